@@ -1,0 +1,186 @@
+"""Events from the fields of a diary row or a JSON object, and back. Nothing is guessed: doubt is an error."""
+
+import json
+import math
+from collections.abc import Mapping
+from datetime import tzinfo
+from typing import Any
+
+from glycast.errors import GlycastError
+from glycast.events import INPUT_KINDS, READING_KINDS, Event
+from glycast.times import format_time, parse_time
+from glycast.units import MG_DL, MMOL_L, glucose_unit, to_mg_dl
+
+MAX_PAYLOAD_BYTES = 8 * 2**20  # 14 days of one-minute readings are about 2 MB
+MAX_PAYLOAD_EVENTS = 50_000
+MAX_ID_CHARS = 128
+MAX_DETAIL_CHARS = 40
+MAX_RATE_MINUTES = 7 * 1440
+
+SCALE_MG_DL = {"cgm": {"low": 40.0, "high": 400.0}, "fingerstick": {"low": 20.0, "high": 600.0}}
+LOWEST_MG_DL = 20.0  # sensors send their error codes below this
+HIGHEST_MG_DL = 650.0
+HIGHEST_MMOL_L = 33.4
+_OFF_SCALE_WORDS = {"low": "low", "lo": "low", "high": "high", "hi": "high"}
+
+# For each input: the most that is believed, and the spellings of its unit.
+_INSULIN_UNITS = ("U", "IU", "unit", "units")
+_AMOUNTS = {
+    "bolus": (200.0, _INSULIN_UNITS),
+    "basal": (500.0, _INSULIN_UNITS),
+    "basal_rate": (35.0, ("U/h", "U/hr", "IU/h", "units/hour")),
+    "carbs": (1000.0, ("g", "gram", "grams")),
+    "exercise": (1440.0, ("min", "minute", "minutes")),
+}
+_DETAILS = {"carbs": ("fast", "medium", "slow"), "exercise": ("regular", "intense")}
+
+
+class SensorFault(GlycastError):
+    """A sensor sent an error code in place of glucose."""
+
+    def __init__(self, reason: str, time_s: float) -> None:
+        super().__init__(reason)
+        self.time_s = time_s
+
+
+def parse_event(fields: object, zone: tzinfo | None = None) -> Event:
+    """Check one event's fields. Raises GlycastError with the reason. `zone` is for times without an offset."""
+    if not isinstance(fields, Mapping):
+        raise GlycastError(f"an event is a JSON object with time, kind and value, not {_shown(fields)}")
+    event_id, deleted = _id(fields.get("id")), _flag(fields.get("deleted"))
+    if deleted and event_id is not None:
+        return Event(0.0, "", 0.0, id=event_id, deleted=True)
+    for name in ("time", "kind"):
+        if _is_blank(fields.get(name)):
+            raise GlycastError(f"the event has no {name}; it needs time, kind and value")
+    time_s = parse_time(_text(fields, "time", 64), zone)
+    kind, detail = _text(fields, "kind").lower(), _text(fields, "detail").lower()
+    minutes = None
+    if kind in READING_KINDS:
+        value, detail = _glucose(kind, fields.get("value"), _text(fields, "unit"), detail, time_s)
+    elif kind in INPUT_KINDS:
+        value = _amount(kind, fields.get("value"), _text(fields, "unit"))
+        if detail and detail not in _DETAILS.get(kind, (detail,)):
+            raise GlycastError(f"detail {detail!r} is not known for {kind}; use {', '.join(_DETAILS[kind])} or nothing")
+        if kind == "basal_rate" and not _is_blank(fields.get("minutes")):
+            minutes = parse_number(fields["minutes"], "minutes")
+            if not 0 <= minutes <= MAX_RATE_MINUTES:
+                raise GlycastError(f"minutes {minutes:g} is not between 0 and {MAX_RATE_MINUTES}")
+    else:
+        raise GlycastError(f"kind {kind!r} is not known; use one of {', '.join(READING_KINDS + INPUT_KINDS)}")
+    return Event(time_s, kind, value, detail, minutes, event_id, deleted)
+
+
+def event_fields(event: Event) -> dict[str, Any]:
+    """The JSON form, which parse_event reads back unchanged."""
+    if event.deleted and event.id is not None:
+        return {"id": event.id, "deleted": True}
+    fields = {"time": format_time(event.time_s), "kind": event.kind, "value": plain_number(event.value)}
+    minutes = None if event.minutes is None else plain_number(event.minutes)
+    optional = {"detail": event.detail or None, "minutes": minutes, "id": event.id, "deleted": event.deleted or None}
+    return fields | {name: value for name, value in optional.items() if value is not None}
+
+
+def parse_json(payload: bytes) -> Any:
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise GlycastError(f"the payload is over {MAX_PAYLOAD_BYTES >> 20} MB; send it in parts")
+    if not payload.strip():
+        raise GlycastError("the payload is empty; send a JSON object")
+    try:
+        return json.loads(payload)
+    except RecursionError:
+        raise GlycastError("the payload is nested too deeply; send a flat JSON object") from None
+    except ValueError:
+        raise GlycastError(f"the payload {payload[:40].decode(errors='replace')!r} is not JSON") from None
+
+
+def payload_items(payload: bytes) -> list[Any]:
+    """The objects in a payload that holds one event or an array of them, each still to be checked."""
+    body = parse_json(payload)
+    items = body if isinstance(body, list) else [body]
+    if len(items) > MAX_PAYLOAD_EVENTS:
+        raise GlycastError(f"the payload has over {MAX_PAYLOAD_EVENTS} events; send it in parts")
+    return items
+
+
+def parse_number(raw: object, name: str) -> float:
+    if _is_blank(raw):
+        raise GlycastError(f"there is no {name}")
+    if isinstance(raw, int | float | str) and not isinstance(raw, bool):
+        try:
+            number = float(raw.replace(",", ".") if isinstance(raw, str) else raw)
+        except (ValueError, OverflowError):
+            number = math.nan
+        if math.isfinite(number):
+            return round(number, 6) + 0.0  # the sum turns -0.0 into 0.0
+    raise GlycastError(f"{name} {_shown(raw)} is not a number")
+
+
+def plain_number(value: float) -> int | float:
+    value = round(float(value), 6)
+    return int(value) if value.is_integer() else value
+
+
+def _glucose(kind: str, raw: object, unit_text: str, detail: str, time_s: float) -> tuple[float, str]:
+    unit, scale = glucose_unit(unit_text or MG_DL), SCALE_MG_DL[kind]
+    word = _OFF_SCALE_WORDS.get(raw.strip().lower()) if isinstance(raw, str) else None
+    if side := word or _OFF_SCALE_WORDS.get(detail):
+        given = scale[side] if word or _is_blank(raw) else to_mg_dl(parse_number(raw, "value"), unit)
+        # Devices end their scales at different values; anything else is a placeholder.
+        at_an_end = scale["low"] - 1 <= given <= 55 if side == "low" else 350 <= given <= HIGHEST_MG_DL
+        return given if at_an_end else scale[side], side
+    number = parse_number(raw, "value")
+    mg_dl = to_mg_dl(number, unit)
+    if mg_dl < 0 or mg_dl > HIGHEST_MG_DL:
+        cure = f"; if it is {MG_DL}, say so in unit" if unit == MMOL_L and mg_dl > 0 else ""
+        raise GlycastError(f"{number:g} {unit} is not a possible glucose{cure}")
+    cure = f'; if it is {MMOL_L}, add "unit": "{MMOL_L}"' if unit == MG_DL else ""
+    looks_like_mmol = unit == MG_DL and number < HIGHEST_MMOL_L and not number.is_integer()
+    if kind == "cgm" and mg_dl < LOWEST_MG_DL and not looks_like_mmol:
+        raise SensorFault(f"{number:g} {unit} is a sensor's error code, not glucose{cure}", time_s)
+    if looks_like_mmol or mg_dl < LOWEST_MG_DL - 0.5:
+        raise GlycastError(f"{number:g} {unit} is not a possible glucose{cure}")
+    if mg_dl < scale["low"] - 0.5:
+        return max(mg_dl, scale["low"] - 1), "low"
+    return mg_dl, ""
+
+
+def _amount(kind: str, raw: object, unit: str) -> float:
+    most, units = _AMOUNTS[kind]
+    if unit and unit.lower() not in map(str.lower, units):
+        raise GlycastError(f"unit {unit!r} is not known for {kind}; give it in {units[0]}")
+    amount = parse_number(raw, "value")
+    if not 0 <= amount <= most:
+        raise GlycastError(f"{kind} {amount:g} is not between 0 and {most:g} {units[0]}")
+    return amount
+
+
+def _text(fields: Mapping[str, Any], name: str, most_chars: int = MAX_DETAIL_CHARS) -> str:
+    raw = fields.get(name)
+    if raw is None:
+        return ""
+    if not isinstance(raw, str) or len(raw) > most_chars or not raw.strip().isprintable():
+        example = ", such as 2026-03-01T07:30:00Z" if name == "time" else ""
+        raise GlycastError(f"{name} {_shown(raw)} must be plain text of at most {most_chars} characters{example}")
+    return raw.strip()
+
+
+def _id(raw: object) -> str | None:
+    is_whole = isinstance(raw, int) and not isinstance(raw, bool)
+    return _text({"id": str(raw) if is_whole else raw}, "id", MAX_ID_CHARS) or None
+
+
+def _flag(raw: object) -> bool:
+    word = str(raw).strip().lower() if isinstance(raw, str | int) else None
+    if raw is not None and word not in ("", "true", "false", "1", "0"):
+        raise GlycastError(f"deleted {_shown(raw)} must be true or false")
+    return word in ("true", "1")
+
+
+def _is_blank(raw: object) -> bool:
+    return raw is None or (isinstance(raw, str) and not raw.strip())
+
+
+def _shown(raw: object) -> str:
+    """Short, and safe for values too deep to print."""
+    return {list: "[...]", dict: "{...}"}.get(type(raw)) or f"{raw!r:.40}"
