@@ -183,4 +183,4 @@ def _is_blank(raw: object) -> bool:
 
 def _shown(raw: object) -> str:
     """Short, and safe for values too deep to print."""
-    return {list: "[...]", dict: "{...}"}.get(type(raw)) or f"{raw!r:.40}"
+    return "[...]" if isinstance(raw, list) else "{...}" if isinstance(raw, dict) else f"{raw!r:.40}"

@@ -1,0 +1,1 @@
+"""The daemon: journal, MQTT and plug-ins around the pure core."""

@@ -1,0 +1,1 @@
+"""Plug-ins that sit beside the core. glycast.gateway.plugin lists them."""

@@ -1,0 +1,101 @@
+"""The settings file as a whole, and the flags that override it."""
+
+import argparse
+import os
+import re
+import socket
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from glycast.errors import GlycastError
+from glycast.gateway.plugin import PLUGINS
+from glycast.settings.broker import BrokerSettings, read_broker
+from glycast.settings.people import PersonSettings, checked_name, read_person
+from glycast.settings.table import Table
+
+SETTINGS_VERSION = 1
+CONFIG_VARIABLE = "GLYCAST_CONFIG"
+_FLAGS = {
+    "config": (Path, "FILE", f"the settings file (default: ${CONFIG_VARIABLE}, if set)"),
+    "person": (str, "NAME", "whose data (default: the settings' only person, or `me`)"),
+    "broker": (str, "URL", "mqtt://HOST:PORT or mqtts://HOST:PORT (default: the embedded broker, on this machine)"),
+    "port": (int, "PORT", "the embedded broker's port (default: 1883)"),
+    "state": (Path, "DIR", "the folder of the gateway's journal (default: ~/.local/state/glycast)"),
+    "model": (Path, "BUNDLE", "a bundle from `glycast train` (default: the population model)"),
+}
+
+
+def default_state() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path("~/.local/state").expanduser()) / "glycast"
+
+
+def default_name() -> str:
+    return re.sub(r"[^A-Za-z0-9_-]", "", socket.gethostname().partition(".")[0]).strip("-")[:64] or "gateway"
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    name: str = field(default_factory=default_name)  # the gateway's, in glycast/status/<name>
+    state: Path = field(default_factory=default_state)
+    broker: BrokerSettings = field(default_factory=BrokerSettings)
+    people: Mapping[str, PersonSettings] = field(default_factory=lambda: {"me": PersonSettings()})
+    plugins: Mapping[str, list[Table]] = field(default_factory=dict)  # each checks its own tables
+
+    def only_person(self) -> PersonSettings:
+        if len(self.people) > 1:
+            raise GlycastError(f"the settings name {len(self.people)} people; choose one with --person")
+        return next(iter(self.people.values()))
+
+
+def load_settings(path: Path | None, broker_url: str | None = None, embedded_port: int | None = None) -> Settings:
+    """The file's settings, or the defaults when there is no file."""
+    root = Table(_read_toml(path) if path else {}, file=path)
+    if (version := root.whole("version", SETTINGS_VERSION, 1, 10**9)) > SETTINGS_VERSION:
+        raise root.error("version", f"is {version}, and this glycast reads up to {SETTINGS_VERSION}; upgrade glycast")
+    gateway, people = root.table("gateway"), root.table("people")
+    settings = Settings(
+        name=checked_name(gateway.text("name", None) or default_name(), "gateway"),
+        state=gateway.path("state") or default_state(),
+        broker=read_broker(root.table("broker"), broker_url, embedded_port),
+        people={name: read_person(name, people.table(name)) for name in people.values} or {"me": PersonSettings()},
+        plugins={name: tables for name in PLUGINS if (tables := root.tables(name))},
+    )
+    gateway.finish()
+    root.finish()
+    return settings
+
+
+def add_settings_arguments(parser: argparse.ArgumentParser, *flags: str) -> None:
+    """Adds --config, and those named of person, broker, port, state and model."""
+    for flag in (*flags, "config"):
+        kind, metavar, help_text = _FLAGS[flag]
+        parser.add_argument(f"--{flag}", type=kind, metavar=metavar, help=help_text)
+
+
+def settings_from_arguments(args: argparse.Namespace) -> Settings:
+    """The settings file with the flags laid over it. --person leaves only that person."""
+    given = {flag: getattr(args, flag, None) for flag in _FLAGS}
+    path = given["config"] or (Path(os.environ[CONFIG_VARIABLE]) if os.environ.get(CONFIG_VARIABLE) else None)
+    if given["port"] is not None and (given["broker"] or not 0 < given["port"] < 65536):
+        raise GlycastError("--port is the embedded broker's port, from 1 to 65535; leave it out with --broker")
+    settings = load_settings(path, given["broker"], given["port"])
+    if name := given["person"]:
+        if name not in settings.people and path and _read_toml(path).get("people"):
+            raise GlycastError(f"{path} has no [people.{name}]; it names {', '.join(list(settings.people)[:12])}")
+        person = settings.people.get(name) or PersonSettings(checked_name(name, "person"))
+        settings = replace(settings, people={name: person})
+    if given["model"]:
+        person = replace(settings.only_person(), model=given["model"])
+        settings = replace(settings, people={person.name: person})
+    return replace(settings, state=given["state"] or settings.state)
+
+
+def _read_toml(path: Path) -> dict[str, object]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise GlycastError(f"cannot read the settings file {path}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise GlycastError(f"{path} is not valid TOML: {error}") from None

@@ -1,0 +1,115 @@
+"""One person's settings. Glucose is mg/dL here, and in the person's unit in the file."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import datetime, time, tzinfo
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from glycast.errors import GlycastError
+from glycast.settings.table import Table
+from glycast.units import MG_DL, glucose_unit, to_mg_dl
+from glycast.zones import find_zone
+
+ALERT_KINDS = ("low_soon", "low", "urgent_low", "high_soon", "high", "no_data", "check_glucose", "sensor")
+SENSITIVITIES = ("low", "normal", "high")
+_RESERVED_NAMES = ("status", "health")  # glycast/status/... and glycast/health/... are the gateways' own topics
+
+
+@dataclass(frozen=True, slots=True)
+class AlertSettings:
+    low_mg_dl: float = 70.0
+    urgent_low_mg_dl: float = 54.0
+    high_mg_dl: float = 250.0
+    sensitivity: str = "normal"
+    look_ahead_min: float | None = None  # None: the sensitivity's own
+    no_data_min: float | None = None  # None: by how often the sensor reads
+    off: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True, slots=True)
+class Night:
+    start: time
+    end: time
+    alerts: AlertSettings
+
+
+@dataclass(frozen=True, slots=True)
+class PersonSettings:
+    name: str = "me"
+    model: Path | None = None  # None: the population model
+    zone: ZoneInfo | None = None  # None: the bundle's, or else this machine's
+    unit: str = MG_DL
+    alerts: AlertSettings = field(default_factory=AlertSettings)
+    night: Night | None = None
+
+    def alerts_at(self, time_s: float, zone: tzinfo) -> AlertSettings:
+        if self.night is None:
+            return self.alerts
+        now, start, end = datetime.fromtimestamp(time_s, zone).time(), self.night.start, self.night.end
+        is_night = start <= now < end if start < end else not end <= now < start
+        return self.night.alerts if is_night else self.alerts
+
+
+def checked_name(name: str, of: str) -> str:
+    """Names go into topics, where / + and # have a meaning."""
+    if not re.fullmatch(r"\w[\w.-]{0,63}", name) or name in _RESERVED_NAMES:
+        raise GlycastError(
+            f"{name!r:.70} cannot name a {of}; use up to 64 letters, digits, - _ and ., and not status or health"
+        )
+    return name
+
+
+def read_person(name: str, table: Table) -> PersonSettings:
+    unit_text, zone_name = table.text("unit", MG_DL), table.text("timezone", None)
+    try:
+        unit, zone = glucose_unit(unit_text), find_zone(zone_name) if zone_name else None
+    except GlycastError as error:
+        raise GlycastError(f"{table.file}: {table.name}: {error}") from None
+    alerts = _read_alerts(table.table("alerts"), unit, AlertSettings())
+    night = None
+    if (night_table := table.table("night")).values:
+        start, end = _time_of_day(night_table, "from", time(22)), _time_of_day(night_table, "until", time(7))
+        if start == end:
+            raise night_table.error("until", "must differ from `from`")
+        night = Night(start, end, _read_alerts(night_table, unit, alerts))
+    person = PersonSettings(checked_name(name, "person"), table.path("model"), zone, unit, alerts, night)
+    table.finish()
+    return person
+
+
+def _read_alerts(table: Table, unit: str, base: AlertSettings) -> AlertSettings:
+    def threshold(key: str, default_mg_dl: float, mg_dl: tuple[int, int], mmol_l: tuple[float, float]) -> float:
+        least, most = mg_dl if unit == MG_DL else mmol_l
+        value = table.number(key, None, least, most, f"{unit}, this person's unit")
+        return default_mg_dl if value is None else to_mg_dl(value, unit)
+
+    off = table.texts("off")
+    for kind in off or ():
+        if kind == "urgent_low":
+            raise table.error("off", "cannot hold urgent_low, which always rings")
+        if kind not in ALERT_KINDS:
+            raise table.error("off", f"holds {kind!r}; the kinds are {', '.join(ALERT_KINDS)}")
+    alerts = AlertSettings(
+        low_mg_dl=threshold("low", base.low_mg_dl, (55, 120), (3.1, 6.7)),
+        urgent_low_mg_dl=threshold("urgent_low", base.urgent_low_mg_dl, (45, 80), (2.5, 4.4)),
+        high_mg_dl=threshold("high", base.high_mg_dl, (130, 400), (7.2, 22.2)),
+        sensitivity=table.choice("sensitivity", SENSITIVITIES, base.sensitivity),
+        look_ahead_min=table.number("look_ahead_min", base.look_ahead_min, 10, 60, "minutes"),
+        no_data_min=table.number("no_data_min", base.no_data_min, 1, 720, "minutes"),
+        off=base.off if off is None else frozenset(off),
+    )
+    if alerts.urgent_low_mg_dl >= alerts.low_mg_dl:
+        raise table.error("urgent_low", "must be under `low`")
+    table.finish()
+    return alerts
+
+
+def _time_of_day(table: Table, key: str, default: time) -> time:
+    described = 'a time of day such as "22:30"'
+    value = table.get(key, (str, time), described)
+    if not isinstance(value, str):
+        return default if value is None else value
+    if not (match := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", value)):
+        raise table.error(key, f"must be {described}")
+    return time(int(match[1]), int(match[2]))
