@@ -1,0 +1,6 @@
+"""The hybrid-connected complex neural network, which runs freely for a long time without dying out or blowing up."""
+
+from glycast_trainer.hcnn.fitting import Hcnn, fit_hcnn
+from glycast_trainer.hcnn.lyapunov import largest_exponent
+
+__all__ = ["Hcnn", "fit_hcnn", "largest_exponent"]
