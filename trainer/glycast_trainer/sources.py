@@ -1,25 +1,99 @@
-"""Where commands get their events: the files named on the command line."""
+"""Where commands get their events: the files, folders, zips and Nightscout sites named on the command line."""
 
 import argparse
+import gc
+import math
 import sys
-from pathlib import Path
+from collections.abc import Callable, Sequence
 
-from glycast.diary import read_diary
-from glycast.events import Event, settle
+from glycast.errors import GlycastError
+from glycast.events import Event
+from glycast.units import glucose_unit
 from glycast.zones import find_zone
+from glycast_trainer.readers.account import file_account, whole_account
+from glycast_trainer.readers.common.options import DATE_ORDERS, ROLES, ReadOptions
+from glycast_trainer.readers.importer import Importer
+from glycast_trainer.readers.merge import merge
+
+MOST_NAMES = 5
 
 
 def add_source_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="diaries")
+    parser.add_argument("files", nargs="+", metavar="FILE", help="an export, diary, folder, zip or Nightscout address")
+    add_reader_options(parser)
+
+
+def add_reader_options(parser: argparse.ArgumentParser) -> None:
+    """For a command that names its files in its own way."""
     parser.add_argument("--timezone", metavar="ZONE", help="such as Europe/Berlin (default: this machine's)")
+    add = parser.add_argument_group("where a file leaves it open").add_argument
+    add("--date-order", choices=DATE_ORDERS, help="whether 03/04/26 has the day, month or year first")
+    add("--glucose-unit", metavar="UNIT", help="mg/dL or mmol/L")
+    add("--column", action="append", metavar="ROLE=NAME", help=f"a column's name or number; roles: {', '.join(ROLES)}")
+    add("--exchange-grams", type=_positive, metavar="G", help="the carbs in one serving or exchange")
+    add("--long-acting-from", type=_positive, metavar="U", help="doses of no stated type from this size are basal")
+    add("--when-entered", action="store_true", help="stamp Nightscout meals logged late when they were logged")
+    add("--nightscout-days", type=_positive, metavar="N", help="how far back to read a site (default: 90)")
 
 
 def load_events(args: argparse.Namespace) -> list[Event]:
-    """The events of all the files, with edits and deletions applied, in event_order."""
-    events: list[Event] = []
-    for name in args.files:
-        found, bad_rows = read_diary(Path(name), find_zone(args.timezone))
-        events += found
-        for row in bad_rows:
-            print(f"{name}: skipped line {row.line}: {row.error}", file=sys.stderr)
-    return settle(events)
+    """The events of all the files, merged, with edits and deletions applied, in event_order."""
+    return read_events(
+        [str(name) for name in args.files], read_options(args), lambda line: print(line, file=sys.stderr)
+    )
+
+
+def read_options(args: argparse.Namespace) -> ReadOptions:
+    given = {name: value for name, value in vars(args).items() if value is not None}
+    return ReadOptions(
+        zone=find_zone(given.get("timezone")),
+        zone_is_given=bool(given.get("timezone")),
+        date_order=given.get("date_order"),
+        glucose_unit=glucose_unit(given["glucose_unit"]) if "glucose_unit" in given else None,
+        columns=dict(map(_role_and_name, given.get("column", ()))),
+        exchange_grams=given.get("exchange_grams"),
+        long_acting_from_u=given.get("long_acting_from"),
+        when_entered=given.get("when_entered", False),
+        nightscout_days=given.get("nightscout_days", ReadOptions.nightscout_days),
+    )
+
+
+def read_events(names: Sequence[str], options: ReadOptions, tell: Callable[[str], object]) -> list[Event]:
+    importer = Importer(options)
+    was_collecting = gc.isenabled()
+    gc.disable()  # millions of new rows and no cycles: collecting would take as long as reading
+    try:
+        for name in names:
+            importer.read(name)
+        importer.finish()
+        events, outcomes = merge(importer.books)
+    finally:
+        if was_collecting:
+            gc.enable()
+    for book, outcome in zip(importer.books, outcomes, strict=True):
+        for line in file_account(book, outcome):
+            tell(line)
+    if others := importer.passed_over:
+        more = f" and {len(others) - MOST_NAMES:,} more" if len(others) > MOST_NAMES else ""
+        tell(f"not exports, so passed over: {', '.join(others[:MOST_NAMES])}{more}")
+    if not events:
+        raise GlycastError("found no readings, doses or meals; check that the export covers some days with data")
+    tell(whole_account(events))
+    return events
+
+
+def _role_and_name(text: str) -> tuple[str, str]:
+    role, _, name = (part.strip() for part in text.partition("="))
+    if role.lower() not in ROLES or not name:
+        raise GlycastError(f"--column {text!r} is not ROLE=NAME; the roles are {', '.join(ROLES)}")
+    return role.lower(), name
+
+
+def _positive(text: str) -> float:
+    try:
+        number = float(text.replace(",", "."))
+    except ValueError:
+        number = math.nan
+    if not 0 < number <= 10_000:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number above 0 and up to 10000")
+    return number

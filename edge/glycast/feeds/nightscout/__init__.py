@@ -1,0 +1,1 @@
+"""Nightscout's documents and its REST API, version 1."""

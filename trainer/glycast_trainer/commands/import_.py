@@ -1,0 +1,16 @@
+"""`glycast import`: any supported files as one diary on standard output."""
+
+import argparse
+import sys
+
+from glycast.diary import write_diary
+from glycast_trainer.sources import add_source_arguments, load_events
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_source_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    write_diary(load_events(args), sys.stdout)
+    return 0

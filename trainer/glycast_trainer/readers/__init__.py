@@ -1,0 +1,1 @@
+"""Readers of what devices, apps and studies export."""

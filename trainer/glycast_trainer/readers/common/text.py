@@ -1,0 +1,57 @@
+"""Bytes to text, and words to a form that can be compared."""
+
+import codecs
+import re
+import unicodedata
+from functools import lru_cache
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_CODE_PAGES = ("cp1252", "mac_roman", "cp850")
+_COMMON_LETTERS = "äöüßéèàçñíóúá"
+_STRAY_MARKS = "\ufeffï»¿"  # a byte-order mark, also one that was saved again as if it were text
+_SAMPLE_BYTES = 2**16
+
+
+def decode(data: bytes) -> str:
+    """Only headers and keywords depend on the code page, so a wrong guess at it cannot change a number."""
+    sample = data[:_SAMPLE_BYTES]
+    encoding = next((name for mark, name in _MARKS if sample.startswith(mark)), None)
+    if encoding is None and sample.count(0) > len(sample) / 3:
+        encoding = "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
+    if encoding:
+        text = data.decode(encoding, errors="replace")
+    else:
+        try:
+            text = data.decode()
+        except UnicodeDecodeError:
+            text = data.decode(max(("utf-8", *_CODE_PAGES), key=lambda name: _letters(sample, name)), errors="replace")
+    return text.lstrip(_STRAY_MARKS).replace("\0", "")
+
+
+@lru_cache(maxsize=4096)
+def folded(text: str) -> str:
+    """Lower-case words without accents or punctuation: `Glycémie (mg/dL)` becomes `glycemie mg dl`."""
+    try:
+        text = text.encode("cp1252").decode()  # UTF-8 that was once opened as a Windows code page
+    except UnicodeError:
+        text = text.lstrip(_STRAY_MARKS)
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    plain = "".join(letter for letter in letters if unicodedata.category(letter) not in ("Mn", "Cf"))
+    return " ".join(re.findall(r"[^\W_]+", plain))
+
+
+def narrowed(text: str) -> str:
+    """Trimmed, with full-width digits, no-break spaces and direction marks made plain."""
+    if not text.isascii():
+        text = "".join(char for char in unicodedata.normalize("NFKC", text) if unicodedata.category(char) != "Cf")
+    return text.strip()
+
+
+def _letters(sample: bytes, encoding: str) -> int:
+    return sum(map(sample.decode(encoding, errors="replace").count, _COMMON_LETTERS))

@@ -1,0 +1,1 @@
+"""One reader for each device or app."""

@@ -1,0 +1,125 @@
+"""Nightscout: its JSON files, the API's CSV, or a site itself. Treatments wait until every file's profile is known."""
+
+import re
+import time
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from itertools import chain
+
+from glycast.errors import GlycastError
+from glycast.feeds.moments import moment_in
+from glycast.feeds.nightscout.client import Site
+from glycast.feeds.nightscout.entries import is_entry, read_entry
+from glycast.feeds.nightscout.profile import is_profile
+from glycast.feeds.nightscout.therapy import read_therapy
+from glycast.feeds.nightscout.treatments import document_id, is_treatment, treatment_time_s
+from glycast.feeds.record import text_in
+from glycast.times import DAY_S
+from glycast_trainer.readers.common.documents import Document
+from glycast_trainer.readers.common.logbook import Logbook
+from glycast_trainer.readers.common.rows import Row
+from glycast_trainer.readers.common.table import Table, TableFormat
+from glycast_trainer.readers.common.text import folded
+from glycast_trainer.readers.common.timing import timed_rows
+
+NAME = "Nightscout"
+LATE_S = 600.0
+_TREND = r"flat|(double|single|fortyfive)(up|down)|not computable|rate out of range|none"
+
+
+def is_document(document: Document) -> bool:
+    return is_entry(document) or is_treatment(document) or is_profile(document)
+
+
+class Collections:
+    """The documents of one import, which may come in several files."""
+
+    def __init__(self) -> None:
+        # Keyed by _id, so that a later file's version of a treatment replaces an earlier one's.
+        self._therapy: dict[object, tuple[Logbook, int, Document]] = {}
+        self._readings_s: list[float] = []
+
+    def read(self, documents: Iterable[tuple[int, Document]], book: Logbook) -> None:
+        for origin, document in documents:
+            if is_entry(document) and "eventType" not in document:
+                _read_entry(origin, document, book)
+            elif is_treatment(document) or is_profile(document):
+                self._therapy[document_id(document) or object()] = (book, origin, document)
+        self._readings_s += (extreme(e.time_s for e in book.events) for extreme in (min, max) if book.events)
+
+    def read_site(self, site: Site, book: Logbook) -> None:
+        book.format, book.place = NAME, "record"
+        end_s = time.time()
+        start_s = end_s - book.options.nightscout_days * DAY_S
+        fetched = chain(site.entries(start_s, end_s), site.treatments(start_s, end_s))
+        earlier = (document | {"_earlier": True} for document in site.switches(start_s))
+        self.read(book.numbered(enumerate(chain(fetched, earlier, site.profiles()), 1)), book)
+
+    def finish(self) -> None:
+        held = list(self._therapy.values())
+        if not held:
+            return
+        treatments_s = []
+        for _, _, document in held:
+            with suppress(GlycastError):
+                if not is_profile(document) and "_earlier" not in document:
+                    treatments_s.append(treatment_time_s(document))
+        moments_s = treatments_s + self._readings_s
+        if not moments_s:
+            return
+        # Before the first treatment nothing is known of temporary rates, and a loop runs little else.
+        is_looping = any(text_in(document, "eventType") == "temp basal" for _, _, document in held)
+        start_s = min(treatments_s if is_looping and treatments_s else moments_s)
+        options = held[0][0].options
+        harvest = read_therapy(enumerate(item[2] for item in held), start_s, max(moments_s), options.zone)
+        for position, reason in harvest.skipped:
+            held[position][0].skip(held[position][1], reason)
+        for record in harvest.records:
+            book, origin, document = held[record.origin]
+            if record.kind == "carbs" and (entered_s := _entered_s(document)) > record.time_s + LATE_S:
+                record = record._replace(time_s=entered_s) if options.when_entered else record
+                stamp = "are stamped when entered" if options.when_entered else "keep their time; see --when-entered"
+                book.note(f"meals that were entered over {LATE_S / 60:g} minutes late {stamp}")
+            if record.kind == "basal_rate" and record.time_s < start_s:
+                continue
+            book.add(*record._replace(origin=origin))
+        if is_looping and not any(is_profile(document) or "profileJson" in document for _, _, document in held):
+            held[0][0].note("there is no profile, so the basal between temporary rates is unknown; add profile.json")
+
+
+def api_table(rows: Sequence[Row]) -> Table | None:
+    """A header for the API's CSV, which has none: time as text, time in milliseconds, glucose, trend and device."""
+    for _, cells in rows[:50]:
+        epoch = [index for index, cell in enumerate(cells) if re.fullmatch(r"1\d{9}(\d{3})?(\.0+)?", cell.strip())]
+        glucose = [index for index, cell in enumerate(cells) if re.fullmatch(r"\d{2,3}([.,]\d+)?", cell.strip())]
+        has_context = any(re.fullmatch(_TREND, folded(cell)) or re.search(r"\d:\d\d", cell) for cell in cells)
+        if epoch and glucose and has_context:
+            return Table([{epoch[0]: "date", glucose[0]: "sgv"}.get(index, "") for index in range(len(cells) + 1)])
+    return None
+
+
+def _read_entry(origin: int, document: Document, book: Logbook) -> None:
+    try:
+        entry = read_entry(origin, document)
+    except GlycastError as error:
+        return book.skip(origin, str(error))
+    if entry and isinstance(entry.value, int | float | str) and entry.value != "":
+        book.add(*entry)
+    elif entry:
+        book.skip(origin, "the entry has no glucose")
+
+
+def _read_api_table(table: Table, book: Logbook) -> None:
+    glucose = table.column("sgv")
+    for line, time_s, cells in timed_rows(table, book, table.column("date")):
+        book.add(line, time_s, "cgm", cells[glucose])
+
+
+def _entered_s(document: Document) -> float:
+    try:
+        return moment_in(document, "userEnteredAt", "creation_date")
+    except GlycastError:
+        return 0.0
+
+
+API_FORMAT = TableFormat(NAME, lambda _: False, _read_api_table)

@@ -1,0 +1,33 @@
+"""xDrip's SiDiary export: readings, then calibrations, then treatments, always in mg/dL."""
+
+from glycast.feeds.insulins import insulin_named
+from glycast_trainer.readers.common.logbook import Logbook
+from glycast_trainer.readers.common.table import Table, TableFormat
+from glycast_trainer.readers.common.timing import timed_rows
+
+
+def _matches(table: Table) -> bool:
+    return table.has("^day$", "^time$", "^udt cgms$")
+
+
+def _read(table: Table, book: Logbook) -> None:
+    sensor, meter = table.column("^udt cgms$"), table.column("^bg level$")
+    carbs, insulin, remark = table.column("^ch gr$"), table.column("^bolus$"), table.column("^remark$")
+    blocks = (
+        table.where(lambda cells: cells[sensor].strip()),
+        table.where(lambda cells: not cells[sensor].strip() and cells[meter].strip()),
+        table.where(lambda cells: not (cells[sensor] + cells[meter]).strip()),
+    )
+    for block in blocks:
+        rows = timed_rows(block, book, table.column("^day$"), table.column("^time$"), trace=sensor, order="dmy")
+        for line, time_s, cells in rows:
+            book.add(line, time_s, "cgm", cells[sensor])
+            book.add(line, time_s, "fingerstick", cells[meter])
+            book.add(line, time_s, "carbs", cells[carbs])
+            if len(cells[remark].split()) <= 2 and (named := insulin_named(cells[remark])):
+                book.add(line, time_s, named[0], cells[insulin], detail=named[1])
+            else:
+                book.add_untyped_insulin(line, time_s, cells[insulin])
+
+
+FORMAT = TableFormat("xDrip", _matches, _read)

@@ -1,0 +1,32 @@
+"""AZT1D (Khamesian et al. 2025): a row every five minutes, with the hour's basal total on each of its rows."""
+
+from glycast.times import HOUR_S
+from glycast_trainer.readers.common.logbook import Logbook
+from glycast_trainer.readers.common.numbers import number
+from glycast_trainer.readers.common.table import Table, TableFormat
+from glycast_trainer.readers.common.timing import timed_rows
+
+_BOLUS = "^totalbolusinsulindelivered$"
+LOST_POINT_FROM_U_H = 15.0  # more than the pump can give; 1418 stands for 1.418
+
+
+def _read(table: Table, book: Logbook) -> None:
+    glucose, basal = table.column(r"^(cgm|readings)\b"), table.column("^basal$")
+    bolus, carbs = table.column(_BOLUS), table.column("^carbsize$")
+    previous_u_h = None
+    for line, time_s, cells in timed_rows(table, book, table.column("^eventdatetime$"), trace=glucose):
+        book.add(line, time_s, "cgm", cells[glucose])
+        book.add(line, time_s, "bolus", cells[bolus])
+        book.add(line, time_s, "carbs", cells[carbs])
+        with book.skipping(line):
+            rate_u_h = number(cells[basal])
+            if rate_u_h is not None and rate_u_h > LOST_POINT_FROM_U_H:
+                rate_u_h /= 1000
+                book.note("basal rates that had lost their decimal point are divided by 1000")
+            if rate_u_h is not None and rate_u_h != previous_u_h:
+                # An hour's total is known only when the hour ends.
+                book.add(line, time_s + HOUR_S, "basal_rate", rate_u_h)
+                previous_u_h = rate_u_h
+
+
+FORMAT = TableFormat("AZT1D", lambda table: table.has("^eventdatetime$", _BOLUS), _read)
