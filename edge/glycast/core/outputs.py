@@ -13,6 +13,7 @@ class ForecastUpdate:
     newest: Event | None  # the newest reading
     expires_s: float
     is_refresh: bool = False  # only time has passed
+    ignored: str = ""  # why the model did not take in the reading that caused this
 
 
 @dataclass(frozen=True, slots=True)

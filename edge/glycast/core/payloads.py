@@ -29,6 +29,7 @@ class ReadingPayload(TypedDict):
     expected: float
     lower: float
     upper: float
+    ignored: NotRequired[str]  # twin, spike or stuck: the model did not take it in
 
 
 class LastReadingPayload(TypedDict):
@@ -173,6 +174,8 @@ def _forecast(update: ForecastUpdate, unit: str) -> ForecastPayload:
             from_mg_dl(float(mg_dl), unit) for mg_dl in (seen.value, seen.expected, seen.lower, seen.upper)
         )
         payload["reading"] = {"value": value, "expected": expected, "lower": lower, "upper": upper}
+        if update.ignored:
+            payload["reading"]["ignored"] = update.ignored
     return payload
 
 

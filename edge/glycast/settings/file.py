@@ -56,7 +56,7 @@ def load_settings(path: Path | None, broker_url: str | None = None, embedded_por
         raise root.error("version", f"is {version}, and this glycast reads up to {SETTINGS_VERSION}; upgrade glycast")
     gateway, people = root.table("gateway"), root.table("people")
     settings = Settings(
-        name=checked_name(gateway.text("name", None) or default_name(), "gateway"),
+        name=checked_name(gateway.text("name", "") or default_name(), "gateway"),
         state=gateway.path("state") or default_state(),
         broker=read_broker(root.table("broker"), broker_url, embedded_port),
         people={name: read_person(name, people.table(name)) for name in people.values} or {"me": PersonSettings()},

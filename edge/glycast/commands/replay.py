@@ -1,0 +1,82 @@
+"""glycast replay: what the gateway would have published, with event time as the clock."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
+from operator import itemgetter
+from pathlib import Path
+
+from glycast.core.drive import driver_at
+from glycast.core.outputs import ForecastUpdate, Output, Rejection
+from glycast.core.payloads import encode, render
+from glycast.diary import BadRow, is_diary, read_diary
+from glycast.errors import GlycastError
+from glycast.events import Event, settle
+from glycast.gateway.models import load_model
+from glycast.model.forecaster import Forecaster
+from glycast.parsing import SensorFault
+from glycast.scenario import play_scenario, read_scenario
+from glycast.settings import PersonSettings, add_settings_arguments, settings_from_arguments
+from glycast.times import format_time
+from glycast.zones import find_zone
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    from glycast_trainer.sources import add_source_arguments
+
+    add_source_arguments(parser)
+    add_settings_arguments(parser, "model", "person")
+    parser.add_argument("--refreshes", action="store_true", help="also print forecasts that only passing time caused")
+    parser.epilog = "FILE may also be one scenario, a .toml file."
+
+
+def run(args: argparse.Namespace) -> int:
+    person = settings_from_arguments(args).only_person()
+    paths = [Path(name) for name in args.files]
+    scenario = read_scenario(paths[0]) if len(paths) == 1 and paths[0].suffix == ".toml" else None
+    if scenario and scenario.person:
+        person = replace(scenario.person, name=person.name, model=person.model)
+    events, bad_rows = ([], []) if scenario else _read(paths, args)
+    person = replace(person, zone=find_zone(args.timezone) if args.timezone else person.zone)
+    forecaster = load_model(person.model, person.zone).forecaster
+    outputs = play_scenario(scenario, forecaster, person) if scenario else _play(events, bad_rows, forecaster, person)
+    for output in outputs:
+        if args.refreshes or not (isinstance(output, ForecastUpdate) and output.is_refresh):
+            message = render(output, person.name, person.unit)
+            sys.stdout.write(encode({"topic": message.topic, "payload": message.payload}) + "\n")
+    return 0
+
+
+def _read(paths: list[Path], args: argparse.Namespace) -> tuple[list[Event], list[BadRow]]:
+    """A diary's bad rows are kept, because the gateway would have answered them."""
+    if not all(path.is_file() and is_diary(path) for path in paths):
+        from glycast_trainer.sources import load_events
+
+        return load_events(args), []
+    events, bad_rows = [], []
+    for path in paths:
+        found, bad = read_diary(path, find_zone(args.timezone))
+        events += found
+        bad_rows += bad
+        if bad:
+            print(f"{path}: {len(bad)} rows rejected; the first is line {bad[0].line}: {bad[0].error}", file=sys.stderr)
+    if not events:
+        raise GlycastError("there are no events to replay; give a diary or an export with readings in it")
+    return settle(events), bad_rows
+
+
+def _play(
+    events: list[Event], bad_rows: list[BadRow], forecaster: Forecaster, person: PersonSettings
+) -> Iterator[Output]:
+    timed: list[tuple[float, object]] = [(event.time_s, event) for event in events]
+    for line, error, fields in bad_rows:
+        if isinstance(error, SensorFault):
+            timed.append((error.time_s, {**fields, "time": format_time(error.time_s)}))
+        else:
+            yield Rejection(events[0].time_s if events else 0.0, f"line {line}: {error}", fields)
+    timed.sort(key=itemgetter(0))
+    if timed:
+        batches = ((time_s, [item for _, item in batch]) for time_s, batch in groupby(timed, itemgetter(0)))
+        yield from driver_at(timed[0][0], forecaster, person).play(batches)

@@ -1,0 +1,29 @@
+"""glycast run: the gateway."""
+
+import argparse
+import logging
+import os
+import signal
+
+from glycast.settings import add_settings_arguments, settings_from_arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_settings_arguments(parser, "model", "broker", "port", "state", "person")
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = settings_from_arguments(args)
+    # After the settings, so that a mistake in them is told at once.
+    from glycast.gateway.daemon import Gateway
+    from glycast.gateway.watchdog import Watchdog
+
+    os.umask(0o077)
+    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "  # systemd adds its own
+    logging.basicConfig(format=f"{stamp}%(message)s", datefmt="%Y-%m-%d %H:%M:%S")
+    logging.getLogger("glycast").setLevel(logging.INFO)
+    gateway = Gateway(settings, watchdog=Watchdog(), strict_models=args.model is not None)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: gateway.stop())
+    gateway.run()
+    return 0

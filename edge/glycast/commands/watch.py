@@ -1,0 +1,51 @@
+"""glycast watch: follow forecasts and alerts in a terminal."""
+
+import argparse
+import sys
+import time
+from zoneinfo import ZoneInfo
+
+from glycast.core.payloads import encode, health_topic, person_topic, status_topic
+from glycast.errors import GlycastError
+from glycast.gateway.session import Heard, Session
+from glycast.settings import add_settings_arguments, settings_from_arguments
+from glycast.terminal import json_object, message_lines, printable
+from glycast.times import clock_time
+from glycast.zones import find_zone
+
+_NAMES = ("forecast", "outlook", "alert", "alerts", "rejected")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print each message whole, as `replay` does")
+    add_settings_arguments(parser, "person", "broker")
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = settings_from_arguments(args)
+    person = settings.only_person()
+    zone = person.zone or find_zone(None)
+    topics = [*(person_topic(person.name, name) for name in _NAMES), status_topic("+"), health_topic("+")]
+    with Session(settings.broker, topics) as session:
+        print(f"watching {person.name} at {settings.broker.url}; Ctrl-C ends it", file=sys.stderr)
+        while True:
+            for heard in session.listen(3600):
+                if not args.json:
+                    for line in _lines(heard, zone):
+                        print(printable(line), flush=True)
+                elif heard.topic:
+                    payload = json_object(heard.payload) or heard.payload.decode(errors="replace")
+                    print(encode({"topic": heard.topic, "payload": payload}), flush=True)
+
+
+def _lines(heard: Heard, zone: ZoneInfo) -> list[str]:
+    now_s, name = time.time(), heard.topic.rpartition("/")[2]
+    if not heard.topic:
+        return [f"{clock_time(now_s, zone)}  PROBLEM  the broker is lost; no alert can arrive until it is back"]
+    if heard.topic.startswith(status_topic("")):
+        return [f"{clock_time(now_s, zone)}  gateway {name} is {heard.payload[:20].decode(errors='replace')}"]
+    name = "health" if heard.topic.startswith(health_topic("")) else name
+    try:
+        return message_lines(name, json_object(heard.payload), heard.retained, zone, now_s)
+    except (GlycastError, LookupError, TypeError, ValueError, AttributeError):
+        return [f"{clock_time(now_s, zone)}  a message on {heard.topic} is not glycast's"] if heard.payload else []

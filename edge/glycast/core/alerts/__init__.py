@@ -1,0 +1,1 @@
+"""Alerts: which conditions hold, when each speaks, and what it says."""

@@ -1,0 +1,61 @@
+"""The time now, for one person. A Pi has no clock battery, so it may boot days behind while readings go on."""
+
+from typing import NamedTuple
+
+from glycast.times import DAY_S, MINUTE_S
+
+SKEW_S = 5 * MINUTE_S  # how far ahead a sender's clock may be
+JUMP_S = 20.0  # a change of the wall clock against the steady one that is no drift
+MOST_BEHIND_S = 400 * DAY_S
+_AGREEING_S = 2 * MINUTE_S
+_APART_S = 45.0
+
+
+class Moment(NamedTuple):
+    wall_s: float
+    steady_s: float  # never set, so it never jumps
+    synchronized: bool | None = True  # None: the system does not know
+
+
+class PersonClock:
+    """The wall clock, put forward by as much as the person's readings show that it is behind."""
+
+    def __init__(self, moment: Moment, newest_reading_s: float) -> None:
+        self.behind_s = 0.0
+        self._set_behind(0.0 if moment.synchronized else newest_reading_s - moment.wall_s)
+        self._wall_base_s = moment.wall_s - moment.steady_s
+        self._base_s = self._wall_base_s + self.behind_s
+        self._witness: tuple[float, float] | None = None  # a reading's time, and when it came on the steady clock
+        self._is_confirmed = False
+
+    def read(self, moment: Moment) -> tuple[float, float]:
+        """Now, and by how much it has jumped since the last call."""
+        wall_base_s = moment.wall_s - moment.steady_s
+        if moment.synchronized:
+            self.behind_s = 0.0
+        elif self.behind_s and abs(wall_base_s - self._wall_base_s) > JUMP_S:
+            self._set_behind(self.behind_s - (wall_base_s - self._wall_base_s))
+        jump_s = wall_base_s + self.behind_s - self._base_s
+        self._wall_base_s, self._base_s = wall_base_s, wall_base_s + self.behind_s
+        return moment.wall_s + self.behind_s, jump_s if abs(jump_s) > JUMP_S else 0.0
+
+    def witness(self, reading_s: float, moment: Moment) -> None:
+        """Learn from the time of a reading that has just arrived."""
+        ahead_s = reading_s - moment.wall_s
+        if moment.synchronized or ahead_s < -SKEW_S or ahead_s > MOST_BEHIND_S:
+            return
+        if moment.synchronized is False and not self._is_confirmed and ahead_s > self.behind_s + SKEW_S:
+            self._set_behind(ahead_s)
+        if (
+            self._witness is None
+            or abs(reading_s - moment.steady_s - self._witness[0] + self._witness[1]) > _AGREEING_S
+        ):
+            self._witness = (reading_s, moment.steady_s)
+        elif min(reading_s - self._witness[0], moment.steady_s - self._witness[1]) >= _APART_S:
+            # One reading from the future is a mistake. Two that keep time with each other are a clock.
+            self._is_confirmed = True
+            if abs(ahead_s - self.behind_s) > SKEW_S:
+                self._set_behind(ahead_s)
+
+    def _set_behind(self, behind_s: float) -> None:
+        self.behind_s = behind_s if behind_s > SKEW_S else 0.0

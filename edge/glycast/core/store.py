@@ -1,0 +1,118 @@
+"""What the core needs kept for one person. The daemon keeps it in the journal; replay keeps it in memory."""
+
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Sequence
+from operator import attrgetter
+from typing import Any, NamedTuple, Protocol
+
+from glycast.core.screening import Screen
+from glycast.events import Event, event_key, event_order
+from glycast.model.forecast import Floats
+from glycast.times import DAY_S
+
+RECENT_CHECKPOINTS = 8
+WEEKLY_CHECKPOINTS = 6
+_time_of = attrgetter("time_s")
+
+
+class Checkpoint(NamedTuple):
+    """The state after every event up to and including time_s."""
+
+    time_s: float
+    fingerprint: str  # of the model that made it, and that alone can use it
+    state: Floats
+    screen: Screen
+
+
+class Store(Protocol):
+    def find(self, event: Event) -> Event | None:
+        """The version kept under this event's key, which may be a deletion."""
+
+    def put(self, event: Event, replacing: Event | None) -> None:
+        """Keep the event, and forget the checkpoints that either version falls under."""
+
+    def page(self, since_s: float, count: int) -> list[Event]:
+        """In event_order: the standing events at since_s and `count` or more after it, never cut within one time."""
+
+    def start_of_last(self, count: int) -> float:
+        """The time from which there are about `count` events; 0 when there are fewer."""
+
+    def newest_reading(self, until_s: float) -> Event | None: ...
+
+    def checkpoint_before(self, time_s: float, fingerprint: str) -> Checkpoint | None: ...
+
+    def save_checkpoint(self, checkpoint: Checkpoint) -> None: ...
+
+    def alert_state(self) -> dict[str, Any] | None: ...
+
+    def save_alert_state(self, state: dict[str, Any]) -> None: ...
+
+
+def first_change_s(event: Event, replacing: Event | None) -> float:
+    """The earliest time at which history differs once the event is put."""
+    return min((each.time_s for each in (event, replacing) if each and not each.deleted), default=float("inf"))
+
+
+def page_of(events: list[Event], since_s: float, count: int) -> list[Event]:
+    """Store.page, of a list in event_order."""
+    start = bisect_left(events, since_s, key=_time_of)
+    end = bisect_right(events, since_s, lo=start, key=_time_of) + count
+    if end < len(events):
+        end = bisect_right(events, events[end - 1].time_s, lo=end, key=_time_of)
+    return events[start:end]
+
+
+def worth_keeping(times_s: Sequence[float]) -> set[float]:
+    """Of checkpoints at these ascending times: the newest few, and the first of each of the weeks before."""
+    weekly = {time_s // (7 * DAY_S): time_s for time_s in reversed(times_s)}
+    return {*times_s[-RECENT_CHECKPOINTS:], *list(weekly.values())[:WEEKLY_CHECKPOINTS]}
+
+
+class MemoryStore:
+    def __init__(self) -> None:
+        self.versions: dict[str, Event] = {}
+        self.standing: list[Event] = []
+        self.checkpoints: list[Checkpoint] = []
+        self.alerts: dict[str, Any] | None = None
+
+    def find(self, event: Event) -> Event | None:
+        return self.versions.get(event_key(event))
+
+    def put(self, event: Event, replacing: Event | None) -> None:
+        key = event_key(event)
+        if (old := self.versions.get(key)) and not old.deleted:
+            del self.standing[bisect_left(self.standing, event_order(old), key=event_order)]
+        self.versions[key] = event
+        if not event.deleted:
+            if self.standing and event.time_s <= self.standing[-1].time_s:
+                insort(self.standing, event, key=event_order)
+            else:
+                self.standing.append(event)
+        changed_s = first_change_s(event, replacing)
+        del self.checkpoints[bisect_left(self.checkpoints, changed_s, key=_time_of) :]
+
+    def page(self, since_s: float, count: int) -> list[Event]:
+        return page_of(self.standing, since_s, count)
+
+    def start_of_last(self, count: int) -> float:
+        return self.standing[-count].time_s if len(self.standing) > count else 0.0
+
+    def newest_reading(self, until_s: float) -> Event | None:
+        indices = reversed(range(bisect_right(self.standing, until_s, key=_time_of)))
+        return next((self.standing[i] for i in indices if self.standing[i].is_reading), None)
+
+    def checkpoint_before(self, time_s: float, fingerprint: str) -> Checkpoint | None:
+        usable = (each for each in reversed(self.checkpoints) if each.fingerprint == fingerprint)
+        return next((each for each in usable if each.time_s < time_s), None)
+
+    def save_checkpoint(self, checkpoint: Checkpoint) -> None:
+        alike = [each for each in self.checkpoints if each.fingerprint == checkpoint.fingerprint]
+        insort(alike, checkpoint, key=_time_of)
+        kept = worth_keeping([each.time_s for each in alike])
+        self.checkpoints = [each for each in alike if each.time_s in kept]
+
+    def alert_state(self) -> dict[str, Any] | None:
+        return self.alerts
+
+    def save_alert_state(self, state: dict[str, Any]) -> None:
+        self.alerts = state

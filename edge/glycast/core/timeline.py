@@ -1,0 +1,163 @@
+"""One model's walk through one person's events. A change in the past rewinds it to a checkpoint, to walk again."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Container, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from glycast.core.screening import Screen, is_copy, screen_reading
+from glycast.core.store import Checkpoint, Store
+from glycast.events import Event, event_order
+from glycast.model.forecast import Expectation, Floats, Forecast
+from glycast.times import HOUR_S, MINUTE_S
+
+if TYPE_CHECKING:
+    from glycast.model.forecaster import Forecaster
+
+NEAR_CHECKPOINT_S = 30 * MINUTE_S  # in memory, for the usual meal logged a little late
+NEAR_CHECKPOINTS = 3
+STORED_CHECKPOINT_S = 6 * HOUR_S
+LONGEST_REPLAY_EVENTS = 30_000  # some three months; it bounds the work after a new bundle or a very old event
+FAILURES_BEFORE_RESTART = 3
+
+
+class Model(NamedTuple):
+    forecaster: "Forecaster"
+    fingerprint: str = ""  # checkpoints are used only by the model whose fingerprint they carry
+
+
+class Seen(NamedTuple):
+    reading: Event
+    forecast: Forecast
+    ignored: str  # why the model did not take the reading in, if it did not
+
+
+class Timeline:
+    def __init__(self, model: Model | None, store: Store) -> None:
+        self.model, self._store = model, store
+        self.head_s = 0.0  # the time of the last event walked
+        self.last: Event | None = None
+        self.steps = 0
+        self.screen = Screen()
+        self.fault = ""  # why the model last gave nothing
+        self._state: Floats | None = None
+        self._cursor: tuple[Any, ...] = (0.0,)  # the event_order of that event
+        self._at_head: Forecast | None = None
+        self._near: deque[Checkpoint] = deque(maxlen=NEAR_CHECKPOINTS)
+        self._rewind_before_s: float | None = math.inf
+        self._checkpointed_s = 0.0  # of the checkpoint last restored, which need not be made again
+        self._failures = 0
+
+    def touch(self, event: Event) -> None:
+        """This event was added to the store, or removed from it."""
+        if event_order(event) <= self._cursor:
+            self.rewind(event.time_s)
+
+    def rewind(self, before_s: float) -> None:
+        self._rewind_before_s = min(before_s, self._rewind_before_s or math.inf)
+
+    def walk(self, until_s: float, budget: int, wanted_s: Container[float]) -> tuple[list[Seen], bool]:
+        """Take in about `budget` events. Returns the readings at the wanted times, and whether none is left."""
+        if self._rewind_before_s is not None:
+            self._restore(min(self._rewind_before_s, until_s))
+        page = [event for event in self._store.page(self._cursor[0], budget) if event_order(event) > self._cursor]
+        seen: list[Seen] = []
+        for event in page:
+            if event.time_s > until_s:
+                return seen, True
+            ignored = self._step(event)
+            if event.is_reading and event.time_s in wanted_s:
+                forecast = self._unmoved_by(event) if ignored else self._at_head
+                seen += [Seen(event, forecast, ignored)] if forecast else []
+        return seen, len(page) < budget
+
+    def forecast(self, time_s: float, had: Sequence[Event] = ()) -> Forecast | None:
+        """At or after head_s, had these further events happened. None when the model has nothing sound to say."""
+        if self.model is None or self._state is None:
+            return None
+        if self._at_head and time_s == self.head_s and not had:
+            return replace(self._at_head, reading=None)
+        forecaster, state = self.model.forecaster, self._state
+        if had:
+            return self._guarded(lambda: forecaster.what_if(state, time_s, had))
+        return self._guarded(lambda: forecaster.forecast(state, time_s))
+
+    def outlook(self, time_s: float) -> Any:
+        make = getattr(self.model.forecaster, "outlook", None) if self.model else None
+        return self._guarded(lambda: make(self._state, time_s)) if make and self._state is not None else None
+
+    def _step(self, event: Event) -> str:
+        self._checkpoint_before(event.time_s)
+        self.steps += 1
+        if event.is_reading:
+            self.screen, ignored = screen_reading(self.screen, event)
+        else:
+            ignored = "copy" if is_copy(event, self.last) else ""
+        self.head_s, self._cursor, self.last, self._at_head = event.time_s, event_order(event), event, None
+        if not ignored:
+            self._at_head = self._guarded(lambda: self._observe(event))
+            if event.is_reading:
+                self._failures = 0 if self._at_head else self._failures + 1
+            if self._failures >= FAILURES_BEFORE_RESTART:
+                self._state, self._failures = None, 0
+        return ignored
+
+    def _observe(self, event: Event) -> Forecast | None:
+        if self.model is None:
+            return None
+        if self._state is None:
+            self._state = self.model.forecaster.start(event.time_s)
+        return self.model.forecaster.observe(self._state, event)
+
+    def _unmoved_by(self, reading: Event) -> Forecast | None:
+        if (forecast := self.forecast(reading.time_s)) is None:
+            return None
+        expectation = Expectation(reading.value, forecast.mean[0], forecast.lower[0], forecast.upper[0])
+        return replace(forecast, reading=expectation)
+
+    def _guarded(self, compute: Callable[[], Any]) -> Any:
+        """Whatever the model does, measured alerts must go on and no NaN may be published."""
+        try:
+            curve = compute()
+            if curve is not None:
+                self.fault = "" if _is_finite(curve) else "the model gave numbers that are not finite"
+        except Exception as error:
+            self.fault = f"the model failed: {type(error).__name__}: {error}"
+            return None
+        return None if self.fault else curve
+
+    def _checkpoint_before(self, time_s: float) -> None:
+        is_due = time_s // NEAR_CHECKPOINT_S > self.head_s // NEAR_CHECKPOINT_S and self.head_s != self._checkpointed_s
+        if is_due and self.model and self._state is not None:
+            checkpoint = Checkpoint(self.head_s, self.model.fingerprint, self._state.copy(), self.screen)
+            self._near.append(checkpoint)
+            if time_s // STORED_CHECKPOINT_S > self.head_s // STORED_CHECKPOINT_S:
+                self._store.save_checkpoint(checkpoint)
+
+    def _restore(self, before_s: float) -> None:
+        while self._near and self._near[-1].time_s >= before_s:
+            self._near.pop()
+        earliest_s = 0.0
+        if self._near:
+            checkpoint: Checkpoint | None = self._near[-1]
+        else:
+            checkpoint = self._store.checkpoint_before(before_s, self.model.fingerprint) if self.model else None
+            earliest_s = self._store.start_of_last(LONGEST_REPLAY_EVENTS)
+        self._rewind_before_s, self.last, self._at_head, self._failures = None, None, None, 0
+        if checkpoint and checkpoint.time_s >= earliest_s:
+            self.head_s, self.screen, self._state = checkpoint.time_s, checkpoint.screen, checkpoint.state.copy()
+            self._cursor = (checkpoint.time_s, math.inf)
+            self._checkpointed_s = checkpoint.time_s
+        else:
+            self._checkpointed_s = 0.0
+            self.head_s, self.screen, self._state, self._cursor = 0.0, Screen(), None, (earliest_s,)
+
+
+def _is_finite(curve: Any) -> bool:
+    total = (curve.mean + curve.lower + curve.upper + curve.p_low).sum()
+    if not isinstance(curve, Forecast):
+        return math.isfinite(total + curve.night_low)
+    total += sum(curve.why.values()) + sum(curve.weights.values()) + curve.insulin_on_board_u + curve.carbs_on_board_g
+    seen = curve.reading
+    return math.isfinite(total + (seen.expected + seen.lower + seen.upper if seen else 0.0))

@@ -1,0 +1,51 @@
+"""The daemon's clock: the system's, or a fast one for the demo."""
+
+import time
+from pathlib import Path
+from typing import Protocol
+
+from glycast.core.person_clock import Moment
+
+# systemd-timesyncd makes this folder when it starts, and a file in it once it has set the clock.
+# Asking the kernel would take adjtimex, for which a hardened unit kills the process.
+_TIMESYNC = Path("/run/systemd/timesync")
+_RECHECK_S = 5.0
+
+
+class Clock(Protocol):
+    speed: float  # its seconds for each real one
+
+    def now(self) -> Moment: ...
+
+
+def is_synchronized() -> bool | None:
+    """None where the system does not say."""
+    try:
+        return (_TIMESYNC / "synchronized").exists() if _TIMESYNC.is_dir() else None
+    except OSError:
+        return None
+
+
+class SystemClock:
+    speed = 1.0
+
+    def __init__(self) -> None:
+        self._synchronized, self._checked_s = is_synchronized(), time.monotonic()
+
+    def now(self) -> Moment:
+        if not self._synchronized and time.monotonic() - self._checked_s > _RECHECK_S:
+            self._synchronized, self._checked_s = is_synchronized(), time.monotonic()
+        # Unlike the monotonic clock, this one goes on while a laptop sleeps.
+        steady_s = time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+        return Moment(time.time(), steady_s, self._synchronized)
+
+
+class ManualClock:
+    """Stands still until `time_s` is set. `speed` is about how fast that will happen, and sets how often it is read."""
+
+    def __init__(self, time_s: float, speed: float = 1000.0) -> None:
+        self.time_s, self.speed = time_s, speed
+
+    def now(self) -> Moment:
+        time_s = self.time_s
+        return Moment(time_s, time_s)

@@ -1,0 +1,52 @@
+"""The payloads that ask for something: a snooze, or a what-if."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from glycast.core.alerts.book import check_snooze
+from glycast.errors import GlycastError
+from glycast.events import Event
+from glycast.model.forecast import POINTS, STEP_MIN
+from glycast.parsing import parse_event, parse_number
+from glycast.times import MINUTE_S, format_time, parse_time
+
+DEFAULT_SNOOZE_MIN = 30
+MOST_WHAT_IF_EVENTS = 20
+_HORIZON_MIN = (POINTS - 1) * STEP_MIN
+
+
+def read_snooze(body: Any, now_s: float) -> tuple[str, float]:
+    """The kind, and the minutes still to run: a snooze that waited at the broker counts from its `time`."""
+    if not isinstance(body, Mapping):
+        raise GlycastError('a snooze is a JSON object such as {"kind": "high", "minutes": 60}')
+    minutes = parse_number(body.get("minutes", DEFAULT_SNOOZE_MIN), "minutes")
+    check_snooze(body.get("kind"), minutes)
+    waited_min = max(now_s - parse_time(body["time"]), 0.0) / MINUTE_S if "time" in body else 0.0
+    if minutes and waited_min >= minutes:
+        raise GlycastError(f"the snooze of {body['kind']} was over before it arrived")
+    return body["kind"], max(minutes - waited_min, 0.0)
+
+
+def request_id(body: Any) -> str | None:
+    given = body.get("id") if isinstance(body, Mapping) else None
+    return str(given)[:128] if isinstance(given, str | int) else None
+
+
+def read_what_if(items: Any, now_s: float) -> list[Event]:
+    """Each event is for `time`, or for `in_min` minutes from now, or for now."""
+    if not isinstance(items, list | tuple) or not 0 < len(items) <= MOST_WHAT_IF_EVENTS:
+        raise GlycastError(
+            f'a what-if needs 1 to {MOST_WHAT_IF_EVENTS} events, as in {{"events": [{{"kind": "carbs", "value": 30}}]}}'
+        )
+    events = []
+    for item in items:
+        if isinstance(item, Mapping):
+            in_min = min(max(parse_number(item.get("in_min", 0), "in_min"), -1e6), 1e6)
+            item = {"time": format_time(now_s // 1 + in_min * MINUTE_S), **item}
+        event = parse_event(item)
+        if event.is_reading or event.deleted:
+            raise GlycastError("a what-if takes meals, doses and exercise, not readings or deletions")
+        if not -5 <= (event.time_s - now_s) / MINUTE_S <= _HORIZON_MIN:
+            raise GlycastError(f"a what-if is for the next {_HORIZON_MIN} minutes; log what has already happened")
+        events.append(event)
+    return events

@@ -1,0 +1,65 @@
+"""Published messages as lines for a person to read."""
+
+import json
+from collections.abc import Mapping
+from datetime import tzinfo
+from typing import Any
+
+from glycast.times import MINUTE_S, clock_time, parse_time
+from glycast.units import MMOL_L
+
+_HORIZONS_MIN = (30, 60, 120)
+
+
+def json_object(payload: bytes) -> dict[str, Any]:
+    """Empty for anything else: other clients can publish on these topics too."""
+    try:
+        body = json.loads(payload)
+    except (ValueError, RecursionError):
+        return {}
+    return body if isinstance(body, dict) else {}
+
+
+def number(value: float, unit: str) -> str:
+    return f"{value:.1f}" if unit == MMOL_L else f"{value:.0f}"
+
+
+def band(forecast: Mapping[str, Any], minutes: int) -> str:
+    """Such as `131 (112-150)`."""
+    index, unit = minutes // forecast["step_min"], forecast["unit"]
+    mean, lower, upper = (number(forecast[name][index], unit) for name in ("mean", "lower", "upper"))
+    return f"{mean} ({lower}-{upper})"
+
+
+def forecast_line(forecast: Mapping[str, Any], zone: tzinfo, now_s: float) -> str:
+    time_s, unit = parse_time(forecast["time"]), forecast["unit"]
+    if now_s > parse_time(forecast["expires"]):
+        return f"{clock_time(time_s, zone)}  the forecast has expired, {(now_s - time_s) / MINUTE_S:.0f} min old"
+    reading = "no reading yet"
+    if last := forecast["last_reading"]:
+        age_min = (now_s - parse_time(last["time"])) / MINUTE_S
+        reading = last.get("detail", "").upper() or f"{number(last['value'], unit)} {unit}"
+        reading += f", {age_min:.0f} min ago" if age_min >= 2 else ""
+    ahead = "  ".join(f"+{minutes} min {band(forecast, minutes)}" for minutes in _HORIZONS_MIN)
+    return f"{clock_time(time_s, zone)}  {reading}  {ahead}"
+
+
+def message_lines(name: str, body: Mapping[str, Any], retained: bool, zone: tzinfo, now_s: float) -> list[str]:
+    when = clock_time(parse_time(body["time"]), zone)
+    if name == "forecast":
+        return [forecast_line(body, zone, now_s)]
+    if name == "alert":
+        return [f"{when}  {'cleared' if body['state'] == 'cleared' else 'ALERT'}  {body['message']}"]
+    if name == "alerts" and retained:
+        return [f"{when}  ACTIVE  {alert['message']}" for alert in body["active"]]
+    if name == "outlook" and now_s <= parse_time(body["expires"]):
+        start, end = (clock_time(parse_time(body["night"][edge]), zone) for edge in ("start", "end"))
+        return [f"{when}  outlook: {body['night']['p_low']:.0%} chance of a low between {start} and {end}"]
+    if name == "rejected":
+        return [f"{when}  rejected: {body['reason']}"]
+    return [f"{when}  PROBLEM  {each['source']}: {each['message']}" for each in body.get("problems", ())]
+
+
+def printable(line: str) -> str:
+    """No text from the network may steer the terminal."""
+    return "".join(char if char.isprintable() else "?" for char in line)
