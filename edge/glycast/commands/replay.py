@@ -12,7 +12,6 @@ from glycast.core.drive import driver_at
 from glycast.core.outputs import ForecastUpdate, Output, Rejection
 from glycast.core.payloads import encode, render
 from glycast.diary import BadRow, is_diary, read_diary
-from glycast.errors import GlycastError
 from glycast.events import Event, settle
 from glycast.gateway.models import load_model
 from glycast.model.forecaster import Forecaster
@@ -51,20 +50,18 @@ def run(args: argparse.Namespace) -> int:
 
 def _read(paths: list[Path], args: argparse.Namespace) -> tuple[list[Event], list[BadRow]]:
     """A diary's bad rows are kept, because the gateway would have answered them."""
-    if not all(path.is_file() and is_diary(path) for path in paths):
-        from glycast_trainer.sources import load_events
+    from glycast_trainer.sources import load_events
 
+    if args.date_order or args.glucose_unit or not all(path.is_file() and is_diary(path) for path in paths):
         return load_events(args), []
-    events, bad_rows = [], []
-    for path in paths:
-        found, bad = read_diary(path, find_zone(args.timezone))
-        events += found
-        bad_rows += bad
+    diaries = {path: read_diary(path, find_zone(args.timezone)) for path in paths}
+    if not all(events for events, _ in diaries.values()):
+        return load_events(args), []  # the readers know what a spreadsheet may have done to it
+    for path, (_, bad) in diaries.items():
         if bad:
-            print(f"{path}: {len(bad)} rows rejected; the first is line {bad[0].line}: {bad[0].error}", file=sys.stderr)
-    if not events:
-        raise GlycastError("there are no events to replay; give a diary or an export with readings in it")
-    return settle(events), bad_rows
+            print(f"{path}: {len(bad)} rejected; the first is line {bad[0].line}: {bad[0].error}", file=sys.stderr)
+    events = settle(event for found, _ in diaries.values() for event in found)
+    return events, [row for _, bad in diaries.values() for row in bad]
 
 
 def _play(
