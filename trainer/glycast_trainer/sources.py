@@ -8,10 +8,11 @@ from collections.abc import Callable, Sequence
 
 from glycast.errors import GlycastError
 from glycast.events import Event
-from glycast.units import glucose_unit
 from glycast.zones import find_zone
 from glycast_trainer.readers.account import file_account, whole_account
+from glycast_trainer.readers.common.numbers import unit_named
 from glycast_trainer.readers.common.options import DATE_ORDERS, ROLES, ReadOptions
+from glycast_trainer.readers.common.text import folded
 from glycast_trainer.readers.importer import Importer
 from glycast_trainer.readers.merge import merge
 
@@ -28,7 +29,7 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--timezone", metavar="ZONE", help="such as Europe/Berlin (default: this machine's)")
     add = parser.add_argument_group("where a file leaves it open").add_argument
     add("--date-order", choices=DATE_ORDERS, help="whether 03/04/26 has the day, month or year first")
-    add("--glucose-unit", metavar="UNIT", help="mg/dL or mmol/L")
+    add("--glucose-unit", type=_glucose_unit, metavar="UNIT", help="mg/dL, mmol/L or g/L")
     add("--column", action="append", metavar="ROLE=NAME", help=f"a column's name or number; roles: {', '.join(ROLES)}")
     add("--exchange-grams", type=_positive, metavar="G", help="the carbs in one serving or exchange")
     add("--long-acting-from", type=_positive, metavar="U", help="doses of no stated type from this size are basal")
@@ -49,7 +50,7 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
         zone=find_zone(given.get("timezone")),
         zone_is_given=bool(given.get("timezone")),
         date_order=given.get("date_order"),
-        glucose_unit=glucose_unit(given["glucose_unit"]) if "glucose_unit" in given else None,
+        glucose_unit=given.get("glucose_unit"),
         columns=dict(map(_role_and_name, given.get("column", ()))),
         exchange_grams=given.get("exchange_grams"),
         long_acting_from_u=given.get("long_acting_from"),
@@ -87,6 +88,12 @@ def _role_and_name(text: str) -> tuple[str, str]:
     if role.lower() not in ROLES or not name:
         raise GlycastError(f"--column {text!r} is not ROLE=NAME; the roles are {', '.join(ROLES)}")
     return role.lower(), name
+
+
+def _glucose_unit(text: str) -> str:
+    if unit := unit_named(folded(text)):
+        return unit
+    raise argparse.ArgumentTypeError(f"{text!r} is not mg/dL, mmol/L or g/L")
 
 
 def _positive(text: str) -> float:

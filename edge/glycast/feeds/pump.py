@@ -60,4 +60,4 @@ def basal_rates(schedule: Iterable[Scheduled], temporaries: Iterable[Temporary])
 
 
 def _rate(origin: int, time_s: float, rate_u_h: float, end_s: float) -> Record:
-    return Record(origin, time_s, "basal_rate", rate_u_h, minutes=round((end_s - time_s) / 60, 3))
+    return Record(origin, time_s, "basal_rate", rate_u_h, minutes=max(round((end_s - time_s) / 60, 3), 0.001))

@@ -32,6 +32,7 @@ class Record(NamedTuple):
 class Harvest:
     records: list[Record] = field(default_factory=list)
     skipped: list[tuple[int, str]] = field(default_factory=list)  # origin and reason
+    dropped: list[tuple[int, str]] = field(default_factory=list)  # likewise, but nothing is wrong with these
 
 
 def spread(record: Record, minutes: float) -> list[Record]:
@@ -73,6 +74,6 @@ def number_in(document: dict[str, Any], name: str) -> float | None:
 
 
 def text_in(document: dict[str, Any], name: str) -> str:
-    """Trimmed and in lower case; empty where the field is missing or is not text."""
+    """In lower case, with plain single spaces; empty where the field is missing or is not text."""
     raw = document.get(name)
-    return raw.strip().lower() if isinstance(raw, str) else ""
+    return " ".join(raw.lower().split()) if isinstance(raw, str) else ""

@@ -26,7 +26,7 @@ def file_account(book: Logbook, outcome: Outcome) -> Iterator[str]:
         count = f" (the first of {len(origins):,} like it)" if len(origins) > 1 else ""
         yield f"  skipped {places(book.place, origins)}: {reason}{count}"
     if unused := _unused(book):
-        yield f"  passed over {len(unused):,} with no reading, dose, meal or exercise ({places(book.place, unused)})"
+        yield f"  passed over {len(unused):,} that add no event ({places(book.place, unused)})"
     if outcome.disagreeing > max(10, outcome.agreeing / 4):
         yield (
             f"  warning: {outcome.disagreeing:,} readings are far from another file's at the same moment; "

@@ -10,7 +10,7 @@ from glycast.errors import GlycastError
 from glycast.feeds.nightscout.client import TOKEN_VARIABLE, Site
 from glycast_trainer.readers import diary, tables
 from glycast_trainer.readers.common.dates import AmbiguousDates
-from glycast_trainer.readers.common.documents import documents, is_json, is_one_line
+from glycast_trainer.readers.common.documents import Document, documents, is_json, is_one_line
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.markup import root_name
 from glycast_trainer.readers.common.options import ReadOptions
@@ -99,7 +99,12 @@ class Importer:
     def _read_json(self, text: str, book: Logbook, was_named: bool) -> None:
         book.place = "record" if is_one_line(text) else "line"
         rest = book.numbered(documents(text))
-        first = list(islice(rest, 200))
+        first: list[tuple[int, Document]] = []
+        try:
+            first.extend(islice(rest, 200))
+        except GlycastError:
+            if first or was_named:
+                raise
         for name, recognises, read in (
             (diary.NAME, diary.is_event, diary.read_events),
             (nightscout.NAME, nightscout.is_document, self._nightscout.read),

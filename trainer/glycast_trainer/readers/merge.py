@@ -60,12 +60,14 @@ def merge(books: Sequence[Logbook]) -> tuple[list[Event], list[Outcome]]:
 def _once(book: Logbook, places: list[int], outcome: Outcome) -> list[int]:
     events, kind = book.events, book.events[places[0]].kind
     tolerance = _tolerance(kind)
+    if kind == "basal_rate" and events[places[0]].time_s > events[places[-1]].time_s:
+        places.reverse()
     places.sort(key=lambda place: events[place].time_s)
     once: list[int] = []
     for place in places:
         event, back = events[place], len(once) - 1
         if kind == "basal_rate":
-            # A pump runs one rate at a time: of two at one moment, the file's later row stands.
+            # A pump runs one rate at a time: of two at one moment, the later in the file's own order stands.
             if once and events[once[-1]].time_s == event.time_s:
                 outcome.repeated.append(book.origins[once.pop()])
             once.append(place)
@@ -93,7 +95,11 @@ def _not_in(known: list[Event], places: list[int], book: Logbook, outcome: Outco
             bisect_left(times_s, event.time_s - window_s + 0.001), bisect_left(times_s, event.time_s + window_s)
         )
         differences = {index: abs(known[index].value - event.value) for index in near[:50]}
-        twin = next((index for index, by in differences.items() if by <= tolerance and index not in matched), None)
+        twins = [index for index, by in differences.items() if by <= tolerance and index not in matched]
+        # A time cut to the minute is nearer to the last minute's reading than to its own, half of the time.
+        twin = next(
+            (index for index in twins if times_s[index] // 60 == event.time_s // 60), twins[0] if twins else None
+        )
         if twin is None:
             new.append(place)
         else:

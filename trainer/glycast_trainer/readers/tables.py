@@ -29,7 +29,7 @@ FORMATS = (
 )  # fmt: skip
 
 _DATA = re.compile(r"\d[-/.:]\d+[-/.:T ]\d|\d:\d\d|\d{5}")  # a date, a time or a count of either; no header has one
-_UNIT = r"|mg ?dl|mmol( l)?|g|grams?|u|i?e|iu|ui|units?|min|u h|h+ mm( ss)?|[dmyjta]+ [dmyjta]+ [dmyjta]+"
+_UNIT = r"|mg ?dl|mmol( l)?|g( l)?|grams?|u|i?e|iu|ui|units?|min|u h|h+ mm( ss)?|[dmyjta]+ [dmyjta]+ [dmyjta]+"
 _NOTES = r"note|notiz|comment|kommentar|remar|bemerk|nota|comentario"
 
 Layout = tuple[TableFormat, Table | None]  # the table is there when the file has no header of its own

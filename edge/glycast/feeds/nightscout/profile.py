@@ -50,7 +50,7 @@ def read_profile(origin: int, document: dict[str, Any]) -> Profile:
     except GlycastError:
         time_s = 0.0  # the editor's own default is 1970
     store = document["store"] if isinstance(document.get("store"), dict) else {"": document}
-    plans = {name.strip().lower(): _plan(entry) for name, entry in store.items()}
+    plans = {" ".join(name.lower().split()): _plan(entry) for name, entry in store.items()}
     default = text_in(document, "defaultProfile")
     return Profile(origin, time_s, default if default in plans else next(iter(plans), ""), plans)
 

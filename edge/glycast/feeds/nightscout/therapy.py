@@ -27,7 +27,7 @@ def read_therapy(
     for origin, document in documents:
         try:
             if document.get("isValid") is False:
-                harvest.skipped.append((origin, "it was deleted in the app"))
+                harvest.dropped.append((origin, "it was deleted in the app"))
             elif is_profile(document):
                 profiles.append(read_profile(origin, document))
             elif switch := read_switch(origin, document):
@@ -58,7 +58,7 @@ def _keep_once(amounts: list[Record], wizards: set[int], harvest: Harvest) -> No
         if earlier and earlier.origin != record.origin:
             one_is_wizard = (earlier.origin in wizards) != (record.origin in wizards)
             if record.time_s - earlier.time_s < (WIZARD_REPEAT_S if one_is_wizard else TWO_UPLOADERS_S):
-                harvest.skipped.append((record.origin, f"another treatment lists the same {record.kind}"))
+                harvest.dropped.append((record.origin, f"another treatment lists the same {record.kind}"))
                 continue
         latest[record.kind, record.value] = record
         harvest.records.append(record)

@@ -71,7 +71,8 @@ def read_amounts(origin: int, document: dict[str, Any]) -> list[Record]:
 
 def read_temporary(origin: int, document: dict[str, Any]) -> Temporary | None:
     event_type = text_in(document, "eventType")
-    if event_type not in ("temp basal", "temp basal start", "temp basal end", "suspend pump", "resume pump"):
+    is_labelled = event_type in ("temp basal", "temp basal start", "temp basal end", "suspend pump", "resume pump")
+    if not is_labelled and (document.get("absolute") is None or document.get("insulin") or document.get("carbs")):
         return None
     time_s, minutes = treatment_time_s(document), min(duration_min(document), MAX_RATE_MINUTES)
     if event_type == "suspend pump":

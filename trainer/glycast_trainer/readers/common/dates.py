@@ -50,6 +50,16 @@ def settle_order(row_counts: Counter[str], given: str | None) -> tuple[str, str]
     days = {order: {text: day_number(text, order) for text in matches} for order in ("dmy", "mdy")}
     if days["dmy"] == days["mdy"]:
         return "dmy", ""
+    by_year = {day_number(text, "ymd") for text in matches}
+    if (
+        given is None
+        and len(by_year) >= 3
+        and _runs_daily(by_year)
+        and not any(_runs_daily(set(d.values())) for d in days.values())
+    ):
+        raise GlycastError(
+            f"dates such as {next(iter(matches))} seem to have the year first; if so, add --date-order ymd"
+        )
     only = {
         order: [text for text in matches if days[order][text] is not None and days[other][text] is None]
         for order, other in (("dmy", "mdy"), ("mdy", "dmy"))
@@ -65,7 +75,7 @@ def settle_order(row_counts: Counter[str], given: str | None) -> tuple[str, str]
     if given in days:
         return given, AS_GIVEN
     if len(matches) >= 3 or row_counts.total() >= 24:
-        daily = [order for order in days if _runs_daily({day for day in days[order].values() if day is not None})]
+        daily = [order for order in days if _runs_daily(set(days[order].values()))]
         if len(daily) == 1:
             return daily[0], "as only then do the days follow each other"
     if all(match[2] == "." for match in matches.values()):
@@ -76,8 +86,9 @@ def settle_order(row_counts: Counter[str], given: str | None) -> tuple[str, str]
     )
 
 
-def _runs_daily(days: set[int]) -> bool:
-    return len(days) > 1 and median(later - earlier for earlier, later in pairwise(sorted(days))) == 1
+def _runs_daily(days: set[int | None]) -> bool:
+    known = sorted(day for day in days if day is not None)
+    return len(known) > 1 and median(later - earlier for earlier, later in pairwise(known)) == 1
 
 
 def _with_month_name(text: str) -> dict[str, str]:

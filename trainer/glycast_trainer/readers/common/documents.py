@@ -32,7 +32,9 @@ def documents(text: str) -> Iterator[tuple[int, Document]]:
         try:
             value, end = decode(text, start)
         except (ValueError, RecursionError):
-            raise GlycastError(f"the JSON at line {line} is damaged or cut short; download it again") from None
+            raise GlycastError(
+                f"the JSON at line {line} is damaged, cut short or not UTF-8; download it again"
+            ) from None
         for document in _unwrapped(value):
             count += 1
             yield count if by_position else line, document

@@ -12,13 +12,12 @@ from glycast.events import READING_KINDS, Event
 from glycast.feeds.record import Record
 from glycast.parsing import parse_event
 from glycast.units import MG_DL
-from glycast_trainer.readers.common.numbers import HIGH_WORDS, LOW_WORDS, NOTHING, split_amount, unit_named
+from glycast_trainer.readers.common.numbers import G_L, HIGH_WORDS, LOW_WORDS, NOTHING, split_amount, unit_named
 from glycast_trainer.readers.common.options import ReadOptions
 from glycast_trainer.readers.common.text import folded
 
 Item = TypeVar("Item")
 
-XDRIP_ERROR_MG_DL = 38.0
 ANY_TIME = "2000-01-01T00:00:00Z"  # values are checked apart from times, which lets the answers be cached
 _TYPED_UNITS = {
     "U": {"u", "iu", "ie", "i e", "e", "ui", "unit", "units", "einheiten", "unite", "unites", "unidad", "unidades"},
@@ -58,8 +57,6 @@ class Logbook:
         checked = checked_value(kind, value, unit, detail, minutes)
         if isinstance(checked, str):
             self.skip(origin, checked)
-        elif kind == "cgm" and checked.value == XDRIP_ERROR_MG_DL + 1 and _is_xdrip_error(value, unit):
-            self.skip(origin, f"{XDRIP_ERROR_MG_DL:g} {MG_DL} is a sensor's error code, not glucose")
         elif checked.value or kind == "basal_rate":
             self.keep(origin, Event(time_s, kind, checked.value, checked.detail, checked.minutes, event_id))
 
@@ -121,6 +118,8 @@ def checked_value(kind: str, value: str | float, unit: str, detail: str, minutes
             value = value.strip()[1:] if value.strip()[0] in "<>" else detail
         elif amount:
             value, unit = amount[0], _typed_unit(amount[1]) if amount[1] else unit
+    if unit == G_L:
+        value, unit = value if isinstance(value, str) else round(value * 100, 1), MG_DL
     fields = {"time": ANY_TIME, "kind": kind, "value": value, "unit": unit, "detail": detail, "minutes": minutes}
     try:
         return parse_event(fields)
@@ -131,7 +130,3 @@ def checked_value(kind: str, value: str | float, unit: str, detail: str, minutes
 
 def _typed_unit(words: str) -> str:
     return unit_named(words) or next((unit for unit, known in _TYPED_UNITS.items() if words in known), words)
-
-
-def _is_xdrip_error(value: str | float, unit: str) -> bool:
-    return unit in ("", MG_DL) and split_amount(str(value)) == (XDRIP_ERROR_MG_DL, "")

@@ -10,6 +10,7 @@ from glycast.errors import GlycastError
 from glycast.units import MG_DL, MMOL_L
 from glycast_trainer.readers.common.text import folded, narrowed
 
+G_L = "g/L"  # usual in France; 100 mg/dL
 LOW_WORDS = {"low", "lo", "0lo", "niedrig", "bas", "basse", "faible", "bajo", "baja"}
 HIGH_WORDS = {"high", "hi", "0hi", "hoch", "haut", "haute", "eleve", "elevee", "alto", "alta"}
 NOTHING = {"", "-", "--", "\u2013", "\u2014"}
@@ -44,6 +45,8 @@ def minutes_in(text: str) -> float:
 
 def unit_named(words: str) -> str | None:
     """The glucose unit in a folded header or cell."""
+    if re.search(r"\bg l\b", words):
+        return G_L
     is_mmol, is_mg = "mmol" in words, bool(re.search(r"mg ?(dl|100 ?ml)|\bmg\b", words))
     return None if is_mmol == is_mg else MMOL_L if is_mmol else MG_DL
 

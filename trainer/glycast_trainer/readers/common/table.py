@@ -8,10 +8,12 @@ from typing import NamedTuple
 from glycast.errors import GlycastError
 from glycast.units import MG_DL, MMOL_L
 from glycast_trainer.readers.common.logbook import Logbook
-from glycast_trainer.readers.common.numbers import typical, unit_named
+from glycast_trainer.readers.common.numbers import G_L, typical, unit_named
 from glycast_trainer.readers.common.rows import Row
 from glycast_trainer.readers.common.text import folded
 
+# Where the middle of a column of glucose may lie, in each unit.
+_USUAL = {G_L: (0.0, 3.5), MMOL_L: (2.0, 35.0), MG_DL: (20.0, float("inf"))}
 MISSING = -1  # every row ends with an empty cell, so a column that is missing reads as empty
 
 
@@ -46,18 +48,18 @@ class Table:
         if column == MISSING:
             return MG_DL
         named, middle = unit_named(self.names[column]), typical(cells[column] for _, cells in self.rows)
-        evident = None if middle is None else MMOL_L if middle < 20 else MG_DL if middle > 35 else None
-        given, label = book.options.glucose_unit, repr(self.header[column].strip())
-        if named and (evident in (None, named) or len(self.rows) < 3):
-            return named
-        if given and evident in (None, given):
-            return given
-        if named or (middle is not None and not evident):
-            cure = f"--glucose-unit {evident or f'{MG_DL} or {MMOL_L}'}"
+        possible = [unit for unit, (least, most) in _USUAL.items() if middle is None or least <= middle < most]
+        label = f"{self.header[column].strip()!r:.60}"
+        for stated in (named, book.options.glucose_unit):
+            if stated and (stated in possible or len(self.rows) < 3):
+                return stated
+        if middle is None:
+            return MG_DL
+        if named or len(possible) > 1 or possible == [G_L]:
+            cure = " or ".join(f"--glucose-unit {unit}" for unit in possible)
             raise GlycastError(f"the values in column {label} are around {middle:g}; say which unit with {cure}")
-        if evident:
-            book.note(f"column {label} is read as {evident}, from the size of its values")
-        return evident or MG_DL
+        book.note(f"column {label} is read as {possible[0]}, from the size of its values")
+        return possible[0]
 
 
 class TableFormat(NamedTuple):

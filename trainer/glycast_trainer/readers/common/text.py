@@ -13,7 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _CODE_PAGES = ("cp1252", "mac_roman", "cp850")
-_COMMON_LETTERS = "äöüßéèàçñíóúá"
+_COMMON_LETTERS = "äöüéèàçñíóúá"
 _STRAY_MARKS = "\ufeffï»¿"  # a byte-order mark, also one that was saved again as if it were text
 _SAMPLE_BYTES = 2**16
 
@@ -54,4 +54,5 @@ def narrowed(text: str) -> str:
 
 
 def _letters(sample: bytes, encoding: str) -> int:
-    return sum(map(sample.decode(encoding, errors="replace").count, _COMMON_LETTERS))
+    text = sample.decode(encoding, errors="replace")
+    return sum(2 * text.count(letter) + text.count(letter.upper()) for letter in _COMMON_LETTERS)

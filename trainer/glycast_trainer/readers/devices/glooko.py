@@ -41,11 +41,12 @@ def _read(table: Table, book: Logbook) -> None:
         elif rate != MISSING:
             with book.skipping(line):
                 is_suspended = re.search("suspen|unterbr|anhalten|arret", folded(cells[insulin_type]))
-                minutes = minutes_in(cells[duration]) or None
+                is_scheduled = re.search("schedul|geplant|plan|program", folded(cells[insulin_type]))
+                minutes = None if is_scheduled else minutes_in(cells[duration]) or None
                 book.add(line, time_s, "basal_rate", 0.0 if is_suspended else cells[rate], minutes=minutes)
         else:
             amount = split_amount(cells[glucose])
-            book.add(line, time_s, kind, _OFF_SCALE[unit].get(amount[0] if amount else 0, cells[glucose]), unit)
+            book.add(line, time_s, kind, _OFF_SCALE.get(unit, {}).get(amount[0] if amount else 0, cells[glucose]), unit)
             book.add(line, time_s, "bolus", cells[delivered])
             book.add(line, time_s, "carbs", cells[carbs])
 

@@ -17,10 +17,12 @@ from glycast.feeds.record import text_in
 from glycast.times import DAY_S
 from glycast_trainer.readers.common.documents import Document
 from glycast_trainer.readers.common.logbook import Logbook
+from glycast_trainer.readers.common.numbers import split_amount
 from glycast_trainer.readers.common.rows import Row
 from glycast_trainer.readers.common.table import Table, TableFormat
 from glycast_trainer.readers.common.text import folded
 from glycast_trainer.readers.common.timing import timed_rows
+from glycast_trainer.readers.devices import xdrip
 
 NAME = "Nightscout"
 LATE_S = 600.0
@@ -72,7 +74,7 @@ class Collections:
         start_s = min(treatments_s if is_looping and treatments_s else moments_s)
         options = held[0][0].options
         harvest = read_therapy(enumerate(item[2] for item in held), start_s, max(moments_s), options.zone)
-        for position, reason in harvest.skipped:
+        for position, reason in harvest.skipped + harvest.dropped:
             held[position][0].skip(held[position][1], reason)
         for record in harvest.records:
             book, origin, document = held[record.origin]
@@ -80,8 +82,6 @@ class Collections:
                 record = record._replace(time_s=entered_s) if options.when_entered else record
                 stamp = "are stamped when entered" if options.when_entered else "keep their time; see --when-entered"
                 book.note(f"meals that were entered over {LATE_S / 60:g} minutes late {stamp}")
-            if record.kind == "basal_rate" and record.time_s < start_s:
-                continue
             book.add(*record._replace(origin=origin))
         if is_looping and not any(is_profile(document) or "profileJson" in document for _, _, document in held):
             held[0][0].note("there is no profile, so the basal between temporary rates is unknown; add profile.json")
@@ -91,10 +91,13 @@ def api_table(rows: Sequence[Row]) -> Table | None:
     """A header for the API's CSV, which has none: time as text, time in milliseconds, glucose, trend and device."""
     for _, cells in rows[:50]:
         epoch = [index for index, cell in enumerate(cells) if re.fullmatch(r"1\d{9}(\d{3})?(\.0+)?", cell.strip())]
-        glucose = [index for index, cell in enumerate(cells) if re.fullmatch(r"\d{2,3}([.,]\d+)?", cell.strip())]
-        has_context = any(re.fullmatch(_TREND, folded(cell)) or re.search(r"\d:\d\d", cell) for cell in cells)
-        if epoch and glucose and has_context:
-            return Table([{epoch[0]: "date", glucose[0]: "sgv"}.get(index, "") for index in range(len(cells) + 1)])
+        zoned = [index for index, cell in enumerate(cells) if re.search(r"\d:\d\d(\.\d+)?(Z|[-+]\d\d:?\d\d)", cell)]
+        amounts = [split_amount(cell) for cell in cells]
+        glucose = [index for index, amount in enumerate(amounts) if amount and not amount[1] and 39 <= amount[0] <= 600]
+        has_trend = any(re.fullmatch(_TREND, folded(cell)) for cell in cells)
+        if glucose and bool(epoch) + bool(zoned) + has_trend >= 2:
+            names = {(epoch or zoned)[0]: "date", glucose[0]: "sgv"}
+            return Table([names.get(index, "") for index in range(len(cells) + 1)])
     return None
 
 
@@ -103,10 +106,14 @@ def _read_entry(origin: int, document: Document, book: Logbook) -> None:
         entry = read_entry(origin, document)
     except GlycastError as error:
         return book.skip(origin, str(error))
-    if entry and isinstance(entry.value, int | float | str) and entry.value != "":
-        book.add(*entry)
-    elif entry:
+    if entry is None:
+        return
+    if not isinstance(entry.value, int | float | str) or entry.value == "":
         book.skip(origin, "the entry has no glucose")
+    elif entry.kind == "cgm" and "xdrip" in text_in(document, "device"):
+        xdrip.add_reading(book, origin, entry.time_s, entry.value)
+    else:
+        book.add(*entry)
 
 
 def _read_api_table(table: Table, book: Logbook) -> None:

@@ -47,7 +47,7 @@ def read_records(documents: Iterable[tuple[int, Document]], book: Logbook) -> No
             if units := number_in(document, "extended"):
                 start_s = time_s + (60 if document.get("normal") else 0)
                 book.add_records(spread(Record(origin, start_s, "bolus", units), minutes))
-            elif minutes or delivery == "scheduled":
+            elif minutes or (delivery == "scheduled" and document.get("duration") in (None, "")):
                 rate_u_h = 0.0 if delivery == "suspend" else number_in(document, "rate")
                 lasts = None if delivery == "scheduled" else min(minutes, MAX_RATE_MINUTES)
                 book.add(origin, time_s, "basal_rate", rate_u_h, minutes=lasts)

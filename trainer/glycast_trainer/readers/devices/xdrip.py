@@ -2,8 +2,17 @@
 
 from glycast.feeds.insulins import insulin_named
 from glycast_trainer.readers.common.logbook import Logbook
+from glycast_trainer.readers.common.numbers import split_amount
 from glycast_trainer.readers.common.table import Table, TableFormat
 from glycast_trainer.readers.common.timing import timed_rows
+
+
+def add_reading(book: Logbook, origin: int, time_s: float, mg_dl: str | float) -> None:
+    """From other apps 38 is a real low, but xDrip writes 39 for any low and keeps 38 for an error."""
+    if split_amount(str(mg_dl)) == (38, ""):
+        book.skip(origin, "38 mg/dL is xDrip's error code, not glucose")
+    else:
+        book.add(origin, time_s, "cgm", mg_dl)
 
 
 def _matches(table: Table) -> bool:
@@ -21,7 +30,7 @@ def _read(table: Table, book: Logbook) -> None:
     for block in blocks:
         rows = timed_rows(block, book, table.column("^day$"), table.column("^time$"), trace=sensor, order="dmy")
         for line, time_s, cells in rows:
-            book.add(line, time_s, "cgm", cells[sensor])
+            add_reading(book, line, time_s, cells[sensor])
             book.add(line, time_s, "fingerstick", cells[meter])
             book.add(line, time_s, "carbs", cells[carbs])
             if len(cells[remark].split()) <= 2 and (named := insulin_named(cells[remark])):

@@ -8,6 +8,7 @@ from glycast_trainer.readers.common.rows import Row
 from glycast_trainer.readers.common.table import Table, TableFormat
 from glycast_trainer.readers.common.timing import timed_rows
 
+LARGEST_DOSE_U = 100
 _INSULINS = {"33": ("bolus", "regular"), "34": ("basal", "nph"), "35": ("basal", "ultralente")}
 _READINGS = {str(code) for code in (48, *range(57, 65))}
 _WITHOUT_AMOUNT = {str(code) for code in range(65, 73)}  # symptoms, and meals or exercise as "more than usual"
@@ -24,7 +25,9 @@ def headless_table(rows: Sequence[Row]) -> Table | None:
 
 def _read(table: Table, book: Logbook) -> None:
     for line, time_s, (_, _, code, value, _) in timed_rows(table, book, 0, 1, order="mdy"):
-        if code in _INSULINS:
+        if code in _INSULINS and value.isdecimal() and float(value) > LARGEST_DOSE_U:
+            book.skip(line, f"{float(value):g} U is too large for a dose; it looks like glucose under the wrong code")
+        elif code in _INSULINS:
             book.add(line, time_s, _INSULINS[code][0], value, detail=_INSULINS[code][1])
         elif code in _READINGS:
             book.add(line, time_s, "fingerstick", value)

@@ -13,11 +13,17 @@ LOST_POINT_FROM_U_H = 15.0  # more than the pump can give; 1418 stands for 1.418
 def _read(table: Table, book: Logbook) -> None:
     glucose, basal = table.column(r"^(cgm|readings)\b"), table.column("^basal$")
     bolus, carbs = table.column(_BOLUS), table.column("^carbsize$")
-    previous_u_h = None
+    previous_s, previous_u_h, reading = None, None, ""
     for line, time_s, cells in timed_rows(table, book, table.column("^eventdatetime$"), trace=glucose):
-        book.add(line, time_s, "cgm", cells[glucose])
         book.add(line, time_s, "bolus", cells[bolus])
         book.add(line, time_s, "carbs", cells[carbs])
+        if time_s == previous_s and cells[glucose] != reading:
+            book.skip(line, "the row above has another reading at the same time")
+        else:
+            book.add(line, time_s, "cgm", reading := cells[glucose])
+        if time_s == previous_s:
+            continue
+        previous_s = time_s
         with book.skipping(line):
             rate_u_h = number(cells[basal])
             if rate_u_h is not None and rate_u_h > LOST_POINT_FROM_U_H:
