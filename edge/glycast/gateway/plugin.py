@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 # The table's name, and "module:class". A module is imported only when its table is there.
 PLUGINS: dict[str, str] = {
+    "mappings": "glycast.integrations.mappings:TopicMapping",
+    "nightscout": "glycast.integrations.nightscout:Follower",
     # "name": "glycast.integrations.module:Class",
 }
 
