@@ -16,7 +16,7 @@ from glycast.gateway.embedded import EmbeddedBroker
 from glycast.settings import BrokerSettings
 
 MOSQUITTO = shutil.which("mosquitto", path=os.environ.get("PATH", "") + ":/usr/sbin:/usr/local/sbin")
-PATIENCE_S = 180  # a cold numba compile on a busy machine
+PATIENCE_S = float(os.environ.get("GLYCAST_TEST_PATIENCE_S", 180))  # a cold numba compile on a busy machine
 
 
 def free_port():

@@ -28,9 +28,8 @@ UTC = ZoneInfo("UTC")
 @functools.cache
 def quick_bundle(method="lm-lem"):
     """The folder of a bundle fitted to a simulated person, made once for the whole run. Copy it to change it."""
-    from glycast_trainer.training import TrainOptions, train
-
     from glycast_trainer.simulation import simulate
+    from glycast_trainer.training import TrainOptions, train
 
     folder = Path(tempfile.mkdtemp(prefix="glycast-bundle-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)

@@ -114,6 +114,9 @@ class Database:
             self._connection.execute("PRAGMA journal_size_limit = 8388608")
             if is_new:
                 self._connection.executescript(_SCHEMA)
+        except GlycastError:
+            self.close()
+            raise
         except sqlite3.OperationalError:
             self._read_without_writing()
             raise
