@@ -19,11 +19,11 @@ def minimise(objective: Callable[[Floats], tuple[float, Floats]], start: Floats,
     inverse_hessian = np.eye(len(point))
     while sweeps > 0 and np.isfinite(gradient).all():
         step = -inverse_hessian @ gradient
-        step *= LONGEST_STEP / max(float(np.abs(step).max()), LONGEST_STEP)
+        step /= np.abs(step / LONGEST_STEP).max(initial=1.0)
         for _ in range(BACKTRACKS):
             sweeps -= 1
             new_value, new_gradient = objective(point + step)
-            if new_value < value + SUFFICIENT_DECREASE * min(gradient @ step, 0.0):
+            if new_value < value + SUFFICIENT_DECREASE * min(float(gradient @ step), 0.0):
                 break
             step *= 0.3
         else:

@@ -1,7 +1,5 @@
 """From any evenly sampled series to a trained HCNN."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,52 +7,24 @@ from glycast.errors import GlycastError
 from glycast.model.forecast import Floats
 from glycast_trainer.hcnn import embedding
 from glycast_trainer.hcnn.dynamics import run
-from glycast_trainer.hcnn.network import Network
+from glycast_trainer.hcnn.lyapunov import largest_exponent
+from glycast_trainer.hcnn.model import Hcnn
 from glycast_trainer.hcnn.stages import FOLLOWING, Design, Recipe, train_network
 
 MIN_SAMPLES, MAX_SAMPLES = 60, 20_000
 MAX_INPUTS = 32
 INPUTS, HARMONICS = 5, 7  # the paper's
 HIGHEST_FREQUENCY = 0.47
-SHORT_SAMPLES = 1000  # a longer series overfits less, and gets one start and fewer sweeps
-RESTARTS = 4
+SHORT_SAMPLES = 1000  # a longer series overfits less, and gets one start of each kind and fewer sweeps
+CHAOS_SHARE = 0.2  # of the series' exponent; under it, a run has fallen into a cycle
 
 # Left to use both, the network memorises a short series with the generators as its index, and goes astray where the
 # series ends. So each candidate leans on one side, and the long run decides between them.
 _ROUNDS = ((1.0, 500), (0.3, 1000), (FOLLOWING, 1000)), ((FOLLOWING, 1000),)
-RECIPES = {"inputs": Recipe(1e-6, 1.0, 1e-6, *_ROUNDS), "generators": Recipe(1.0, 1e-5, 1e-5, *_ROUNDS)}
-
-
-@dataclass(frozen=True)
-class Hcnn:
-    """A trained network with the series that it learnt. All values are in the series' own units."""
-
-    network: Network
-    series: Floats
-    centre: float
-    spread: float
-    period: float  # of the first harmonic, in samples
-    led_by: str
-
-    @property
-    def scaled(self) -> Floats:
-        return (self.series - self.centre) / self.spread
-
-    def _run(self, known: Floats, forcing: float, ahead: int) -> Floats:
-        return self.centre + self.spread * run(self.network, known, forcing, ahead)
-
-    def one_step(self) -> Floats:
-        """Each sample as predicted from the true ones before it. The first `network.history` are the series' own."""
-        return self._run(self.scaled, 1.0, 0)
-
-    def free_run(self, samples: int) -> Floats:
-        """The paper's recursive prediction: from the series' first sample, given only `network.history` of them."""
-        history = self.network.history
-        return self._run(self.scaled[:history], 0.0, max(samples - history, 0))[:samples]
-
-    def predict(self, ahead: int) -> Floats:
-        """The samples that follow the series: the network is led through it, then runs free."""
-        return self._run(self.scaled, FOLLOWING, ahead)[len(self.series) :]
+RECIPES = {
+    "inputs": [Recipe(1e-6, 1.0, 1e-6, *_ROUNDS)] * 5,
+    "generators": [Recipe(input_decay, 1e-5, 1e-5, *_ROUNDS) for input_decay in (1.0, 1e-2, 1e-3)],
+}
 
 
 def _unlikeness(model: Hcnn) -> float:
@@ -71,6 +41,15 @@ def _unlikeness(model: Hcnn) -> float:
     return error + float(distances.min(axis=0).mean() + distances.min(axis=1).mean()) / ours.shape[1]
 
 
+def _stays_chaotic(model: Hcnn) -> bool:
+    embedded_as = model.network.layout.inputs, model.network.lag
+    try:
+        own = largest_exponent(model.series, *embedded_as)
+    except GlycastError:  # too short, or with gaps
+        return True
+    return largest_exponent(model.predict(4 * len(model.series)), *embedded_as) > CHAOS_SHARE * own
+
+
 def _checked(values: ArrayLike) -> Floats:
     series = np.array(values, dtype=np.float64)
     if series.ndim != 1 or (np.abs(series) > 1e100).any():
@@ -79,7 +58,7 @@ def _checked(values: ArrayLike) -> Floats:
     if len(known) < MIN_SAMPLES or len(series) > MAX_SAMPLES:
         count = len(known) if len(known) < MIN_SAMPLES else len(series)
         raise GlycastError(f"the HCNN takes {MIN_SAMPLES} to {MAX_SAMPLES:,} samples, and this series has {count:,}")
-    if np.ptp(known) <= 1e-12 * np.abs(known).max():
+    if np.ptp(known) <= max(1e-14 * np.abs(known).max(), 1e-100):
         raise GlycastError("the series never changes, so there is nothing to learn")
     return series
 
@@ -109,10 +88,12 @@ def fit_design(series: Floats, design: Design, led_by: str | None, seed: int) ->
     scaled, effort = (series - centre) / spread, float(np.clip(SHORT_SAMPLES / len(series), 0.1, 1.0))
     candidates = []
     for lead in [led_by] if led_by else RECIPES:
-        starts = RESTARTS if lead == "inputs" and len(series) <= SHORT_SAMPLES else 1
-        for start in range(starts):
-            network = train_network(scaled, design, RECIPES[lead], seed * RESTARTS + start, effort)
-            candidates.append(Hcnn(network, series, centre, spread, 1 / design.frequency, lead))
+        recipes = RECIPES[lead] if len(series) <= SHORT_SAMPLES else RECIPES[lead][:1]
+        networks = [train_network(scaled, design, recipe, 10 * seed + i, effort) for i, recipe in enumerate(recipes)]
+        models = [Hcnn(network, series, centre, spread, 1 / design.frequency, lead) for network in networks]
+        if lead == "inputs" and len(models) > 1:
+            models = [model for model in models if _stays_chaotic(model)] or models
+        candidates += models
     return min(candidates, key=_unlikeness)
 
 

@@ -61,7 +61,7 @@ def train_generator(frequency: float, mu: float, alpha: float) -> Network:
         def objective(point: Floats, target: Floats = target) -> tuple[float, Floats]:
             loss, gradient = loss_and_gradient(ring, point, target, 0.0)
             pull = PULL_TO_RING * alpha**2 * (point - anchor)
-            return loss / len(target) + 0.5 * pull @ (point - anchor), gradient / len(target) + pull
+            return loss / len(target) + 0.5 * float(pull @ (point - anchor)), gradient / len(target) + pull
 
         parameters = minimise(objective, parameters, SWEEPS)
     return ring.with_parameters(parameters)
