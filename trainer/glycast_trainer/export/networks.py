@@ -1,0 +1,56 @@
+"""The GRU, Elman and echo state networks as ONNX. All take the same inputs, and keep their weights under their names."""
+
+import numpy as np
+import onnx
+
+from glycast.model.history import CONTEXT_FEATURES, HORIZONS, READING_FEATURES
+from glycast.model.on_board import DOSE_FEATURES
+from glycast_trainer.export.graph import Graph, Value
+from glycast_trainer.networks.architecture import Question, Weights, answer, step
+from glycast_trainer.networks.design import Design
+from glycast_trainer.networks.echo import echo_answer, echo_step
+from glycast_trainer.networks.examples import LOW_OUTPUTS
+
+_WEIGHT_PREFIX = "weight_"
+_DESCRIPTION = (
+    "One step of the memory on a reading's features, then a forecast by horizon. See glycast's docs/bundle.md."
+)
+
+
+def _begin(name: str, weights: Weights, units: int) -> tuple[Graph, Weights, Value, Question]:
+    graph = Graph(name)
+    memory, sizes = (
+        graph.input("memory", [1, units]),
+        (READING_FEATURES, CONTEXT_FEATURES, DOSE_FEATURES, HORIZONS, HORIZONS),
+    )
+    asked = Question(*(graph.input(field, [1, size]) for field, size in zip(Question._fields, sizes, strict=True)))
+    return graph, {key: graph.constant(weights[key], _WEIGHT_PREFIX + key) for key in sorted(weights)}, memory, asked
+
+
+def _finish(graph: Graph, units: int, *values: Value) -> bytes:
+    sizes = {"next_memory": units, "mean_mg_dl": HORIZONS, "spread_mg_dl": HORIZONS, "low_logits": LOW_OUTPUTS}
+    return graph.model(
+        {name: (v, [1, size]) for (name, size), v in zip(sizes.items(), values, strict=False)}, _DESCRIPTION
+    )
+
+
+def network_to_onnx(design: Design, weights: Weights) -> bytes:
+    units = design.layers * design.units
+    graph, constants, memory, asked = _begin(design.cell, weights, units)
+    memory = step(graph, design, constants, memory, asked.reading)
+    return _finish(graph, units, memory, *answer(graph, design, constants, memory, asked))
+
+
+def echo_to_onnx(weights: Weights) -> bytes:
+    units = len(weights["leak"])
+    graph, constants, memory, asked = _begin("esn", weights, units)
+    memory = echo_step(graph, constants, memory, asked.reading)
+    return _finish(graph, units, memory, *echo_answer(graph, constants, memory, asked))
+
+
+def weights_from_onnx(graph: bytes) -> Weights:
+    return {
+        tensor.name.removeprefix(_WEIGHT_PREFIX): np.array(onnx.numpy_helper.to_array(tensor))
+        for tensor in onnx.load_from_string(graph).graph.initializer
+        if tensor.name.startswith(_WEIGHT_PREFIX)
+    }

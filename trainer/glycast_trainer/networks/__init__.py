@@ -1,0 +1,1 @@
+"""The larger recurrent experts: GRU, Elman and echo state networks."""

@@ -1,0 +1,64 @@
+"""The three ways of cutting a series for back-propagation through time."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from glycast.model.forecast import Floats
+from glycast.model.history import READING_FEATURES
+from glycast_trainer.networks.design import Schedule
+from glycast_trainer.networks.examples import Examples, Singles
+from glycast_trainer.table import Flags, Ints
+
+_LONGEST_SERIES = 20_000  # readings in one gradient; memory grows with it
+
+
+class Batch(NamedTuple):
+    """Time is the first axis. All but `reading`, `new_step` and `first` begin after the warm-up."""
+
+    reading: Singles
+    new_step: Flags
+    first: Flags
+    features: Singles
+    truth: Singles
+    lowest: Singles
+
+
+def _rows(share: Floats, first: Flags, schedule: Schedule, random: np.random.Generator) -> Iterator[Ints]:
+    """(time, lanes) row numbers. Past the end they wrap round, to where a diary begins."""
+    count, cumulative = len(share), np.cumsum(share) / share.sum()
+
+    def drawn(how_many: int) -> Ints:
+        return np.searchsorted(cumulative, random.random(how_many)).clip(max=count - 1)
+
+    if schedule.bptt == "whole":
+        begins = np.flatnonzero(first)
+        length = min(int(np.diff(begins, append=count).max()), _LONGEST_SERIES)
+        while True:
+            row = drawn(1)[0]
+            begin = begins[begins <= row][-1]
+            yield (begin + (row - begin) // length * length + np.arange(length)[:, None]) % count
+    starts = drawn(schedule.batch)
+    while schedule.bptt == "stateful":
+        yield (starts + np.arange(schedule.window)[:, None]) % count
+        starts = starts + schedule.window
+    while True:
+        yield (drawn(schedule.batch) + np.arange(-schedule.warm_up, schedule.window)[:, None]) % count
+
+
+def batches(examples: Examples, share: Floats, schedule: Schedule, random: np.random.Generator) -> Iterator[Batch]:
+    """share (rows,) is how likely a stretch is to begin at each row."""
+    warm_up = schedule.warm_up if schedule.bptt == "windows" else 0
+    ask_before_next = np.where(examples.gap_min > 20, 0.75, 0.1)  # a few minutes on, little is new
+    for rows in _rows(share, examples.first, schedule, random):
+        asked = rows[warm_up:]
+        moment = (random.random(asked.shape) < ask_before_next[asked]).astype(np.int64)
+        yield Batch(
+            examples.features[rows, 0, :READING_FEATURES],
+            examples.new_step[rows],
+            examples.first[rows],
+            examples.features[asked, moment],
+            examples.truth[asked, moment],
+            examples.lowest[asked, moment],
+        )
