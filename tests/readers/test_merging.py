@@ -80,3 +80,9 @@ def test_overlapping_pieces_of_an_export_give_the_whole_in_any_order(tmp_path):
         cuts = [0, *sorted(chance.sample(range(1, 60), 3)), 60]
         spans = [range(max(cuts[n] - chance.randrange(9), 0), cuts[n + 1]) for n in chance.sample(range(4), 4)]
         assert import_contents(tmp_path, *(readings(span, value=values.__getitem__) for span in spans)).diary == whole
+
+
+def test_a_diary_in_mmol_without_a_unit_is_refused_until_the_user_says(tmp_path):
+    text = HEADER + "".join(f"2026-03-14T08:0{n}:00Z,cgm,{value},\n" for n, value in enumerate((5.5, 22, 6.5)))
+    assert "add --glucose-unit mmol/L" in import_contents(tmp_path, text).said
+    assert import_contents(tmp_path, text, flags=["--glucose-unit", "mmol/l"]).of("cgm")[1][1] == 396.4

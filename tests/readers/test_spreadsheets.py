@@ -150,3 +150,37 @@ def test_french_grams_a_litre_are_not_taken_for_mmol(tmp_path):
     assert [value for _, value in import_contents(tmp_path, text).of("fingerstick")] == [120, 245]
     unlabelled = import_contents(tmp_path, text.replace(" (g/L)", ""))
     assert unlabelled.status == 1 and "g/L" in unlabelled.said
+
+
+def test_a_row_a_day_with_a_time_for_each_meal(tmp_path):
+    text = """Date,Breakfast time,Breakfast BG,Bolus,Lunch time,Lunch BG,Bolus,Dinner time,Dinner BG
+2026-03-14,07:30,110,4,,,,19:00,190
+2026-03-15,,,,12:30,150,6,,
+"""
+    result = import_contents(tmp_path, text)
+    assert [row[8:] for row in result.rows] == [
+        "14T07:30:00Z bolus 4",
+        "14T07:30:00Z fingerstick 110",
+        "14T19:00:00Z fingerstick 190",
+        "15T12:30:00Z bolus 6",
+        "15T12:30:00Z fingerstick 150",
+    ]
+    assert "skipped" not in result.said
+
+
+def test_an_undated_row_after_midnight_is_on_the_next_day(tmp_path):
+    text = "Date,Time,Glucose\n2026-03-14,07:30,110\n,22:00,120\n,02:15,60\n,03:00,90\n2026-03-15,07:30,130"
+    times = [time[8:16] for time, _ in import_contents(tmp_path, text).of("fingerstick")]
+    assert times == ["14T07:30", "14T22:00", "15T02:15", "15T03:00", "15T07:30"]
+
+
+def test_columns_that_only_sound_like_events_are_left_and_named(tmp_path):
+    header = "Date,Time,Glucose,Sugar (g),Glucose tablets,Metformin dose (mg),Exercise (km),Sport (h),Carb type,Insulin"
+    result = import_contents(tmp_path, f"{header}\n2026-03-14,07:30,110,22,3,50,5,1.5,slow,4")
+    assert [row[21:] for row in result.rows] == ["bolus 4", "exercise 90", "fingerstick 110"]
+    assert "not read: 'Sugar (g)', 'Glucose tablets'" in result.said
+
+
+def test_only_the_ends_of_a_scale_may_be_written_as_bounds(tmp_path):
+    text = "time,cgm (mg/dL)\n2026-03-14 07:00,<40\n2026-03-14 08:00,>150\n2026-03-14 09:00,> 500"
+    assert [row[21:] for row in import_contents(tmp_path, text).rows] == ["cgm 40 low", "cgm 500 high"]

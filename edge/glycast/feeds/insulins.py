@@ -13,7 +13,8 @@ _INSULINS = (
     ("fiasp|lyumjev|ultra.?rapid", "bolus", "ultra-rapid"),
     (r"regular|actrapid|(humulin|novolin) [rs]\b", "bolus", "regular"),
     (r"\b(long|lang|slow|lent[ae]?\b)|basal|basis|depot|prolong|larga|verz(o|ö)gerung", "basal", ""),
-    ("bolus|bolo|rapid|rápid|fast.?act|short|schnell|kurz|novolog|aspart|humalog|lispro|apidra|admelog", "bolus", ""),
+    ("novolog|aspart|humalog|lispro|apidra|admelog", "bolus", ""),
+    (r"bolus|bolo|r[aá]pid|\bfast\b|fast.?act|short|schnell|kurz|meal|mahlzeit|correc|korrektur", "bolus", ""),
 )
 
 

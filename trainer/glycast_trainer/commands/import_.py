@@ -1,6 +1,7 @@
 """`glycast import`: any supported files as one diary on standard output."""
 
 import argparse
+import io
 import sys
 
 from glycast.diary import write_diary
@@ -12,5 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    write_diary(load_events(args), sys.stdout)
+    diary = io.StringIO()  # standard output may be unbuffered, and would then cost a system call a row
+    write_diary(load_events(args), diary)
+    sys.stdout.write(diary.getvalue())
     return 0

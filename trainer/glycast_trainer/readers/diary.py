@@ -6,10 +6,11 @@ from dataclasses import replace
 
 from glycast.diary import is_diary_header
 from glycast.errors import GlycastError
-from glycast.events import Event
-from glycast.parsing import parse_event
+from glycast.events import READING_KINDS, Event
+from glycast.parsing import LOWEST_MG_DL, parse_event
 from glycast_trainer.readers.common.documents import Document
 from glycast_trainer.readers.common.logbook import ANY_TIME, Logbook, checked_value
+from glycast_trainer.readers.common.numbers import typical
 from glycast_trainer.readers.common.table import Table, TableFormat
 from glycast_trainer.readers.common.text import folded
 from glycast_trainer.readers.common.timing import timed_rows
@@ -41,9 +42,11 @@ def _read(table: Table, book: Logbook) -> None:
     lines = {line for line, _ in untimed.rows}
     table.rows = [row for row in table.rows if row[0] not in lines]
     default_unit = book.options.glucose_unit or ""
+    if not default_unit:
+        _refuse_unmarked_mmol(table, kind, value, unit)
     for line, time_s, cells in timed_rows(table, book, time, series=[kind]):
         what = folded(cells[kind]).replace(" ", "_")
-        stated_unit = cells[unit].strip() or (default_unit if what in ("cgm", "fingerstick") else "")
+        stated_unit = cells[unit].strip() or (default_unit if what in READING_KINDS else "")
         found = checked_value(what, cells[value], stated_unit, _plain(cells[detail]), cells[minutes])
         if cells[key] or cells[deleted]:
             with book.skipping(line):
@@ -52,6 +55,17 @@ def _read(table: Table, book: Logbook) -> None:
             book.skip(line, found)
         else:
             book.keep(line, Event(time_s, what, found.value, found.detail, found.minutes))
+
+
+def _refuse_unmarked_mmol(table: Table, kind: int, value: int, unit: int) -> None:
+    """Row by row, most would be refused, but a 22 would pass for a severe low."""
+    bare = [c[value] for _, c in table.rows[:2000] if folded(c[kind]) in READING_KINDS and not c[unit].strip()]
+    if (
+        len(bare) >= 3
+        and (typical(bare) or LOWEST_MG_DL) < LOWEST_MG_DL
+        and any(re.search(r"[.,][1-9]", v) for v in bare)
+    ):
+        raise GlycastError("the readings look like mmol/L, and a diary's are mg/dL; add --glucose-unit mmol/L")
 
 
 def _identified(found: Event | str, time_s: float, key: str, deleted: str) -> Event:

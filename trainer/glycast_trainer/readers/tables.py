@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from glycast_trainer.readers import diary, spreadsheet
+from glycast_trainer.readers import diary
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.rows import Row
 from glycast_trainer.readers.common.table import Table, TableFormat
@@ -20,7 +20,8 @@ from glycast_trainer.readers.devices import (
     xdrip,
 )
 from glycast_trainer.readers.research import aim94, azt1d, uom
-from glycast_trainer.readers.spreadsheet_columns import header_roles
+from glycast_trainer.readers.spreadsheet import reader as spreadsheet
+from glycast_trainer.readers.spreadsheet.columns import header_roles
 
 HEADER_WITHIN_ROWS = 200
 FORMATS = (

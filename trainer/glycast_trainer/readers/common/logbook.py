@@ -11,7 +11,7 @@ from glycast.errors import GlycastError
 from glycast.events import READING_KINDS, Event
 from glycast.feeds.record import Record
 from glycast.parsing import parse_event
-from glycast.units import MG_DL
+from glycast.units import MG_DL, to_mg_dl
 from glycast_trainer.readers.common.numbers import G_L, HIGH_WORDS, LOW_WORDS, NOTHING, split_amount, unit_named
 from glycast_trainer.readers.common.options import ReadOptions
 from glycast_trainer.readers.common.text import folded
@@ -113,9 +113,15 @@ def checked_value(kind: str, value: str | float, unit: str, detail: str, minutes
     """An event at no particular time, or why there can be none."""
     if isinstance(value, str):
         word, amount = folded(value), split_amount(value)
-        if kind in READING_KINDS and (word in LOW_WORDS or word in HIGH_WORDS or value.strip()[:1] in ("<", ">")):
-            detail = "low" if word in LOW_WORDS or "<" in value else "high"
-            value = value.strip()[1:] if value.strip()[0] in "<>" else detail
+        bound = split_amount(value.strip()[1:]) if value.strip()[:1] in ("<", ">") else None
+        if kind in READING_KINDS and (word in LOW_WORDS or word in HIGH_WORDS):
+            value = detail = "low" if word in LOW_WORDS else "high"
+        elif kind in READING_KINDS and bound:
+            mg_dl = to_mg_dl(bound[0], unit) * (100 if unit == G_L else 1)
+            detail = "low" if "<" in value else "high"
+            if (detail == "low" and mg_dl > 55) or (detail == "high" and mg_dl < 350):
+                return f"{value.strip()!r:.24} is neither a reading nor the end of a device's scale"
+            value = bound[0]
         elif amount:
             value, unit = amount[0], _typed_unit(amount[1]) if amount[1] else unit
     if unit == G_L:
@@ -125,7 +131,7 @@ def checked_value(kind: str, value: str | float, unit: str, detail: str, minutes
         return parse_event(fields)
     except GlycastError as error:
         # Its cure for a wrong unit is meant for a JSON message.
-        return str(error).partition("; if it is")[0]
+        return re.sub(r"; if it is (\S+), .*", r"; if it is \1, write the unit after the number", str(error))
 
 
 def _typed_unit(words: str) -> str:

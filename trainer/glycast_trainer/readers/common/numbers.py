@@ -43,6 +43,7 @@ def minutes_in(text: str) -> float:
     return number(text) or 0.0
 
 
+@lru_cache(maxsize=256)
 def unit_named(words: str) -> str | None:
     """The glucose unit in a folded header or cell."""
     if re.search(r"\bg l\b", words):

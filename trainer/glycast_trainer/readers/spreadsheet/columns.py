@@ -2,21 +2,23 @@
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
 
+from glycast.errors import GlycastError
 from glycast.feeds.insulins import insulin_named
 from glycast_trainer.readers.common import words
 from glycast_trainer.readers.common.numbers import (
     HIGH_WORDS,
     LOW_WORDS,
 )
-from glycast_trainer.readers.common.table import Table
+from glycast_trainer.readers.common.table import MISSING, Table
 from glycast_trainer.readers.common.text import folded
 
 Roles = dict[str, list[int]]
+READING_ROLES = ("glucose", "cgm", "fingerstick")
 AMOUNT_ROLES = (
-    "glucose",
-    "cgm",
-    "fingerstick",
+    *READING_ROLES,
     "carbs",
     "bolus",
     "basal",
@@ -31,7 +33,10 @@ _NOT_AN_EVENT = (
     rf"{words.TOTAL}|\b(avg|average|mean|max|iob|cob|isf|icr|delta|trend|change|steps|after|post|nach|apres|despues)\b"
     r"|mittel|durchschnitt|moyen|promedio|target|\bziel|cible|objetivo|\bratio|fa[ck]t(or|eur)|on board|activ[eo] ins"
     r"|insulin[ae]? activ|[kc]eton|a1c|sensitiv|predict|forecast|suggest|recommend|cholest|calori|kcal"
+    r"|tablet|sugars? g$|zucker g$|\bmg$|metformin|medi[ck]|\b(km|miles|distance|zone)\b|timezone"
 )
+_FOOD = "meal|food|snack|mahlzeit|essen|repas|comida"
+_OF_FOOD_OR_SPORT = f"{_FOOD}|{words.CARBS}|{words.EXERCISE}"
 _NAMED = (
     ("type", words.TYPE + r"|^(event|ereignis|evenement|evento)$"),
     ("unit", r"^(unit|einheit|unite|unidad)$|(glucose|bg) units?$"),
@@ -48,8 +53,46 @@ _NAMED = (
 )
 
 
+class Layout(NamedTuple):
+    date: int
+    amounts: dict[int, list[tuple[str, int]]]  # roles and columns, under the column of their time of day, or MISSING
+    label: int  # the column that names a row's kind of event or insulin
+    unit: int
+
+
+def lay_out(table: Table, given: Mapping[str, str]) -> Layout:
+    roles = _checked_roles(table, given)
+    amounts = [(role, column) for role in AMOUNT_ROLES for column in roles.get(role, ())]
+    clocks = sorted(roles.get("time", ())) if "date" in roles else []
+    dates = roles["date"] if clocks else roles.get("stamp") or roles.get("date") or roles.get("time")
+    if not dates or not amounts:
+        raise GlycastError("no columns hold both times and amounts; name them, as in --column date=NAME")
+    labels = [column for column in roles.get("type", ()) if not re.search(_OF_FOOD_OR_SPORT, table.names[column])]
+    return Layout(dates[0], _by_clock(amounts, clocks), next(iter(labels), MISSING), roles.get("unit", [MISSING])[0])
+
+
+def _by_clock(amounts: list[tuple[str, int]], clocks: list[int]) -> dict[int, list[tuple[str, int]]]:
+    """A logbook with a row a day has a time column for each meal, either before or after that meal's amounts."""
+    grouped: dict[int, list[tuple[str, int]]] = {}
+    leads = bool(clocks) and clocks[0] < min(column for _, column in amounts)
+    for role, column in amounts:
+        beside = (
+            [c for c in reversed(clocks) if c < column] if leads else [c for c in clocks if c > column] or clocks[-1:]
+        )
+        grouped.setdefault(next(iter(beside), MISSING), []).append((role, column))
+    # "Start" and "End" with all the amounts after them: the first is when it happened.
+    return {clocks[0]: amounts} if clocks and len(grouped) == 1 else grouped
+
+
+def label_role(label: str) -> str:
+    """For a sheet in which each row is one event; empty for a label such as "weight"."""
+    role = role_named(label) or ("carbs" if re.fullmatch(_FOOD, label) else "")
+    return role if role in AMOUNT_ROLES and role != "value" else ""
+
+
+@lru_cache(maxsize=1024)
 def role_named(name: str) -> str | None:
-    """For a folded header, or the label of a row where each row is one event."""
+    """For a folded name."""
     if re.search(_NOT_AN_EVENT, name) and not re.search(f"^({words.STAMP})", name):
         return None
     role = next((role for role, pattern in _NAMED if re.search(pattern, name)), None)
@@ -81,7 +124,7 @@ def header_roles(table: Table, given: Mapping[str, str]) -> Roles | None:
     return roles if roles.keys() & {"stamp", "date", "time"} and roles.keys() & set(AMOUNT_ROLES) else None
 
 
-def checked_roles(table: Table, given: Mapping[str, str]) -> Roles:
+def _checked_roles(table: Table, given: Mapping[str, str]) -> Roles:
     """Without the columns whose cells belie their name, such as a `Time` of "breakfast"."""
     roles: Roles = {}
     for role, indices in (header_roles(table, given) or {}).items():
@@ -89,7 +132,10 @@ def checked_roles(table: Table, given: Mapping[str, str]) -> Roles:
             filled = [cell for _, cells in table.rows[:2000] if (cell := cells[index].strip())]
             has_numbers = any(re.search(r"\d", cell) or folded(cell) in LOW_WORDS | HIGH_WORDS for cell in filled)
             is_weekday = role == "date" and filled and max(map(len, filled)) < 5
-            if role in given or role in ("type", "unit") or not filled or (has_numbers and not is_weekday):
+            is_clock = filled and all(re.match(r"\d\d?:\d\d", cell) for cell in filled)
+            if is_clock and role not in ("exercise", *given) and re.search(words.CLOCK, table.names[index]):
+                roles.setdefault("time", []).append(index)
+            elif role in given or role in ("type", "unit") or not filled or (has_numbers and not is_weekday):
                 roles.setdefault(role, []).append(index)
             elif role == "insulin":
                 roles.setdefault("unit" if table.names[index] == "units" else "type", []).append(index)

@@ -1,0 +1,1 @@
+"""Home-made spreadsheets, whose layout must be worked out."""
