@@ -1,11 +1,14 @@
 """Zones, the repeated autumn hour, and whether the day or the month comes first."""
 
 import math
+from argparse import Namespace
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
 
+from glycast.times import format_time
+from glycast_trainer.sources import load_events
 from support.importing import import_contents
 
 AUTUMN_CHANGES = {
@@ -83,3 +86,13 @@ def test_date_order_is_settled_from_the_whole_file(tmp_path, dates, flags, first
 def test_date_order_is_never_guessed(tmp_path, dates, cure):
     result = import_contents(tmp_path, sheet(*dates))
     assert result.status == 1 and cure in result.said and not result.diary
+
+
+@pytest.mark.parametrize(
+    ("dates", "modelled"), [(("1961-04-12",), "1989-04-12"), (("1961-04-12", "2026-04-12"), "2026-04-12")]
+)
+def test_models_get_no_time_before_1970(tmp_path, capsys, dates, modelled):
+    (tmp_path / "old.csv").write_text(sheet(*dates))
+    events = load_events(Namespace(files=[tmp_path / "old.csv"], timezone="UTC"))
+    assert [format_time(event.time_s) for event in events] == [f"{modelled}T08:00:00Z"]
+    assert "before 1970" in capsys.readouterr().err

@@ -5,9 +5,11 @@ import gc
 import math
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from glycast.errors import GlycastError
 from glycast.events import Event
+from glycast.times import DAY_S
 from glycast.zones import find_zone
 from glycast_trainer.readers.account import file_account, whole_account
 from glycast_trainer.readers.common.numbers import unit_named
@@ -17,6 +19,7 @@ from glycast_trainer.readers.importer import Importer
 from glycast_trainer.readers.merge import merge
 
 MOST_NAMES = 5
+CALENDAR_CYCLE_S = 28 * 365.25 * DAY_S
 
 
 def add_source_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,10 +41,21 @@ def add_reader_options(parser: argparse.ArgumentParser) -> None:
 
 
 def load_events(args: argparse.Namespace) -> list[Event]:
-    """The events of all the files, merged, with edits and deletions applied, in event_order."""
-    return read_events(
-        [str(name) for name in args.files], read_options(args), lambda line: print(line, file=sys.stderr)
-    )
+    """The events of all the files, merged, with edits and deletions applied, in event_order, ready for a model."""
+    events = load_as_dated(args)
+    if events[0].time_s > 0:
+        return events
+    # Anonymised samples are dated in the 1960s, and the gateway's times begin in 1970.
+    if recent := [event for event in events if event.time_s > 0]:
+        _tell(f"left out {len(events) - len(recent):,} events dated before 1970")
+        return recent
+    cycles = int(-events[0].time_s // CALENDAR_CYCLE_S) + 1
+    _tell(f"the dates are before 1970, so they are moved on by {28 * cycles} years, which keeps the weekdays")
+    return [replace(event, time_s=event.time_s + cycles * CALENDAR_CYCLE_S) for event in events]
+
+
+def load_as_dated(args: argparse.Namespace) -> list[Event]:
+    return read_events([str(name) for name in args.files], read_options(args), _tell)
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
@@ -81,6 +95,10 @@ def read_events(names: Sequence[str], options: ReadOptions, tell: Callable[[str]
         raise GlycastError("found no readings, doses or meals; check that the export covers some days with data")
     tell(whole_account(events))
     return events
+
+
+def _tell(line: str) -> None:
+    print(line, file=sys.stderr)
 
 
 def _role_and_name(text: str) -> tuple[str, str]:
