@@ -9,7 +9,7 @@ from glycast.core.alerts.conditions import Situation
 from glycast.core.alerts.ringing import Ringing
 from glycast.core.drive import record, ring
 from glycast.errors import GlycastError
-from glycast.events import Event
+from glycast.events import Event, event_order
 from glycast.settings import AlertSettings, Night, PersonSettings
 from glycast_trainer.simulation import simulate
 from support.gateways import UTC, quick_model
@@ -90,6 +90,13 @@ def test_a_low_at_the_threshold_does_not_flap():
 def test_two_sensors_that_take_turns_do_not_flap():
     alerts = alerts_for(readings([65, 90] * 12, every_min=2.5))
     assert [state for _, _, state in said(alerts, "low")].count("raised") == 2
+
+
+def test_a_sensor_does_not_overrule_a_low_fingerstick():
+    events = sorted(
+        [*readings([110, 111, 110, 112, 111, 110]), Event(NOON_S + 240, "fingerstick", 60.0)], key=event_order
+    )
+    assert said(alerts_for(events), "low") == [(4, "low", "raised"), (19, "low", "repeated"), (20, "low", "cleared")]
 
 
 def test_night_has_its_own_threshold_and_a_kind_can_be_off():

@@ -20,7 +20,7 @@ def test_it_contacts_nothing_but_its_broker_and_imports_no_trainer(tmp_path, rea
     if not shutil.which("strace") or subprocess.run([*strace, "true"], capture_output=True).returncode:
         pytest.skip("strace cannot be used here")
     flags = ["--port", port, "--state", tmp_path / "state", "--model", quick_bundle()]
-    env = {**os.environ, "PYTHONPROFILEIMPORTTIME": "1"}
+    env = {**os.environ, "PYTHONVERBOSE": "1"}
     env.pop("ORT_DISABLE_TELEMETRY", None)  # glycast must set it itself
     with GatewayProcess(*flags, prefix=strace, env=env, start_new_session=True) as gateway:
         try:
@@ -32,13 +32,11 @@ def test_it_contacts_nothing_but_its_broker_and_imports_no_trainer(tmp_path, rea
             os.killpg(gateway.process.pid, signal.SIGTERM)  # the group that this test started
             gateway.process.wait(PATIENCE_S)
     calls = [line for line in trace.read_text().splitlines() if "sa_family=AF_INET" in line]
-    assert calls and all('inet_addr("127.0.0.1")' in line for line in calls)
-    # paho wakes its own thread through a pair of loopback sockets, of which it binds one to any free port.
-    assert {port for line in calls if "bind(" in line for port in re.findall(r"htons\((\d+)\)", line)} == {
-        "0",
-        str(port),
-    }
-    imported = set(re.findall(r"^import time:.*\| +(\w+)", gateway.log, re.MULTILINE))
+    # Binding port 0 only picks a client's own end.
+    places = {re.search(r'htons\((\d+)\).*"(.+)"', line).groups() for line in calls if "htons(0)" not in line}
+    assert {address for _, address in places} == {"127.0.0.1"}
+    assert len(places - {(str(port), "127.0.0.1")}) <= 1  # paho wakes its thread through a socket to itself
+    imported = set(re.findall(r"^import '(\w+)", gateway.log, re.MULTILINE))
     assert "numba" in imported and not imported & {"onnx", "scipy", "jax", "glycast_trainer"}
 
 

@@ -60,9 +60,9 @@ class Broker:
         if self._embedded:
             self._embedded.start()
         else:
-            self._process = subprocess.Popen([MOSQUITTO, "-c", self._config])
+            self._process = subprocess.Popen([MOSQUITTO, "-c", self._config], stderr=subprocess.DEVNULL)
             wait_until(lambda: self._process.poll() is not None or is_listening(self.port), "Mosquitto")
-            assert self._process.poll() is None, "Mosquitto did not start"
+            assert self._process.poll() is None, f"Mosquitto refused {self._config}"
 
     def stop(self):
         if self._embedded:

@@ -18,7 +18,7 @@ from glycast.terminal import forecast_line, json_object, printable
 from glycast.times import MINUTE_S, clock_time, format_time, parse_time
 from glycast.zones import find_zone
 
-_ANSWER_S = 4.0
+_ANSWER_S = 6.0  # the forecast for now follows an old reading after a few seconds
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -84,6 +84,6 @@ def _await_forecast(session: Session, event: Event) -> dict[str, object]:
         body = json_object(heard.payload)
         if heard.topic.endswith("/rejected") and body.get("event", {}).get("id") == event.id:
             raise GlycastError(printable(f"the gateway rejected it: {body.get('reason')}"))
-        if heard.topic.endswith("/forecast") and not heard.retained and "expires" in body:
+        if not heard.retained and "expires" in body and parse_time(body["expires"]) > time.time():
             return body
     return {}

@@ -8,7 +8,7 @@ import hashlib
 import logging
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import partial
 
@@ -46,13 +46,14 @@ class Gateway(Parts):
         plugins: Mapping[str, Plugin] | None = None,
         watchdog: Watchdog | None = None,
         strict_models: bool = True,
+        on_compiled: Callable[[], None] = lambda: None,
     ) -> None:
         """`plugins` run beside those of the settings. Unless `strict_models`, a damaged bundle does not stop it."""
         self.settings, self.clock = settings, clock or SystemClock()
         self.plugins = Plugins({**load_plugins(settings), **(plugins or {})})
         self.inbox = Inbox()
         self.ready = threading.Event()  # set when it first says `online`
-        self._watchdog, self._strict_models = watchdog, strict_models
+        self._watchdog, self._strict_models, self._on_compiled = watchdog, strict_models, on_compiled
         self._routes = {person_topic(person, name): (person, name) for person in settings.people for name in _INCOMING}
         self._unacknowledged: list[Delivery] = []
         self._is_stopping = False
@@ -95,11 +96,14 @@ class Gateway(Parts):
         self.link = Link(settings.broker, _client_id(settings), status_topic(settings.name), self)
         self._journal = Journal(settings.state)
         cleanup.callback(self._journal.close)
+        log.info("loading the model; the first start compiles it, which takes a while")
+        self._models = Models(settings.people.values(), self._strict_models)
+        cleanup.callback(self._models.close)
+        if self._models.were_compiled and not self._is_stopping:
+            self._on_compiled()
         if self._embedded:
             self._embedded.start()
             cleanup.callback(self._embedded.stop)
-        self._models = Models(settings.people.values(), self._strict_models)
-        cleanup.callback(self._models.close)
         self.publisher = Publisher(self.link, self._journal, self.plugins.on_message)
         self.health = Health(settings.name, self.publisher.publish)
         self.ward = Ward({name: self._monitor(name) for name in settings.people}, self.clock, self.publisher.publish)

@@ -85,7 +85,7 @@ class Link:
 
     def publish(self, topic: str, payload: str | bytes, qos: int, retain: bool) -> int | None:
         """The message's number, or None if it was dropped because the broker is away."""
-        return self._client.publish(topic, payload, qos, retain).mid if self.is_ready else None
+        return self._client.publish(topic, payload, qos, retain).mid if self._client.is_connected() else None
 
     def acknowledge(self, delivery: Delivery) -> None:
         # After a reconnect the same number may mean another message.

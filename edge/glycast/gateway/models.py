@@ -11,6 +11,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from numba.core.event import install_timer
+
 import glycast.model
 from glycast import __version__
 from glycast.core.screening import Screen
@@ -23,6 +25,7 @@ from glycast.settings import PersonSettings
 from glycast.zones import find_zone
 
 _FOLDERS_A_POLL = 10
+_COMPILED_S = 3.0
 _TRIAL_S = 1_700_000_000.0
 
 log = logging.getLogger(__name__)
@@ -92,8 +95,11 @@ class Models:
             slot = self.of[person.name] = slots.setdefault((person.model, person.zone), Slot(person.model, person.zone))
             slot.people.append(person.name)
         self.slots = list(slots.values())
-        for slot in self.slots:
-            self._load_first(slot, strict)
+        compiling_s: list[float] = []
+        with install_timer("numba:compile", compiling_s.append):
+            for slot in self.slots:
+                self._load_first(slot, strict)
+        self.were_compiled = sum(compiling_s) > _COMPILED_S
         self._to_poll = deque(slot for slot in self.slots if slot.path)
         self._loader = ThreadPoolExecutor(1, "glycast-models")
         self._loading: tuple[Slot, Future[Model]] | None = None

@@ -70,6 +70,15 @@ class Conditions:
         self.news_age_min = (now_s - screen.flat_since_s - FLAT_S) / MINUTE_S if is_stuck else self.reading_age_min
         self.is_stuck = is_stuck
         self.silence_min = settings.no_data_min or max(rules.NO_DATA_MIN, 2 * screen.interval_s / MINUTE_S + 5)
+        # A sensor does not overrule a low that the meter has just shown, even one logged after its next reading.
+        is_recent = reading is not None and 0 < reading.time_s - screen.stick_s < rules.CLEAR_MIN * MINUTE_S
+        if (
+            reading
+            and is_recent
+            and reading.kind == "cgm"
+            and screen.stick_mg_dl < min(settings.low_mg_dl, reading.value)
+        ):
+            self.situation = situation._replace(reading=Event(screen.stick_s, "fingerstick", screen.stick_mg_dl))
 
     def holding(self, active: Mapping[str, Episode]) -> set[str]:
         kinds = {"sensor"} if self.doubt() else set()

@@ -1,0 +1,44 @@
+"""Made-up samples of version 1 of what users store. They are never changed: every later release must open them."""
+
+import contextlib
+import shutil
+from datetime import time
+from pathlib import Path
+
+from glycast.core.alerts.book import AlertBook
+from glycast.diary import read_diary
+from glycast.events import Event
+from glycast.gateway.journal import Journal, stored_events
+from glycast.settings import AlertSettings, PersonSettings, load_settings
+from support.gateways import UTC
+
+HERE = Path(__file__).parent
+EVENTS = [
+    Event(1772348400.0, "basal_rate", 0.8, minutes=30.0),
+    Event(1772350200.0, "carbs", 45.0, "fast", id="a1"),
+    Event(1772350500.0, "cgm", 63.1),
+]
+
+
+def test_diary():
+    assert read_diary(HERE / "diary-v1.csv") == (EVENTS, [])
+
+
+def test_settings():
+    settings = load_settings(HERE / "settings-v1.toml")
+    ann = settings.people["ann"]
+    assert (settings.name, settings.state, settings.broker.port) == ("hall", HERE / "state", 1884)
+    assert ann.alerts == AlertSettings(75.7, 55.8, 216.2, "high", 25, 30, frozenset({"high_soon"}))
+    assert (ann.night.start, ann.night.alerts.high_mg_dl, ann.model) == (time(23), 270.2, HERE / "bundles" / "ann")
+    assert settings.people["bo"] == PersonSettings("bo")
+
+
+def test_journal(tmp_path):
+    shutil.copy(HERE / "journal-v1.sqlite", tmp_path / "journal.sqlite")
+    assert stored_events(tmp_path, None) == EVENTS
+    with contextlib.closing(Journal(tmp_path)) as journal:
+        store, book = journal.store("me"), AlertBook(PersonSettings(), UTC)
+        assert store.find(Event(0.0, "", 0.0, id="gone")).deleted
+        book.restore(store.alert_state(), EVENTS[-1].time_s)
+        assert [(each.kind, each.snoozed_until_s) for each in book.summary(0).active] == [("low", 1772352300.0)]
+        assert [topic for topic, _ in journal.outbox.values()] == ["glycast/me/alert"]
