@@ -63,9 +63,13 @@ def test_bare_numbers_queued_while_the_gateway_was_off_are_not_fresh(tmp_path, b
         listener.send("glucose/current", "2.5")
     with fed_gateway(tmp_path, broker, BARE) as stored:
         listener.wait_for(REJECTED, lambda body: "waited at the broker" in body["reason"])
-        while not stored("cgm"):
+
+        def send_a_live_one():
+            time.sleep(1.5)  # until there is a pause, values count as the tail of the queue
             listener.send("glucose/current", "6.1")
-            time.sleep(1.5)
+            return stored("cgm")
+
+        wait_until(send_a_live_one, "a live value")
         assert set(values(stored("cgm"))) == {109.9}
 
 

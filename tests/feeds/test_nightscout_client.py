@@ -6,6 +6,7 @@ import time
 
 import pytest
 
+from glycast.cli import main
 from glycast.errors import GlycastError
 from glycast.feeds.nightscout import client
 from glycast.feeds.nightscout.client import Site, SiteUnavailable
@@ -94,3 +95,13 @@ def test_an_address_with_the_api_secret_is_refused_unsent(site):
 def test_waits_double_up_to_five_minutes_and_heed_retry_after():
     assert [wait_s(60, failures) for failures in (0, 1, 2, 3, 4, 5000)] == [60, 60, 120, 240, 300, 300]
     assert (wait_s(60, 1, asked_s=200), wait_s(60, 1, asked_s=1e6)) == (200, 900)
+
+
+def test_train_takes_the_address_and_keeps_it_out_of_the_bundle(site, tmp_path, capsys):
+    for step in range(7 * 96):
+        site.add_entry(NOW_S - step * 900, 100 + step * 7 % 50)
+    address = f"{site.url}/?token={TOKEN}"
+    assert main(["train", address, "--method", "mean", "--out", str(tmp_path / "bundle")]) == 0
+    said = "".join(capsys.readouterr())
+    assert "672 cgm" in said and TOKEN not in said
+    assert not any(b"127.0.0.1" in path.read_bytes() for path in (tmp_path / "bundle").iterdir() if path.is_file())

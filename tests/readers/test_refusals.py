@@ -41,6 +41,7 @@ REFUSED = {
     "cut zip": (lambda: zipped({"a.csv": SHEET})[:-30], "zip is damaged"),
     "zip bomb": (lambda: zipped({"a.csv": bytes(40_000_000)}), "far more than any export"),
     "bomb of zips": (lambda: zipped({f"{n}": zipped({"a": bytes(9_000_000)}) for n in range(3)}), "far more than"),
+    "endless rows": (lambda: SHEET + "\n" * 7_000_000, "over 6,000,000 lines"),
     "deep zips": (lambda: zipped({"a": zipped({"b": zipped({"c": zipped({"d": SHEET})})})}), "far more than"),
     "bzip2": (lambda: zipped({"a.csv": SHEET}, zipfile.ZIP_BZIP2), "packed in an unusual way"),
     "entities": (lambda: f'<!DOCTYPE HealthData [{ENTITIES}]><HealthData a="&a9;"/>', "declares entities"),

@@ -13,7 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    diary = io.StringIO()  # standard output may be unbuffered, and would then cost a system call a row
-    write_diary(load_as_dated(args), diary)
-    sys.stdout.write(diary.getvalue())
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A diary is UTF-8 in any locale, and an unbuffered stream would cost a system call a row.
+        sys.stdout.reconfigure(encoding="utf-8", write_through=False)
+    write_diary(load_as_dated(args), sys.stdout)
     return 0

@@ -12,12 +12,14 @@ from typing import IO, NamedTuple
 from glycast.errors import GlycastError
 
 MAX_MEMBERS = 50_000
-MAX_PACKING_RATIO = 300  # exports pack 10 to 50 times; deflate can reach 1,000
+MAX_PACKING_RATIO = 150  # deflate can reach 1,000
+STREAMED_ALLOWANCE = 4  # XML repeats itself more, and costs no memory, so it may pack this many times better
 ALWAYS_SMALL_BYTES = 16 * 2**20
-MAX_UNPACKED_BYTES = 64 * 2**30
+MAX_UNPACKED_BYTES = 16 * 2**30
 MAX_IN_MEMORY_BYTES = 2**30  # all but XML is read whole
 MAX_ZIP_DEPTH = 3
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError)
+_WORKBOOK = "xl/workbook.xml"
 _ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 
 
@@ -70,7 +72,7 @@ def _unpacked(file: File, depth: int = 0, allowance: list[int] | None = None) ->
         with file.open() as stream, zipfile.ZipFile(_seekable(stream, file, depth)) as archive:
             members = [member for member in archive.infolist() if not member.is_dir()]
             _check(file.name, members, depth, allowance)
-            if "xl/workbook.xml" in archive.namelist():
+            if _WORKBOOK in archive.namelist():
                 yield file._replace(is_workbook=True)
                 return
             for member in sorted(members, key=lambda member: member.filename):
@@ -92,7 +94,10 @@ def _seekable(stream: IO[bytes], file: File, depth: int) -> IO[bytes]:
 
 def _check(name: str, members: list[zipfile.ZipInfo], depth: int, allowance: list[int]) -> None:
     # zipfile stops at the size that a member declares, so the declarations can be trusted.
-    allowance[0] -= sum(member.file_size for member in members)
+    is_workbook = any(member.filename == _WORKBOOK for member in members)
+    for member in members:
+        is_streamed = member.filename.lower().endswith(".xml") and not is_workbook
+        allowance[0] -= member.file_size // (STREAMED_ALLOWANCE if is_streamed else 1)
     allowance[1] -= len(members)
     if min(allowance) < 0 or depth >= MAX_ZIP_DEPTH:
         raise GlycastError(f"{name} unpacks to far more than any export does; if you trust it, unpack it yourself")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
+from glycast.errors import GlycastError
 from glycast_trainer.readers import diary
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.rows import Row
@@ -24,6 +25,7 @@ from glycast_trainer.readers.spreadsheet import reader as spreadsheet
 from glycast_trainer.readers.spreadsheet.columns import header_roles
 
 HEADER_WITHIN_ROWS = 200
+MAX_CELLS = 150_000_000
 FORMATS = (
     diary.FORMAT, clarity.FORMAT, libre.FORMAT, carelink.FORMAT, tidepool.SHEET_FORMAT, azt1d.FORMAT,
     tandem.FORMAT, glooko.FORMAT, mysugr.FORMAT, xdrip.FORMAT, uom.FORMAT,
@@ -71,6 +73,10 @@ def split(rows: Iterable[Row], layout: Layout, book: Logbook) -> list[Table]:
             continue
         book.read.append(line)
         width = len(table.header)
+        if width * len(book.read) > MAX_CELLS:
+            raise GlycastError(
+                f"the table has over {MAX_CELLS:,} cells; delete its empty columns, or export it in parts"
+            )
         if len(cells) > width:
             if not "".join(cells[width:]).strip():
                 table.ragged.append(line)

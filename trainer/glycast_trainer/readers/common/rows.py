@@ -11,6 +11,7 @@ from typing import IO, Any
 from glycast.errors import GlycastError
 
 Row = tuple[int, list[str]]  # the line on which it starts, and its cells
+MAX_LINES = 6_000_000  # eleven years of one-minute readings
 MAX_WORKBOOK_CELLS = 50_000_000
 
 _SEPARATORS = "\t;|,"  # the comma comes last, as it may be only the decimal mark
@@ -27,6 +28,8 @@ def separators(sample: str) -> list[str]:
 
 def text_rows(text: str, separator: str) -> Iterator[Row]:
     """The rows that are not empty. A quote that is never closed spoils no row but its own."""
+    if max(text.count("\n"), text.count("\r")) > MAX_LINES:
+        raise GlycastError(f"the file has over {MAX_LINES:,} lines; export it in parts")
     lines = io.StringIO(text, newline="").readlines()
     done = 0
     while done < len(lines):
