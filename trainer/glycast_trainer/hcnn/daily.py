@@ -3,22 +3,26 @@
 import numpy as np
 
 from glycast.model.forecast import DAY_MIN, Floats
+from glycast.model.outlook import CURVE_SLOTS
 from glycast_trainer.hcnn import embedding
 from glycast_trainer.hcnn.model import Hcnn
-from glycast_trainer.hcnn.stages import FOLLOWING, Design, Recipe, train_network
+from glycast_trainer.hcnn.stages import Design, Recipe, train_network
 from glycast_trainer.table import Table
 
 SLOTS = 48
 SLOT_MIN = DAY_MIN / SLOTS
-CURVE_SLOTS = 288
 MOST_DAYS = 90
-SMOOTHING_SLOTS = 1.0
+SMOOTHING_SLOTS = 1.0  # a Gaussian's standard deviation
 SPREAD_MG_DL = 60.0
 INDEPENDENT_MIN = 120.0  # readings closer than this say much the same about the rhythm
 SETTLING_DAYS, AVERAGED_DAYS = 2, 4
 HARMONIC_DECAY, OVERTONE_POWER, OTHER_DECAY = 1.0, 1.0, 0.3  # each over the number of independent readings
 SWEEPS = 120
 ALPHA = 1.0
+
+
+def independent_readings(time_min: Floats) -> float:
+    return 1 + float(np.minimum(np.diff(time_min) / INDEPENDENT_MIN, 1).sum())
 
 
 def smoothed_series(readings: Table, lead_in: int = 0) -> Floats:
@@ -37,7 +41,6 @@ def smoothed_series(readings: Table, lead_in: int = 0) -> Floats:
 def fit_daily(table: Table, seed: int) -> Hcnn:
     """Its series ends at a local midnight, and its generators begin their cycle anew at each one."""
     readings = table.readings()
-    independent = 1 + np.minimum(np.diff(readings.time_min) / INDEPENDENT_MIN, 1).sum()
     series = smoothed_series(readings)
     lag, inputs = 1, 1
     if np.isfinite(series).mean() > 0.5 and np.nanstd(series) > 1:
@@ -45,7 +48,8 @@ def fit_daily(table: Table, seed: int) -> Hcnn:
         inputs = min(embedding.embedding_dimension(series, lag), 5)
     design = Design(inputs, lag, 1 / SLOTS, harmonics=7, alpha=ALPHA, clock_period=SLOTS)
     series, centre = smoothed_series(readings, (inputs - 1) * lag + 1), float(np.nanmean(series))
-    decay = 1 / independent
+    # A usual day is wanted, not the days that were, so the network runs free in training and leans on its generators.
+    decay = 1 / independent_readings(readings.time_min)
     rounds = ((0.0, SWEEPS),), ((0.0, SWEEPS // 3),)
     recipe = Recipe(1.0, HARMONIC_DECAY * decay, OTHER_DECAY * decay, *rounds, OVERTONE_POWER)
     network = train_network((series - centre) / SPREAD_MG_DL, design, recipe, seed)

@@ -1,0 +1,92 @@
+"""The day ahead: a curve with a band, and tonight's risk of a low. It expects the usual meals and doses."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from glycast.model import daily_profile, night
+from glycast.model.bundle import Arrays
+from glycast.model.forecast import DAY_MIN, LOW_MG_DL, Floats, probability_below
+from glycast.model.history import _SPREAD, HISTORY_SIZE, LAST_TIME, PROFILE_AT
+from glycast.model.inputs import CHANNELS
+from glycast.model.outlook_mix import AHEAD_MIN, OUTLOOK_STEP_MIN, USUAL_MIX, VIEWS, Ingredients, Mix, compose
+from glycast.model.panel import RANGE_MG_DL
+from glycast.model.parts import shaped
+from glycast.zones import utc_offset_s
+
+if TYPE_CHECKING:
+    from glycast.model.forecaster import Forecaster
+
+CURVE_SLOTS, PLAN_SLOTS = 288, 48
+_HCNN, _RNN = VIEWS.index("hcnn"), VIEWS.index("rnn")
+
+
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    """Item k of each array is for time_s + k * step_min. lower to upper is the 90% band for a reading then."""
+
+    time_s: float
+    step_min: int
+    mean: Floats
+    lower: Floats
+    upper: Floats
+    p_low: Floats  # of a reading under LOW_MG_DL
+    night_low: float  # the probability of any such reading between the next two times
+    night_start_s: float
+    night_end_s: float
+
+
+def outlook_arrays(mix: Mix, hcnn_mg_dl: Floats, planned: Floats) -> Arrays:
+    """What a bundle keeps. `hcnn_mg_dl` and `planned`, the usual amounts a minute, run from local midnight."""
+    own = {"hcnn_mg_dl": hcnn_mg_dl, "planned": planned, "night": night.NIGHT_COEFFICIENTS}
+    return {name: np.asarray(value, dtype=np.float64) for name, value in {**mix._asdict(), **own}.items()}
+
+
+def _local_minutes(zone: ZoneInfo, time_s: float) -> Floats:
+    times_s = time_s + 60 * AHEAD_MIN
+    offset_s = utc_offset_s(zone, time_s)
+    if offset_s == utc_offset_s(zone, times_s[-1]):
+        return (times_s + offset_s) / 60
+    return np.array([moment + utc_offset_s(zone, moment) for moment in times_s.tolist()]) / 60
+
+
+class Outlooker:
+    def __init__(self, arrays: Arrays | None) -> None:
+        """Without arrays there is no HCNN and no usual day of meals, so the running profile serves alone."""
+        arrays = arrays or outlook_arrays(USUAL_MIX, np.zeros(CURVE_SLOTS), np.zeros((PLAN_SLOTS, len(CHANNELS))))
+        weights = shaped("the outlook's weights", arrays["weights"], len(VIEWS))
+        band = shaped("the outlook's band", arrays["band"], *USUAL_MIX.band.shape)
+        self.mix = Mix(weights, shaped("the outlook's reach", arrays["reach_min"]).item(), band)
+        self._hcnn = shaped("the outlook's daily curve", arrays["hcnn_mg_dl"], CURVE_SLOTS)
+        self._planned = shaped("the outlook's usual day", arrays["planned"], PLAN_SLOTS, len(CHANNELS))
+        self._night = shaped("the outlook's night", arrays["night"], len(night.NIGHT_COEFFICIENTS))
+        is_mix = weights.min() >= 0 and abs(weights.sum() - 1) < 1e-6
+        if not (is_mix and self.mix.reach_min > 0 and all(np.isfinite(array).all() for array in arrays.values())):
+            raise ValueError("the outlook's numbers are out of range")
+
+    def gather(self, forecaster: "Forecaster", state: Floats, time_s: float) -> Ingredients:
+        profile, local_min = state[PROFILE_AT:HISTORY_SIZE], _local_minutes(forecaster.zone, time_s)
+        views = np.empty((len(VIEWS), len(AHEAD_MIN)))
+        views[:] = daily_profile.curve_mg_dl(profile, daily_profile.LONG, local_min)
+        views[1] = daily_profile.curve_mg_dl(profile, daily_profile.SHORT, local_min)
+        level = daily_profile.level_mg_dl(profile, daily_profile.LONG)
+        if self.mix.weights[_HCNN]:
+            # Only its shape: the person's level moves on after training, and the profile follows that.
+            slots = np.rint(local_min * (CURVE_SLOTS / DAY_MIN)).astype(np.int64) % CURVE_SLOTS
+            views[_HCNN] = self._hcnn[slots] + (level - self._hcnn.mean())
+        if self.mix.weights[_RNN]:
+            run = forecaster.physiology_run(state, time_s, len(AHEAD_MIN), OUTLOOK_STEP_MIN, self._planned)[0]
+            if np.isfinite(run).all():
+                views[_RNN] = run
+        short = forecaster.forecast(state, time_s)
+        return Ingredients(short, views.clip(*RANGE_MG_DL), level, float(state[_SPREAD]), 60 * float(state[LAST_TIME]))
+
+    def outlook(self, forecaster: "Forecaster", state: Floats, time_s: float) -> Outlook:
+        ingredients = self.gather(forecaster, state, time_s)
+        mean, lower, upper = compose(self.mix, ingredients)
+        p_low = probability_below(LOW_MG_DL, mean, lower, upper)
+        start_s, end_s = night.coming_night(time_s, forecaster.zone)
+        risk = night.night_risk(self._night, night.during(p_low, time_s, start_s, end_s), start_s - ingredients.read_s)
+        return Outlook(time_s, OUTLOOK_STEP_MIN, mean, lower, upper, p_low, risk, start_s, end_s)
