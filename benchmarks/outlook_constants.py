@@ -20,7 +20,7 @@ from glycast.model.outlook_mix import USUAL_MIX, band_features, compose
 from glycast_trainer.outlook.choosing import FAR
 from glycast_trainer.outlook.trials import Trial, readings_ahead, states_along
 from glycast_trainer.table import is_dense, tabulate
-from outlook_scoring import DAY_S, HOUR_S, UTC, had_low, load, logistic_regression
+from outlook_nights import DAY_S, HOUR_S, UTC, had_low, load, logistic_regression
 
 
 def fit_band(people):

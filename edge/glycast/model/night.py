@@ -11,7 +11,7 @@ from glycast.model.outlook_mix import AHEAD_MIN, OUTLOOK_STEP_MIN
 
 NIGHT_START, NIGHT_END = time(23), time(7)
 # A logistic regression on night_features. benchmarks/outlook_constants.py fits it.
-NIGHT_COEFFICIENTS = np.array([-0.7, 0.0, 0.7, 2.5, 1.05, -0.7])
+NIGHT_COEFFICIENTS = np.array([1.34, 0.91, -0.19, -0.23, -0.25, 0.65])
 _FRESH_S = 2 * 3600.0
 
 

@@ -12,7 +12,7 @@ OUTLOOK_STEP_MIN = 15
 AHEAD_MIN = OUTLOOK_STEP_MIN * np.arange(97.0)  # now, and 24 hours
 VIEWS = ("profile", "recent profile", "hcnn", "rnn")
 # The logarithm of each side's width in log glucose, from band_features. benchmarks/outlook_constants.py fits them.
-USUAL_BAND = np.array([[1.01, 1.09, -0.30, 0.85], [0.36, 0.82, -0.03, 0.07]])
+USUAL_BAND = np.array([[1.16, 1.16, -0.22, 0.77], [0.37, 0.84, -0.02, -0.08]])
 _WIDTH_RANGE = (0.03, 1.3)
 
 
