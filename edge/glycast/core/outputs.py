@@ -1,10 +1,13 @@
 """What the core says, before it is put into the person's unit and into JSON."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from glycast.events import Event
 from glycast.model.forecast import Forecast
+
+if TYPE_CHECKING:
+    from glycast.model.outlook import Outlook  # it would load numba into every command
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,7 +21,7 @@ class ForecastUpdate:
 
 @dataclass(frozen=True, slots=True)
 class OutlookUpdate:
-    outlook: Any
+    outlook: "Outlook"
     newest: Event | None
     expires_s: float
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any, NamedTuple, NotRequired, TypedDict
+from typing import TYPE_CHECKING, Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from glycast.events import MG_DL_PER_MMOL_L, Event
 from glycast.model.forecast import STEP_MIN, WHY_MIN, Floats, Forecast
 from glycast.times import MINUTE_S, format_time
 from glycast.units import MMOL_L, from_mg_dl
+
+if TYPE_CHECKING:
+    from glycast.model.outlook import Outlook
 
 _ECHOED_FIELDS = ("time", "kind", "value", "detail", "unit", "id")
 
@@ -191,7 +194,9 @@ def _outlook(update: OutlookUpdate, unit: str) -> OutlookPayload:
     }
 
 
-def _curve(curve: Any, step_min: int, newest: Event | None, expires_s: float, unit: str) -> CurvePayload:
+def _curve(
+    curve: "Forecast | Outlook", step_min: int, newest: Event | None, expires_s: float, unit: str
+) -> CurvePayload:
     return {
         "time": format_time(curve.time_s),
         "unit": unit,

@@ -94,7 +94,7 @@ class Conditions:
         if on_sensor and self.news_age_min >= self.silence_min:
             kinds.add("no_data")
         kinds -= self.settings.off
-        if kinds.isdisjoint(rules.LADDERS[0]) and self._check_glucose("check_glucose" in active):
+        if kinds.isdisjoint(("low", "urgent_low")) and self._check_glucose("check_glucose" in active):
             kinds |= {"check_glucose"} - self.settings.off
         for ladder in rules.LADDERS:
             kinds.difference_update([kind for kind in ladder if kind in kinds][:-1])
