@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 PLUGINS: dict[str, str] = {
     "mappings": "glycast.integrations.mappings:TopicMapping",
     "nightscout": "glycast.integrations.nightscout:Follower",
-    # "name": "glycast.integrations.module:Class",
+    "page": "glycast.integrations.page:LivePage",
+    "home_assistant": "glycast.integrations.home_assistant:HomeAssistant",
 }
 
 Handler = Callable[[str, bytes, bool], None]  # topic, payload, whether the broker had retained it

@@ -1,0 +1,76 @@
+"""One person's boxes and buttons. A box sends every value on the way to the right one, so only a button logs."""
+
+import secrets
+from typing import Any
+
+from glycast.errors import GlycastError
+from glycast.gateway.plugin import Host
+from glycast.gateway.requests import DEFAULT_SNOOZE_MIN
+from glycast.integrations.home_assistant.discovery import amounts
+from glycast.parsing import parse_number, plain_number
+from glycast.settings import PersonSettings
+from glycast.times import MINUTE_S, clock_time, format_time
+
+AMOUNT_LASTS_S = 10 * MINUTE_S  # one that was typed and forgotten must not be logged by a stray press at night
+_LONGEST_STATE = 255  # Home Assistant's limit
+
+
+class Controls:
+    def __init__(self, host: Host, person: PersonSettings) -> None:
+        self._host, self._person, self._amounts = host, person.name, amounts(person.unit)
+        self._typed: dict[str, tuple[float, float]] = {}  # by kind: the amount, and when it came
+        self._last_action: str | None = None
+
+    def values(self) -> dict[str, Any]:
+        return {kind: self._amount(kind) for kind in self._amounts} | {"last_action": self._last_action}
+
+    def operate(self, control: str, payload: bytes) -> None:
+        try:
+            if control in self._amounts:
+                self._type(control, payload)
+            elif payload != b"PRESS":
+                raise GlycastError("a button sends PRESS, and a box a number")
+            elif control in ("snooze", "end_snooze"):
+                self._snooze(is_ending=control == "end_snooze")
+            elif (kind := control.removeprefix("log_")) in self._amounts:
+                self._log(kind)
+            else:
+                raise GlycastError(f"there is no control named {control!r:.40}")
+        except GlycastError as error:
+            self._report(f"Not done: {error}")
+            self._host.reject(self._person, str(error))
+
+    def _amount(self, kind: str) -> float | None:
+        value, typed_s = self._typed.get(kind, (None, 0.0))
+        return value if abs(self._host.now_s() - typed_s) < AMOUNT_LASTS_S else None
+
+    def _type(self, kind: str, payload: bytes) -> None:
+        self._typed.pop(kind, None)
+        amount, value = self._amounts[kind], parse_number(payload[:40].decode(errors="replace"), kind)
+        if not amount.least <= value <= amount.most:
+            raise GlycastError(f"{kind} {value:g} is not between {amount.least:g} and {amount.most:g} {amount.unit}")
+        self._typed[kind] = (plain_number(value), self._host.now_s())
+
+    def _log(self, kind: str) -> None:
+        amount, value = self._amounts[kind], self._amount(kind)
+        if value is None:
+            raise GlycastError(f"the {amount.title.lower()} box is empty; it empties once its amount is logged")
+        del self._typed[kind]  # so that a second press logs nothing
+        event = {"time": format_time(self._host.now_s() // 1), "kind": kind, "value": value, "unit": amount.unit}
+        reasons = self._host.submit(self._person, [event | {"id": secrets.token_hex(4)}])
+        self._report(
+            f"Not done: {reasons[0]}" if reasons else f"Logged {amount.title.lower()}, {value:g} {amount.unit}"
+        )
+
+    def _snooze(self, is_ending: bool) -> None:
+        alerts = self._host.latest(self._person).get("alerts", {"active": [], "snoozed": {}})
+        ringing = [alert["kind"] for alert in alerts["active"] if not alert["snoozed_until"]]
+        if not (kinds := list(alerts["snoozed"]) if is_ending else ringing):
+            raise GlycastError("nothing is snoozed" if is_ending else "no alert is ringing")
+        for kind in kinds:
+            self._host.snooze(self._person, kind, 0 if is_ending else DEFAULT_SNOOZE_MIN)
+        self._report(f"{'Ended the snooze of' if is_ending else 'Snoozed'} {', '.join(kinds)}")
+
+    def _report(self, text: str) -> None:
+        when = clock_time(self._host.now_s(), self._host.zone(self._person))
+        self._last_action = f"{when} {text}"[:_LONGEST_STATE]

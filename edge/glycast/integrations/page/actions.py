@@ -1,0 +1,56 @@
+"""What a person can do from the page: log, correct, delete and snooze."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from glycast.core.person_clock import SKEW_S
+from glycast.errors import GlycastError
+from glycast.events import Event, event_key
+from glycast.gateway.requests import read_snooze
+from glycast.integrations.page.view import ENTRIES_S, ENTRY_KINDS, View
+from glycast.parsing import event_fields, parse_event
+from glycast.times import format_time, parse_time
+
+
+def save(view: View, body: Mapping[str, Any]) -> None:
+    """A new entry; or with `key`, a correction, in which what is left out stays as it was.
+
+    The page chooses `id` when it opens the form, so that sending twice logs once.
+    """
+    now_s = view.host.now_s()
+    old = _find(view, body["key"], f"id:{body.get('id')}") if body.get("key") else None
+    fields = event_fields(old) if old else {"time": format_time(now_s // 1), "kind": body.get("kind")}
+    fields |= {name: body[name] for name in ("value", "unit", "detail") if name in body}
+    fields["id"] = fields.get("id") or body.get("id")
+    if "time" in body:
+        time_s = parse_time(body["time"], view.host.zone(view.person.name))
+        if time_s > now_s + SKEW_S:
+            raise GlycastError("that time is still to come; check the date")
+        if time_s < now_s - ENTRIES_S:
+            raise GlycastError("that is over two days ago; check the date, or use `glycast log`")
+        fields["time"] = format_time(time_s)
+    new = parse_event(fields)  # before anything is deleted
+    if new.kind not in ENTRY_KINDS or new.id is None:
+        raise GlycastError(f"an entry needs an id, and a kind among {', '.join(ENTRY_KINDS)}")
+    _submit(view, [new, replace(old, deleted=True)] if old and old.id is None else [new])
+
+
+def delete(view: View, body: Mapping[str, Any]) -> None:
+    _submit(view, [replace(_find(view, body.get("key")), deleted=True)])
+
+
+def snooze(view: View, body: Mapping[str, Any]) -> None:
+    view.host.snooze(view.person.name, *read_snooze(body, view.host.now_s()))
+
+
+def _find(view: View, *keys: object) -> Event:
+    for event in view.recent_events():
+        if event.kind in ENTRY_KINDS and event_key(event) in keys:
+            return event
+    raise GlycastError("that entry has been changed or deleted meanwhile; close this and look again")
+
+
+def _submit(view: View, events: Sequence[Event]) -> None:
+    if reasons := view.host.submit(view.person.name, events):
+        raise GlycastError(reasons[0])

@@ -1,0 +1,70 @@
+// Glucose is mg/dL and times are seconds everywhere else. Clock times are the person's, not the browser's.
+
+export const MG_DL = "mg/dL";
+export const MMOL_L = "mmol/L";
+const MG_DL_PER = { [MG_DL]: 1, [MMOL_L]: 18.016 };
+
+export const toMgDl = (value, unit) => value * MG_DL_PER[unit];
+export const seconds = (text) => Date.parse(text) / 1000;
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const percent = (p) => (p < 0.01 ? "<1%" : p > 0.99 ? ">99%" : `${Math.round(100 * p)}%`);
+
+export function duration(spanS) {
+  const minutes = Math.floor(Math.max(spanS, 0) / 60);
+  if (minutes < 60) return `${minutes} min`;
+  return minutes < 2880 ? `${Math.floor(minutes / 60)} h ${minutes % 60} min` : `${Math.floor(minutes / 1440)} days`;
+}
+
+const calendars = new Map();
+
+function calendar(zone) {
+  const two = "2-digit";
+  const fields = { weekday: "short", year: "numeric", month: two, day: two, hour: two, minute: two, hourCycle: "h23" };
+  if (!calendars.has(zone)) calendars.set(zone, new Intl.DateTimeFormat("en-GB", { ...fields, timeZone: zone }));
+  return calendars.get(zone);
+}
+
+export class Format {
+  constructor(unit, zone) {
+    this.unit = unit;
+    this.zone = zone;
+  }
+
+  glucose(mgDl) {
+    return (mgDl / MG_DL_PER[this.unit]).toFixed(this.unit === MMOL_L ? 1 : 0);
+  }
+
+  reading({ value, detail }) {
+    return detail ? detail.toUpperCase() : this.glucose(value);
+  }
+
+  change(mgDl) {
+    const size = this.glucose(Math.abs(mgDl));
+    return Number(size) ? (mgDl < 0 ? "−" : "+") + size : size;
+  }
+
+  // An alert is worded in the unit of the person's settings.
+  inUnit(message) {
+    const convert = (_, value, unit) => `${this.glucose(toMgDl(Number(value), unit))} ${this.unit}`;
+    return message.replace(/(\d+(?:\.\d+)?) (mg\/dL|mmol\/L)/g, convert);
+  }
+
+  parts(timeS) {
+    return Object.fromEntries(calendar(this.zone).formatToParts(timeS * 1000).map(({ type, value }) => [type, value]));
+  }
+
+  clock(timeS) {
+    const { hour, minute } = this.parts(timeS);
+    return `${hour}:${minute}`;
+  }
+
+  dayAndClock(timeS, nowS) {
+    const { day, weekday } = this.parts(timeS);
+    return day === this.parts(nowS).day ? this.clock(timeS) : `${weekday} ${this.clock(timeS)}`;
+  }
+
+  forInput(timeS) {
+    const { year, month, day } = this.parts(timeS);
+    return `${year}-${month}-${day}T${this.clock(timeS)}`;
+  }
+}

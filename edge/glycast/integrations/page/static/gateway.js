@@ -1,0 +1,74 @@
+// Asking the gateway, and knowing when it has stopped answering.
+
+import { recall } from "./dom.js";
+
+const ANSWER_MS = 12000; // it answers within five seconds even when nothing is new
+const RETRY_MS = 1500;
+const PAUSE_MS = 150; // between answers, when a backfill or the demo changes things fast
+
+export class Refused extends Error {
+  constructor(message, status) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export async function ask(path, body) {
+  const timeout = new AbortController();
+  const timer = setTimeout(() => timeout.abort(), ANSWER_MS);
+  try {
+    const reply = await fetch(`api/${path}`, {
+      method: body ? "POST" : "GET",
+      headers: { "X-Glycast": recall("token") ?? "none" },
+      body: body && JSON.stringify(body),
+      signal: timeout.signal,
+    });
+    const answer = await reply.json();
+    if (!reply.ok) throw new Refused(answer.error, reply.status);
+    return answer;
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+export const explain = (error) =>
+  error instanceof Refused ? error.message : "the gateway did not answer; it is safe to try again";
+
+export class Contact {
+  state = null;
+  needsPassword = false;
+  #failures = 0;
+  #heardMs = Date.now();
+
+  // By the wall clock, which goes on while a phone sleeps.
+  get silentS() {
+    return (Date.now() - this.#heardMs) / 1000;
+  }
+
+  get isLost() {
+    return !this.needsPassword && (this.#failures > 1 || Math.abs(this.silentS) * 1000 > ANSWER_MS);
+  }
+
+  // The gateway's time, so that a phone with a wrong clock cannot make a reading look fresh.
+  get nowS() {
+    return this.state.now_s + Math.max(this.silentS, 0);
+  }
+
+  async follow(onNews) {
+    this.needsPassword = false;
+    this.#heardMs = this.state ? this.#heardMs : Date.now();
+    while (!this.needsPassword) {
+      const askedMs = Date.now();
+      try {
+        const state = await ask(`state?after=${this.#failures || this.isLost ? "" : (this.state?.revision ?? "")}`);
+        // An answer that waited while the phone slept is no news.
+        if (Date.now() - askedMs <= ANSWER_MS) [this.state, this.#failures, this.#heardMs] = [state, 0, Date.now()];
+      } catch (error) {
+        this.#failures += 1;
+        if (error.status === 401) [this.state, this.#failures, this.needsPassword] = [null, 0, true];
+      }
+      setTimeout(onNews);
+      await new Promise((resume) => setTimeout(resume, this.#failures ? RETRY_MS : PAUSE_MS));
+    }
+  }
+}

@@ -1,0 +1,71 @@
+import { showAlerts } from "./alerts.js";
+import { showDiary } from "./diary.js";
+import { $, recall, remember } from "./dom.js";
+import { duration, Format, MG_DL, MMOL_L, sentence } from "./format.js";
+import { ask, Contact, explain } from "./gateway.js";
+import { showForecast, showOutlook, showReading, showWhy } from "./glucose.js";
+
+const THEMES = ["auto", "night", "dark", "light"];
+const contact = new Contact();
+const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
+
+const chosenTheme = () => recall("theme") ?? "auto";
+const chosenUnit = () => recall("unit") ?? contact.state.unit;
+
+function showTheme() {
+  const automatic = contact.state?.is_night ? "night" : systemIsDark.matches ? "dark" : "light";
+  document.documentElement.dataset.theme = chosenTheme() === "auto" ? automatic : chosenTheme();
+  $("#theme").textContent = `◐ ${sentence(chosenTheme())}`;
+}
+
+function showContact() {
+  const { state, isLost, needsPassword, silentS } = contact;
+  const since = state ? `Nothing heard for ${silentS < 60 ? "some seconds" : duration(silentS)}. ` : "";
+  document.body.classList.toggle("lost", isLost);
+  $("#lost").hidden = !isLost;
+  $("#lost-detail").textContent = `${since}This page is out of date and can show no new alert. Check your sensor or meter.`;
+  $("#login").hidden = !needsPassword;
+  $("main").hidden = $("#unit").hidden = !state;
+  if (isLost || !state) document.title = isLost ? "No contact · glycast" : "glycast";
+}
+
+function show() {
+  showTheme();
+  showContact();
+  const { state, isLost } = contact;
+  if (!state) return;
+  const moment = { state, isLost, nowS: contact.nowS, format: new Format(chosenUnit(), state.zone) };
+  $("#person").textContent = state.person;
+  $("#notice").textContent = state.notice;
+  $("#notice").hidden = !state.notice;
+  $("#unit").textContent = `⇄ ${moment.format.unit}`;
+  const headline = [showAlerts(moment), showReading(moment), "glycast"].filter(Boolean).join(" · ");
+  if (!isLost) document.title = headline;
+  for (const showCard of [showForecast, showWhy, showOutlook, showDiary]) showCard(moment);
+}
+
+$("#unit").addEventListener("click", () => {
+  remember("unit", chosenUnit() === MG_DL ? MMOL_L : MG_DL);
+  show();
+});
+$("#theme").addEventListener("click", () => {
+  remember("theme", THEMES[(THEMES.indexOf(chosenTheme()) + 1) % THEMES.length]);
+  showTheme();
+});
+$("#login").addEventListener("submit", async (event) => {
+  event.preventDefault();
+  try {
+    remember("token", (await ask("login", { password: event.target.elements.password.value })).token);
+    event.target.reset();
+    $("#login .error").textContent = "";
+    if (contact.needsPassword) contact.follow(show);
+  } catch (error) {
+    $("#login .error").textContent = sentence(explain(error));
+  }
+});
+
+addEventListener("resize", show);
+document.addEventListener("visibilitychange", show);
+setInterval(() => contact.isLost && show(), 1000);
+show();
+contact.follow(show);

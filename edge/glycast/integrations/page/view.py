@@ -1,0 +1,76 @@
+"""All that the page shows, as one JSON object. It is the page's own, and may change with any release."""
+
+import secrets
+import threading
+from datetime import datetime, time
+from typing import Any
+
+from glycast.core.alerts.ringing import LONGEST_SNOOZE_MIN
+from glycast.core.alerts.wording import TITLES
+from glycast.events import Event, event_key
+from glycast.gateway.plugin import Host
+from glycast.integrations.freshness import fresh_for_s
+from glycast.times import DAY_S, HOUR_S
+
+SENSOR_S = 12 * HOUR_S
+ENTRIES_S = 2 * DAY_S
+MOST_ENTRIES = 400
+QUIET_S = 5.0  # the page hears from a living gateway at least this often
+ENTRY_KINDS = ("fingerstick", "carbs", "bolus", "basal", "exercise")
+_NIGHT = (time(22), time(7))
+
+
+class View:
+    def __init__(self, host: Host, person: str, notice: str) -> None:
+        self.host, self.person, self._notice = host, host.settings.people[person], notice
+        self._revision = secrets.token_hex(4)
+        self._changed = threading.Condition()
+
+    def note_change(self) -> None:
+        with self._changed:
+            self._revision = secrets.token_hex(4)
+            self._changed.notify_all()
+
+    def recent_events(self) -> list[Event]:
+        return self.host.events(self.person.name, self.host.now_s() - ENTRIES_S)
+
+    def state(self, after: str) -> dict[str, Any]:
+        """Waits a little for a revision other than `after`. It asks the gateway's loop, so a hung one is not hidden."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._revision != after, QUIET_S)
+            revision = self._revision
+        name = self.person.name
+        latest, events = self.host.latest(name), self.recent_events()
+        now_s, zone = self.host.now_s(), self.host.zone(name)
+        limits = self.person.alerts_at(now_s, zone)
+        # From the journal, so that a reading shows even when no model can forecast from it.
+        newest = next((event for event in reversed(events) if event.is_reading), None)
+        return {
+            "revision": revision,
+            "now_s": now_s,
+            "notice": self._notice,
+            "person": name,
+            "zone": zone.key,
+            "unit": self.person.unit,
+            "is_night": self._is_night(datetime.fromtimestamp(now_s, zone).time()),
+            "limits": {"low": limits.low_mg_dl, "high": limits.high_mg_dl},
+            "newest": newest and _entry(newest),
+            "fresh_for_s": fresh_for_s(limits),
+            "sensor": [[e.time_s, e.value] for e in events if e.kind == "cgm" and e.time_s > now_s - SENSOR_S],
+            "entries": [_entry(event) for event in events if event.kind in ENTRY_KINDS][-MOST_ENTRIES:],
+            "forecast": latest.get("forecast"),
+            "outlook": latest.get("outlook"),
+            "alerts": latest.get("alerts"),
+            "alert_titles": TITLES,
+            "longest_snooze_min": LONGEST_SNOOZE_MIN,
+            "problems": [each["message"] for each in self.host.problems() if each["person"] in (name, None)],
+        }
+
+    def _is_night(self, now: time) -> bool:
+        start, end = (night.start, night.end) if (night := self.person.night) else _NIGHT
+        return start <= now < end if start < end else not end <= now < start
+
+
+def _entry(event: Event) -> dict[str, Any]:
+    shown = {"time_s": event.time_s, "kind": event.kind, "value": event.value, "detail": event.detail}
+    return shown | {"key": event_key(event)}
