@@ -1,0 +1,85 @@
+"""glycast demo"""
+
+import argparse
+import signal
+import sys
+import tempfile
+from pathlib import Path
+
+from glycast.errors import GlycastError
+from glycast.gateway.clock import ManualClock
+from glycast.model.bundle import save_bundle
+from glycast.settings import PersonSettings
+from glycast.units import MG_DL, glucose_unit
+from glycast.zones import find_zone
+from glycast_trainer.demo.screens import screen_for
+from glycast_trainer.demo.stage import running_stage
+from glycast_trainer.demo.story import Story, simulated_story, story_of
+from glycast_trainer.demo.stream import stream
+from glycast_trainer.demo.summary import summary_lines
+from glycast_trainer.options import whole_number
+from glycast_trainer.sources import add_reader_options, load_events
+from glycast_trainer.training import METHODS, TrainOptions, train
+
+WATCHED_S, UNWATCHED_S = 60, 5
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="*", metavar="FILE", help="your own exports or diaries (default: a simulated person)")
+    add("--meter", action="store_true", help="the simulated person has a meter and no sensor")
+    add("--method", choices=METHODS, default="ensemble", help="as for `glycast train`")
+    add("--unit", default=MG_DL, help="show glucose in mg/dL or mmol/L")
+    help_text = f"how long the stream takes (default: {WATCHED_S} on a terminal, else {UNWATCHED_S})"
+    add("--seconds", type=whole_number(0, 86400), metavar="N", help=help_text)
+    add_reader_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    unit, story = glucose_unit(args.unit), _story(args)
+    seconds = args.seconds if args.seconds is not None else WATCHED_S if sys.stdout.isatty() else UNWATCHED_S
+    print(f"{story.label}. glycast is not a medical device.", flush=True)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no health data stays in the folder below
+    with tempfile.TemporaryDirectory(prefix="glycast-demo-") as folder:
+        person = PersonSettings("demo", Path(folder, "bundle"), story.zone, unit)
+        _train(story, args.method, Path(folder, "bundle"))
+        _tell("3. Starting the gateway and its broker")
+        clock = ManualClock(story.live[0].time_s)
+        with running_stage(person, Path(folder, "state"), clock, f"{story.label}, on a fast clock") as stage:
+            _tell(f"4. Streaming {_kept(story)} through {stage.broker.url}; Ctrl-C ends it")
+            print(f"The live page is at {stage.page_url} while this runs.", flush=True)
+            screen = screen_for(story, stage.page_url)
+            progress = stream(story, stage, person.name, seconds, screen.show)
+            screen.finish(progress)
+    print("", *summary_lines(story, progress, unit), sep="\n")
+    if args.files:
+        print("So few days prove little: `glycast evaluate` tests on weeks. `glycast train` makes a bundle to keep.")
+    else:
+        print("A simulated person is easier to forecast than a real one. Try your own export: glycast demo FILE")
+    return 0
+
+
+def _story(args: argparse.Namespace) -> Story:
+    if not args.files:
+        return simulated_story(sensor=not args.meter)
+    if args.meter:
+        raise GlycastError("--meter is for the simulated person; leave it out with a file")
+    return story_of(load_events(args), "Your own data, replayed", find_zone(args.timezone))
+
+
+def _train(story: Story, method: str, destination: Path) -> None:
+    _tell(f"1. Training {method} on all but {_kept(story)}; a first run also compiles, and takes some minutes")
+    try:
+        bundle = train(story.past, TrainOptions(method, story.zone), lambda line: _tell(f"   {line}"))
+    except GlycastError as error:
+        raise GlycastError(f"with {_kept(story)} kept for streaming: {error}") from None
+    _tell(f"2. Exporting the bundle: {', '.join(f'{name}.onnx' for name in bundle.networks)}")
+    save_bundle(bundle, destination)
+
+
+def _kept(story: Story) -> str:
+    return "the last day" if story.is_dense else "the last three days"
+
+
+def _tell(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
