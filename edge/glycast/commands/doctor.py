@@ -1,0 +1,41 @@
+"""glycast doctor: what is in order, and what to mend."""
+
+import argparse
+from collections import Counter
+
+from glycast.doctor.bundles import check_bundles
+from glycast.doctor.evidence import Evidence
+from glycast.doctor.findings import FAIL, WARN
+from glycast.doctor.machine import check_clock, check_disk
+from glycast.doctor.network import check_broker, check_feeds
+from glycast.errors import GlycastError
+from glycast.gateway.plugin import load_plugins
+from glycast.settings import add_settings_arguments, settings_from_arguments
+from glycast.terminal import printable
+
+CHECKS = {
+    "bundle": check_bundles,
+    "broker": check_broker,
+    "clock": check_clock,
+    "disk": check_disk,
+    "feeds": check_feeds,
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("checks", nargs="*", metavar="CHECK", help=f"{', '.join(CHECKS)} (default: all)")
+    add_settings_arguments(parser, "model", "broker", "port", "state", "person")
+
+
+def run(args: argparse.Namespace) -> int:
+    if unknown := [name for name in args.checks if name not in CHECKS]:
+        raise GlycastError(f"there is no check named {unknown[0]!r}; choose from {', '.join(CHECKS)}")
+    settings = settings_from_arguments(args)
+    load_plugins(settings)  # a mistake in their tables would stop the gateway too
+    evidence, levels = Evidence(settings), Counter[str]()
+    for name in args.checks or CHECKS:
+        for level, text in CHECKS[name](evidence):
+            levels[level] += 1
+            print(printable(f"{level:<5} {name:<7} {text}"), flush=True)
+    print(f"{levels[FAIL]} to mend, {levels[WARN]} to look at" if levels[FAIL] + levels[WARN] else "all is in order")
+    return 1 if levels[FAIL] else 0

@@ -1,0 +1,1 @@
+"""The checks of `glycast doctor`. They only look, and can run beside a gateway."""

@@ -1,0 +1,55 @@
+"""The broker, the gateway behind it, and the feeds."""
+
+from collections.abc import Iterator
+
+from glycast.doctor.evidence import Evidence
+from glycast.doctor.findings import FAIL, OK, WARN, Finding, span
+from glycast.errors import GlycastError
+from glycast.gateway.plugin import PLUGINS, load_plugins
+from glycast.integrations.freshness import fresh_for_s
+from glycast.integrations.nightscout import Follower
+from glycast.times import DAY_S
+
+_FEEDS = ("mappings", "nightscout")
+_START = "start it with `sudo systemctl start glycast` or `glycast run`; `journalctl -u glycast` says why it stopped"
+
+
+def check_broker(evidence: Evidence) -> Iterator[Finding]:
+    settings, status = evidence.settings, evidence.status
+    if evidence.broker_problem:
+        yield Finding(FAIL, evidence.broker_problem)
+        return
+    yield Finding(OK, f"{settings.broker.url} accepts {settings.broker.username or 'a client without a login'}")
+    if status == "online":
+        yield Finding(OK, f"the gateway {settings.name} is online")
+    elif status:
+        yield Finding(FAIL, f"the gateway {settings.name} is offline; {_START}")
+    else:
+        unseen = f"no gateway named {settings.name} has been here, or the access list hides it"
+        yield Finding(FAIL, f"{unseen}; give it the same settings as this command, and {_START}")
+    yield from evidence.complaints("broker", "gateway", "model", *(name for name in PLUGINS if name not in _FEEDS))
+
+
+def check_feeds(evidence: Evidence) -> Iterator[Finding]:
+    for name, plugin in load_plugins(evidence.settings).items():
+        if isinstance(plugin, Follower):
+            try:
+                plugin.site.get("entries", {"count": "1"})
+                yield Finding(OK, f"{name}: {plugin.site.name} answers")
+            except GlycastError as error:
+                yield Finding(FAIL, f"{name}: {error}")
+    yield from evidence.complaints(*_FEEDS)
+    for name in evidence.settings.people:
+        yield _check_readings(evidence, name)
+
+
+def _check_readings(evidence: Evidence, name: str) -> Finding:
+    if name not in evidence.newest_readings:
+        cure = f"set up a feed, or send one with `glycast log fingerstick VALUE --person {name}`"
+        return Finding(WARN, f"{name}: no reading has come yet; {cure}")
+    time_s, kind = evidence.newest_readings[name]
+    age_s = evidence.now_s - time_s
+    text = f"{name}: the newest reading ({kind}) is {span(age_s)} old"
+    if kind == "cgm" and age_s > fresh_for_s(evidence.settings.people[name].alerts):
+        return Finding(FAIL, f"{text}; check the sensor and what uploads it; `glycast watch` shows what is rejected")
+    return Finding(WARN, f"{text}; log a new one") if age_s > DAY_S else Finding(OK, text)
