@@ -1,0 +1,1 @@
+"""Scores forecasts and alerts on days that the model has not seen."""

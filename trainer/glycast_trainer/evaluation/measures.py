@@ -1,0 +1,80 @@
+"""How near forecasts came. Glucose is mg/dL."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from glycast.model.costs import glucose_penalty
+from glycast.model.forecast import LOW_MG_DL, Floats
+from glycast_trainer.evaluation.grids import clarke_zones, parkes_zones, zone_shares_pct
+
+PROBABILITY_EDGES = (0.0, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0)
+
+
+class Guess(NamedTuple):
+    """One horizon's forecast for each test reading. Simple rules have no band."""
+
+    mean: Floats
+    lower: Floats | None = None
+    upper: Floats | None = None
+    p_low: Floats | None = None
+
+
+Guesses = dict[int, Guess]  # by horizon
+
+
+@dataclass(frozen=True)
+class Score:
+    readings: int
+    rmse: float
+    mae: float
+    gmse: float
+    explained_pct: float  # against always forecasting the training mean
+    clarke_pct: dict[str, float]
+    parkes_pct: dict[str, float]
+    band_pct: float | None  # of readings inside the 90% band
+    band_width: float | None
+
+
+def score(guess: Guess, truth: Floats, training_mean: float) -> Score:
+    """Over the moments whose truth is known."""
+    known = np.isfinite(truth)
+    true, forecast = truth[known], guess.mean[known]
+    squares, plain = (forecast - true) ** 2, float(np.mean((training_mean - true) ** 2))
+    penalties = np.array([glucose_penalty(*pair) for pair in zip(true.tolist(), forecast.tolist(), strict=True)])
+    band_pct = band_width = None
+    if guess.lower is not None and guess.upper is not None:
+        lower, upper = guess.lower[known], guess.upper[known]
+        band_pct, band_width = 100 * float(np.mean((lower <= true) & (true <= upper))), float(np.mean(upper - lower))
+    return Score(
+        readings=len(true),
+        rmse=float(np.sqrt(squares.mean())),
+        mae=float(np.abs(forecast - true).mean()),
+        gmse=float(np.mean(penalties * squares)),
+        explained_pct=100 * (1 - float(squares.mean()) / plain) if plain else 0.0,
+        clarke_pct=zone_shares_pct(clarke_zones(true, forecast)),
+        parkes_pct=zone_shares_pct(parkes_zones(true, forecast)),
+        band_pct=band_pct,
+        band_width=band_width,
+    )
+
+
+class Bin(NamedTuple):
+    least: float
+    most: float
+    moments: int
+    said: float  # the mean probability
+    happened: float  # the share of those moments with a reading under 70
+
+
+def reliability(p_low: Floats, truth: Floats) -> list[Bin]:
+    """How true p_low is. Empty bins are left out."""
+    known = np.isfinite(truth)
+    said, is_low = p_low[known], truth[known] < LOW_MG_DL
+    bins = np.digitize(said, PROBABILITY_EDGES[1:-1])
+    found = []
+    for index in np.unique(bins):
+        inside, (least, most) = bins == index, PROBABILITY_EDGES[index : index + 2]
+        found.append(Bin(least, most, int(inside.sum()), float(said[inside].mean()), float(is_low[inside].mean())))
+    return found
