@@ -1,0 +1,70 @@
+"""glycast beside its peers, on any folder of diaries.
+
+    python benchmarks/peers FOLDER [--method ensemble --method population] [--only PEOPLE] [--cache DIR]
+
+A person is a folder with train.csv and test.csv, at any depth; the folder above it names the group. Everything is
+fitted and tuned on train.csv alone. The method `population` is the population model, untrained.
+"""
+
+import argparse
+import multiprocessing
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import oref0
+from columns import Result, run_person
+from people import find_people
+from tables import group_tables
+
+from glycast.errors import GlycastError
+from glycast.zones import find_zone
+from glycast_trainer.evaluation.trial import CONTESTANTS, POPULATION
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser("peers", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    add = parser.add_argument
+    add("folder", type=Path)
+    add("--method", choices=CONTESTANTS, action="append", help="may be repeated (default: ensemble and population)")
+    add("--population", type=Path, metavar="BUNDLE", help="score and start from this population model")
+    add("--only", default="", metavar="PEOPLE", help="people, groups or group/person, separated by commas")
+    add("--without", choices=("glycast", "ridge", "lightgbm", "oref0"), action="append", default=[])
+    add("--cache", type=Path, metavar="DIR", help="keep each person's results here, and oref0 itself")
+    add("--by-person", action="store_true", help="also print each person's figure")
+    add("--timezone", default="UTC", metavar="ZONE")
+    add("--seed", type=int, default=0)
+    add("--jobs", type=int, default=1, help="people at a time")
+    args = parser.parse_args()
+    args.method = [] if "glycast" in args.without else list(dict.fromkeys(args.method or ("ensemble", POPULATION)))
+    return args
+
+
+def run_all(args: argparse.Namespace) -> list[Result]:
+    people = find_people(args.folder, [name for name in args.only.split(",") if name], find_zone(args.timezone))
+    if args.jobs <= 1:
+        return [run_person(person, args) for person in people]
+    if "oref0" not in args.without and any(person.split.dense for person in people):
+        oref0.install(args.cache / "npm")  # once, before the jobs race for it
+    with ProcessPoolExecutor(args.jobs, multiprocessing.get_context("spawn")) as pool:
+        return list(pool.map(partial(run_person, args=args), people))
+
+
+def main() -> None:
+    args, groups = parse(), {}
+    with tempfile.TemporaryDirectory() as scratch:
+        args.cache = args.cache or Path(scratch)
+        for result in run_all(args):
+            groups.setdefault((result.person.group, result.person.split.dense), []).append(result)
+    for (group, dense), results in groups.items():
+        print(f"## {group}: {len(results)} with {'dense' if dense else 'sparse'} readings\n")
+        print(*group_tables(results, args.by_person), sep="\n")
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except GlycastError as error:
+        sys.exit(f"peers: {error}")

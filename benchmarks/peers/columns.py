@@ -1,0 +1,75 @@
+"""Every contestant's forecasts and warnings for one person."""
+
+import argparse
+import sys
+from functools import cache, partial
+from pathlib import Path
+from typing import NamedTuple
+
+import learned
+import numpy as np
+import oref0
+from people import Arrays, Person, cached, digest_of
+
+import glycast
+import glycast_trainer
+from glycast.model.bundle import load_bundle, population_path
+from glycast.settings.people import SENSITIVITIES
+from glycast_trainer.evaluation.baselines import simple_guesses, simple_warnings_min
+from glycast_trainer.evaluation.lows import WarningScore, score_warnings
+from glycast_trainer.evaluation.measures import Guess, Guesses
+from glycast_trainer.evaluation.split import HORIZONS_MIN
+from glycast_trainer.evaluation.trial import Trial, prepare
+from glycast_trainer.training import TrainOptions
+
+# What can change a forecast or a warning. A change in any of it sets glycast's cached results aside.
+_SOURCES = {glycast: ("model", "core"), glycast_trainer: ("fitting", "mixing", "networks", "hcnn", "export")}
+
+
+class Result(NamedTuple):
+    person: Person
+    horizons: list[int]
+    guesses: dict[str, Guesses]
+    warnings: dict[str, WarningScore]
+
+
+@cache
+def _glycast_version(population: Path | None, seed: int) -> str:
+    paths = []
+    for package, folders in _SOURCES.items():
+        root = Path(package.__file__).parent
+        paths += [*root.glob("*.py"), *(path for folder in folders for path in (root / folder).rglob("*.py"))]
+    start = load_bundle(population or population_path()).digest
+    return f"{digest_of([path.read_bytes() for path in sorted(paths)])} {start} {seed}"
+
+
+def _run_glycast(person: Person, method: str, args: argparse.Namespace) -> Arrays:
+    options = TrainOptions(zone=person.zone, seed=args.seed, population=args.population)
+    trial = Trial(person.split, prepare(person.split, method, options, lambda _: None))
+    arrays = {str(horizon): np.array(guess) for horizon, guess in trial.guesses().items()}
+    return arrays | {sensitivity: np.array(score, dtype=float) for sensitivity, score in trial.warnings().items()}
+
+
+def run_person(person: Person, args: argparse.Namespace) -> Result:
+    split = person.split
+    horizons = [horizon for horizon in split.horizons if horizon != HORIZONS_MIN[-1]]  # oref0 ends short of it
+    guesses, warnings = simple_guesses(split), {}
+    peers = {
+        "ridge": (learned.VERSION, partial(learned.forecasts, split, horizons, learned.ridge)),
+        "lightgbm": (learned.VERSION, partial(learned.forecasts, split, horizons, learned.lightgbm)),
+    }
+    if split.dense:
+        peers["oref0"] = (oref0.VERSION, partial(oref0.forecasts, split, horizons, args.cache / "npm"))
+        rules = simple_warnings_min(split.readings)
+        warnings = {name: score_warnings(split.test, rung_min) for name, rung_min in rules.items()}
+    for name in [name for name in peers if name not in args.without]:
+        arrays = cached(args.cache / "peers", person, name, *peers[name])
+        guesses[name] = {horizon: Guess(arrays[str(horizon)]) for horizon in horizons}
+    for method in args.method:
+        version = _glycast_version(args.population, args.seed)
+        arrays = cached(args.cache / "glycast", person, method, version, partial(_run_glycast, person, method, args))
+        guesses[f"glycast {method}"] = {horizon: Guess(*arrays[str(horizon)]) for horizon in horizons}
+        for sensitivity in SENSITIVITIES if split.dense else ():
+            warnings[f"glycast {method}, {sensitivity}"] = WarningScore(*arrays[sensitivity].tolist())
+    print(f"{person.group}/{person.name}", file=sys.stderr, flush=True)
+    return Result(person, horizons, guesses, warnings)
