@@ -1,0 +1,46 @@
+"""glycast cohort"""
+
+import argparse
+import sys
+from collections import Counter
+from contextlib import closing
+from itertools import count
+from pathlib import Path
+
+from glycast_trainer.cohort.batch import Batch
+from glycast_trainer.cohort.roster import find_members
+from glycast_trainer.cohort.summary import Outcome
+from glycast_trainer.cohort.workers import DaskWorkers, LocalWorkers
+from glycast_trainer.options import whole_number
+from glycast_trainer.sources import add_reader_options, read_options
+from glycast_trainer.training import METHODS, add_training_arguments, training_options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="FOLDER", help="holds a file or a subfolder for each person")
+    add("--out", type=Path, required=True, metavar="DIR", help="for bundles/, logs/ and summary.csv")
+    add("--method", choices=METHODS, default="ensemble")
+    add("--jobs", type=whole_number(1, 1024), metavar="N", help="people at a time (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="train on this Dask cluster, such as tcp://10.0.0.5:8786")
+    add("--timezones", type=Path, metavar="CSV", help="rows of person,timezone, for those outside --timezone")
+    add_reader_options(parser)
+    add_training_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    members = find_members(args.folder, args.out, args.timezones)
+    batch, numbers = Batch(args.out, read_options(args), training_options(args, args.method)), count(1)
+
+    def tell(outcome: Outcome) -> None:
+        problem = f": {outcome.problem}" if outcome.problem else ""
+        print(f"[{next(numbers)}/{len(members)}] {outcome.person}: {outcome.status}{problem}", file=sys.stderr)
+
+    workers = DaskWorkers(args.scheduler, args.jobs) if args.scheduler else LocalWorkers(args.jobs)
+    with closing(workers):
+        statuses = Counter(outcome.status for outcome in batch.run(members, workers, tell))
+    print(
+        f"{statuses['trained']} trained, {statuses['kept']} up to date, {statuses['failed']} failed. "
+        f"See {batch.summary_path}."
+    )
+    return 1 if statuses["failed"] else 0
