@@ -31,6 +31,7 @@ def _check(person: PersonSettings, now_s: float) -> Finding:
     manifest, passes = forecaster.bundle.manifest, f"passes its self-check, with time of day in {forecaster.zone}"
     if not (last_day := manifest.get("data", {}).get("to")):
         return Finding(OK, f"the population model {passes}; `glycast train` makes a personal one")
+    text = f"{person.model} ({manifest.get('method')}, trained up to {last_day}) {passes}"
     if (age_s := now_s - parse_time(last_day, forecaster.zone)) > OLD_S:
-        return Finding(WARN, f"{person.model} knows nothing of the last {span(age_s)}; train it again on newer data")
-    return Finding(OK, f"{person.model} ({manifest.get('method')}, trained up to {last_day}) {passes}")
+        return Finding(WARN, f"{text}, but knows nothing of the last {span(age_s)}; train it again on newer data")
+    return Finding(OK, text)

@@ -1,0 +1,40 @@
+# The gateway with its own Mosquitto. Put the passwords in a file named .env here: see docs/raspberry-pi.md.
+name: glycast
+
+services:
+  gateway:
+    build:
+      context: ../..
+      dockerfile: deploy/container/Containerfile
+    restart: unless-stopped
+    depends_on: [mosquitto]
+    environment:
+      GLYCAST_MQTT_PASSWORD: ${MQTT_PASSWORD:?set it in .env}
+      GLYCAST_PAGE_PASSWORD: ${PAGE_PASSWORD:?set it in .env}
+      TZ: ${TZ:?set your time zone in .env, such as Europe/Berlin}
+    ports: ["127.0.0.1:8470:8470"]
+    volumes:
+      - ./settings:/etc/glycast:ro
+      - state:/var/lib/glycast
+      - cache:/var/cache/glycast
+    read_only: true
+    tmpfs: [/tmp]
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+
+  mosquitto:
+    image: eclipse-mosquitto:2.0
+    restart: unless-stopped
+    command: [sh, /glycast/start-mosquitto.sh]
+    environment:
+      LOGINS: glycast:${MQTT_PASSWORD} ${MQTT_LOGINS:-}
+    ports: ["1883:1883"]
+    volumes:
+      - ../mosquitto:/glycast/settings:ro
+      - ./start-mosquitto.sh:/glycast/start-mosquitto.sh:ro
+      - broker:/mosquitto/data
+
+volumes:
+  state:
+  cache:
+  broker:
