@@ -18,7 +18,7 @@ from glycast_trainer.simulation import simulate
 
 def main() -> None:
     parser = argument_parser(__doc__)
-    parser.add_argument("--days", type=float, default=10)
+    parser.add_argument("--days", type=float, default=4)
     args = parser.parse_args()
     events, forecaster = simulate(args.days), load_model(args.model, None).forecaster
 
@@ -33,7 +33,7 @@ def main() -> None:
             encode(render(output, "me", "mg/dL").payload)
 
     readings, best_ms = sum(event.is_reading for event in events), {bare: 1e9, core: 1e9}
-    for _ in range(3):
+    for _ in range(7):
         for job in best_ms:
             start_s = time.process_time()
             job()

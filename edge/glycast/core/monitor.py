@@ -71,7 +71,9 @@ class Monitor:
         """What the passing of time alone brings: refreshed curves, repeats, `no_data`, a planned meal."""
         self.due_s = moment.steady_s + TICK_S
         self._read_clock(moment)
-        updates, self.busy = self.curves.advance(self.now_s, self._newest, SLICE_EVENTS)
+        updates: list[ForecastUpdate] = []
+        if self.busy or self.curves.timeline.waiting_s <= self.now_s + TICK_S:
+            updates, self.busy = self.curves.advance(self.now_s, self._newest, SLICE_EVENTS)
         timed = [] if self._is_settling(moment) else self.curves.refresh(self.now_s, self._newest)
         return [*updates, *timed, *self._alerts(moment)]
 

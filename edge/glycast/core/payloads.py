@@ -15,6 +15,7 @@ from glycast.units import MMOL_L, from_mg_dl
 if TYPE_CHECKING:
     from glycast.model.outlook import Outlook
 
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)
 _ECHOED_FIELDS = ("time", "kind", "value", "detail", "unit", "id")
 
 
@@ -135,7 +136,7 @@ def health_topic(gateway: str) -> str:
 
 
 def encode(payload: Mapping[str, Any]) -> str:
-    return json.dumps(payload, separators=(",", ":"), allow_nan=False)
+    return _ENCODER.encode(payload)
 
 
 def render(output: Output, person: str, unit: str) -> Message:

@@ -39,6 +39,7 @@ class Timeline:
         self.head_s = 0.0  # the time of the last event walked
         self.last: Event | None = None
         self.steps = 0
+        self.waiting_s = math.inf  # the time of the next event, if that is still to come
         self.screen = Screen()
         self.fault = ""  # why the model last gave nothing
         self._state: Floats | None = None
@@ -63,8 +64,10 @@ class Timeline:
             self._restore(min(self._rewind_before_s, until_s))
         page = [event for event in self._store.page(self._cursor[0], budget) if event_order(event) > self._cursor]
         seen: list[Seen] = []
+        self.waiting_s = math.inf
         for event in page:
             if event.time_s > until_s:
+                self.waiting_s = event.time_s
                 return seen, True
             ignored = self._step(event)
             if event.is_reading and event.time_s in wanted_s:

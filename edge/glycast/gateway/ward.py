@@ -128,8 +128,9 @@ class Ward:
             elif monitor.busy:
                 self._say(person, monitor.advance(moment))
         except Exception as error:
-            monitor.busy = False
+            # The work is left for the next timer, and not tried again at once for ever.
             self._note_bug(person, error)
+            return
         if monitor.busy:
             self._chores[person] = None
 
