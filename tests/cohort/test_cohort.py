@@ -59,6 +59,8 @@ def test_failures_stay_apart_and_a_second_run_does_only_what_is_left(people, tmp
     )
     assert "too little data" in summary["cy"]["problem"]
     assert "too little data" in (tmp_path / "out" / "logs" / "cy.log").read_text()
+    assert "pen.csv" in (tmp_path / "out" / "logs" / "bo.log").read_text()
+    assert len(ran.err.splitlines()) == 4
     assert (summary["ann"]["timezone"], summary["bo"]["timezone"]) == ("Asia/Tokyo", "UTC")
     assert_trained_as_alone(tmp_path / "out" / "bundles" / "bo", BO)
     assert (tmp_path / "out").stat().st_mode & 0o077 == 0

@@ -1,6 +1,8 @@
 """Reads, trains and saves each member of a cohort. A bundle that is already up to date is kept."""
 
+import argparse
 import contextlib
+import io
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -10,25 +12,27 @@ from pathlib import Path
 
 from glycast import __version__
 from glycast.errors import GlycastError
+from glycast.events import Event
 from glycast.model.bundle import check_destination, load_bundle, population_path, save_bundle
 from glycast_trainer.cohort.roster import Member
 from glycast_trainer.cohort.summary import Outcome, check_summary_path, write_summary
 from glycast_trainer.cohort.task import explain, pack
 from glycast_trainer.cohort.workers import Workers
-from glycast_trainer.readers.common.options import ReadOptions
-from glycast_trainer.sources import read_events
-from glycast_trainer.training import TrainOptions
+from glycast_trainer.sources import load_events, read_options
+from glycast_trainer.training import training_options
 
 _FINGERPRINT = "cohort_fingerprint"  # in the manifest, so that it is written in one step with the bundle
 _READING = threading.Lock()  # threads would read no faster, and each would hold a whole export
 
 
 class Batch:
-    def __init__(self, out: Path, reading: ReadOptions, training: TrainOptions) -> None:
-        self._out, self._reading, self._training = out, reading, training
+    def __init__(self, out: Path, args: argparse.Namespace) -> None:
+        """`args` holds the options of `glycast train`."""
+        self._out, self._args, self._training = out, args, training_options(args, args.method)
+        self._reading = read_options(args)
         self.summary_path = out / "summary.csv"
         check_summary_path(self.summary_path)
-        self._population = load_bundle(training.population) if training.population else None
+        self._population = load_bundle(args.population) if args.population else None
         self._start_digest = (self._population or load_bundle(population_path())).digest
 
     def run(self, members: Sequence[Member], workers: Workers, tell: Callable[[Outcome], None]) -> list[Outcome]:
@@ -60,6 +64,16 @@ class Batch:
                 (self._out / "logs" / f"{member.name}.log").write_text(text, "utf-8", "backslashreplace")
         return outcome
 
+    def _read(self, member: Member, log: list[str]) -> list[Event]:
+        """Just as `glycast train` would, with what that tells standard error going to the log."""
+        timezone = member.zone.key if member.zone else self._args.timezone
+        own = {"files": [path.absolute() for path in member.sources], "timezone": timezone}
+        with _READING, contextlib.redirect_stderr(io.StringIO()) as told:
+            try:
+                return load_events(argparse.Namespace(**(vars(self._args) | own)))
+            finally:
+                log += told.getvalue().splitlines()
+
     def _train(self, member: Member, workers: Workers, log: list[str]) -> Outcome:
         started_s, folder = time.monotonic(), self._out / "bundles" / member.name
         reading = replace(self._reading, zone=member.zone, zone_is_given=True) if member.zone else self._reading
@@ -69,8 +83,7 @@ class Batch:
             if (manifest := load_bundle(folder).manifest).get(_FINGERPRINT) == fingerprint:
                 return Outcome(member.name, "kept", manifest)
         check_destination(folder)
-        with _READING:
-            events = read_events([str(path.absolute()) for path in member.sources], reading, log.append)
+        events = self._read(member, log)
         bundle, problem, lines = workers.run(pack(events, training, self._population))
         log += lines
         if bundle is None:

@@ -12,8 +12,8 @@ from glycast_trainer.cohort.roster import find_members
 from glycast_trainer.cohort.summary import Outcome
 from glycast_trainer.cohort.workers import DaskWorkers, LocalWorkers
 from glycast_trainer.options import whole_number
-from glycast_trainer.sources import add_reader_options, read_options
-from glycast_trainer.training import METHODS, add_training_arguments, training_options
+from glycast_trainer.sources import add_reader_options
+from glycast_trainer.training import METHODS, add_training_arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,11 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     members = find_members(args.folder, args.out, args.timezones)
-    batch, numbers = Batch(args.out, read_options(args), training_options(args, args.method)), count(1)
+    batch, numbers = Batch(args.out, args), count(1)
+    terminal = sys.stderr  # which is turned to a person's log while their files are read
 
     def tell(outcome: Outcome) -> None:
         problem = f": {outcome.problem}" if outcome.problem else ""
-        print(f"[{next(numbers)}/{len(members)}] {outcome.person}: {outcome.status}{problem}", file=sys.stderr)
+        print(f"[{next(numbers)}/{len(members)}] {outcome.person}: {outcome.status}{problem}", file=terminal)
 
     workers = DaskWorkers(args.scheduler, args.jobs) if args.scheduler else LocalWorkers(args.jobs)
     with closing(workers):
