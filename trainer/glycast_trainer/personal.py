@@ -11,6 +11,7 @@ from glycast_trainer.assembly import Trained, TrainedNetwork
 from glycast_trainer.export.networks import echo_to_onnx, network_to_onnx, weights_from_onnx
 from glycast_trainer.fitting.alternate import Fit, fit, fit_and_choose
 from glycast_trainer.fitting.spec import TABLE_1, Spec, as_in_the_paper
+from glycast_trainer.hcnn.daily import daily_curve
 from glycast_trainer.networks.architecture import initial_weights
 from glycast_trainer.networks.echo import fit_echo
 from glycast_trainer.networks.examples import Examples, joined, make_examples
@@ -21,14 +22,14 @@ from glycast_trainer.table import Table, is_dense
 _DENSE_ERROR_ORDER = 4
 _METER_COPIES = 6
 _THINNED_SHARE = 0.1  # of the training stretches, so that a sensor user's network still serves when the sensor is off
-_FULL_TUNING_HOURS = 30 * 24  # with fewer hours of readings the network is moved less from the population's
-_FROM_NOTHING = {"updates": 4, "learning_rate": 8.0}  # times the settings for fine-tuning
+_FULL_TUNING_HOURS = 14 * 24  # with fewer hours of readings the network is moved less from the population's
+_FROM_NOTHING = {"updates": 8, "learning_rate": 8.0}  # times the settings for fine-tuning
 
 
 def expert_names(method: str) -> list[str]:
     """The first is a sign-constrained RNN, which explains the forecast even where it has no vote."""
     if method == "ensemble":
-        return ["rnn-lem", "lm-lem", "esn", "gru"]
+        return ["rnn-lem", "lm-lem", "hcnn", "esn", "gru"]
     return ["rnn-lem", method] if method in ("gru", "esn") else [method]
 
 
@@ -58,11 +59,7 @@ class Tailor:
             population = weights_from_onnx(self.population.networks["esn"])
             weights = fit_echo(self._examples(table)[0], self._options.seed, population)
             return TrainedNetwork(weights, echo_to_onnx(weights))
-        daily = None
-        if name == "hcnn":
-            from glycast_trainer.hcnn.daily import daily_curve
-
-            daily = daily_curve(table, self._options.seed)
+        daily = daily_curve(table, self._options.seed) if name == "hcnn" else None
         return fit(table, start.spec if start else self._spec(name), self._options.seed, start, daily)
 
     def _spec(self, name: str) -> Spec:
@@ -98,7 +95,9 @@ class Tailor:
         if self.population.manifest.get("design") == asdict(design):
             weights = weights_from_onnx(self.population.networks["gru"])
             hours = np.minimum(np.diff(table.time_min[table.is_reading]), 15).sum() / 60
-            schedule = replace(schedule, learning_rate=schedule.learning_rate * min(1.0, hours / _FULL_TUNING_HOURS))
+            schedule = replace(
+                schedule, learning_rate=schedule.learning_rate * min(1.0, (hours / _FULL_TUNING_HOURS) ** 0.5)
+            )
         else:
             weights = initial_weights(design, np.random.default_rng(seed))
             schedule = replace(

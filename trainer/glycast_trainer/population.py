@@ -30,7 +30,7 @@ from glycast_trainer.networks.examples import Examples, joined, make_examples
 from glycast_trainer.networks.thinning import as_meter, with_fewer_logs, with_gaps
 from glycast_trainer.table import Table, is_dense, tabulate
 
-SCHEDULE = Schedule(updates=6000, learning_rate=3e-3, batch=64, weight_decay=0.1)
+SCHEDULE = Schedule(updates=3000, learning_rate=3e-3, batch=64, weight_decay=0.1)
 # The share of training for each kind of example.
 _SHARES = {"sensor": 0.42, "glucose only": 0.2, "gaps": 0.18, "thinned": 0.16, "meter": 0.04}
 _METER_COPIES = 12

@@ -58,12 +58,12 @@ def simulate(days: float, seed: int = 0, sensor: bool = True, start_s: float = S
     glucose, body, push, drift = np.empty(steps), 130.0, 0.0, 0.0
     for step, noise in enumerate(random.normal(size=steps).tolist()):
         insulin = (acting["bolus"][step] + 0.3 * acting["basal"][step]) * (1 + 2.5 * acting["exercise"][step])
-        liver = 0.0028 * (260 - body) + 1.4 / (1 + math.exp((body - 58) / 7))
+        liver = 0.0028 * (245 - body) + 1.4 / (1 + math.exp((body - 74) / 7))
         kidneys = 0.022 * max(0.0, body - 195)
         body += _STEP_MIN * (3.2 * acting["carbs"][step] + liver - kidneys - 0.27 * insulin * body)
-        push = 0.75 * push + 0.62 * noise
-        drift = 0.985 * drift + push
-        glucose[step] = min(max(body + drift, 40.0), 400.0)
+        push = 0.75 * push + 0.9 * noise
+        drift = 0.992 * drift + push
+        glucose[step] = min(max(body * math.exp(drift / 130), 40.0), 400.0)
 
     if sensor:
         read = np.arange(steps)

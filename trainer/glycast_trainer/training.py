@@ -5,7 +5,7 @@ mix and the band, and give the validation scores. Then the experts are fitted ag
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -17,6 +17,7 @@ from glycast.model import parts
 from glycast.model.bands import PLAIN_COEFFICIENTS
 from glycast.model.bundle import Bundle
 from glycast.model.forecast import DAY_MIN, Floats
+from glycast.model.forecaster import Forecaster
 from glycast.model.leads import LEADS, LEADS_MIN
 from glycast.model.panel import Panel
 from glycast_trainer.assembly import as_experts, assemble
@@ -27,6 +28,7 @@ from glycast_trainer.mixing.modes import fit_modes, weights_in_use
 from glycast_trainer.mixing.votes import usual_weights
 from glycast_trainer.networks.examples import history_after
 from glycast_trainer.options import METHODS, TrainOptions, add_training_arguments, training_options
+from glycast_trainer.outlook import fit_outlook
 from glycast_trainer.personal import Tailor, expert_names
 from glycast_trainer.table import is_dense, tabulate
 
@@ -49,8 +51,9 @@ def _usable(events: Sequence[Event], progress: Callable[[str], None]) -> list[Ev
     days_spanned = (read_s[-1] - read_s[0]) / 86400 if len(read_s) else 0.0
     if len(read_s) < LEAST_READINGS or days_spanned < LEAST_DAYS - 0.1:
         raise GlycastError(
-            f"too little data to train on: {len(read_s)} glucose readings over {days_spanned:.1f} days; it takes at least "
-            f"{LEAST_READINGS} over {LEAST_DAYS} days, and four weeks is good. `glycast run` works meanwhile with no model"
+            f"too little data to train on: {len(read_s)} glucose readings over {days_spanned:.1f} days; "
+            f"it takes at least {LEAST_READINGS} over {LEAST_DAYS} days, and four weeks is good. "
+            "Meanwhile `glycast run` works with no model"
         )
     return [event for event in events if read_s[0] - 86400 <= event.time_s <= read_s[-1]]
 
@@ -123,5 +126,8 @@ def train(events: Sequence[Event], options: TrainOptions, progress: Callable[[st
         "validation": _scores(by_lead, weights, readings.value[readings.time_min < split_min].mean(), dense),
         **({"design": asdict(options.design)} if "gru" in final else {}),
     }
+    progress("fitting the day-ahead outlook")
+    before_split = Forecaster(assemble(early, modes, bands, early_history, manifest), options.zone)
+    outlook, networks = fit_outlook(before_split, events, table, 60 * split_min, options.seed)
     bundle = assemble(final, modes, bands, history_after(table), manifest)
-    return bundle
+    return replace(bundle, arrays={**bundle.arrays, "outlook": outlook}, networks={**bundle.networks, **networks})

@@ -24,6 +24,7 @@ from glycast.model.forecast import (
     probability_below,
 )
 from glycast.model.history import BOARD_AT, HISTORY_SIZE, PROFILE_AT
+from glycast.model.outlook import Outlook, Outlooker
 from glycast.model.panel import RANGE_MG_DL, Opinions, Panel
 from glycast.zones import find_zone
 
@@ -47,6 +48,7 @@ class Forecaster:
     def _assemble(self) -> None:
         self.panel = Panel(parts.load_experts(self.bundle), parts.load_history(self.bundle), self.zone)
         self._modes, self._bands = parts.load_modes(self.bundle), parts.load_band_coefficients(self.bundle)
+        self._outlooker = Outlooker(self.bundle.arrays.get("outlook"))
         # The first expert is always a sign-constrained RNN, which says why and what if, even when it has no vote.
         physiology = self.panel.experts[0]
         if not isinstance(physiology, CorrectedRnn):
@@ -110,6 +112,9 @@ class Forecaster:
         moment = self.panel.advance(ahead, time_s)
         opinions = self.panel.opinions(ahead, moment, POINTS)
         return self._describe(ahead, time_s, moment, opinions, self._mix(ahead, opinions), None)
+
+    def outlook(self, state: Floats, time_s: float) -> Outlook:
+        return self._outlooker.outlook(self, state, time_s)
 
     def what_if(self, state: Floats, time_s: float, events: Iterable[Event]) -> Forecast:
         """The forecast, moved by what the sign-constrained RNN says that these inputs would add."""

@@ -1,4 +1,4 @@
-"""The GRU, Elman and echo state networks as ONNX. All take the same inputs, and keep their weights under their names."""
+"""The GRU, Elman and echo state networks as ONNX. All take the same inputs, and keep their weights by name."""
 
 import numpy as np
 import onnx

@@ -16,24 +16,24 @@ DAILY_SLOTS = 288
 _TYPICAL_DAILY_INSULIN_U = 45.0
 _SENSITIVITY_RULE_MG_DL = 1700.0  # a unit lowers glucose by about this, divided by the daily dose
 # For each channel: the effect, as a share of that sensitivity for insulin, else in mg/dL a gram or minute; its least
-# value in mg/dL; then the response's peak in minutes, with its limits; and an ordinary amount. Diaries show about half
+# value in mg/dL; then the response's peak in minutes, with its limits; and an ordinary amount. Diaries show under half
 # of the clinical rules' effects, since doses answer what the diary does not record.
 _EFFECT, _LEAST, _PEAK, _EARLIEST, _LATEST, _ORDINARY = np.array(
     [
-        (0.45, 4.0, 60, 35, 100, 6),
-        (0.45, 4.0, 75, 45, 120, 6),
-        (0.35, 3.0, 120, 70, 220, 8),
-        (0.15, 0.3, 360, 200, 600, 20),
+        (0.4, 4.0, 60, 35, 100, 6),
+        (0.4, 4.0, 80, 45, 120, 6),
+        (0.3, 3.0, 120, 70, 220, 8),
+        (0.12, 0.3, 360, 200, 600, 20),
         (0.05, 0.1, 720, 400, 1400, 20),
         (0.25, 0.5, 75, 45, 150, 1),
-        (1.4, 0.5, 22, 10, 45, 25),
-        (1.4, 0.5, 40, 15, 90, 50),
-        (1.4, 0.5, 80, 40, 180, 50),
+        (1.2, 0.5, 24, 10, 45, 25),
+        (1.2, 0.5, 44, 15, 90, 50),
+        (1.2, 0.5, 80, 40, 180, 50),
         (0.25, 0.02, 45, 15, 240, 40),
         (0.35, 0.02, 45, 15, 240, 40),
     ]
 ).T
-_LEAK_PER_H, _LEAK_LIMITS_PER_H = 0.25, (0.04, 1.0)
+_LEAK_PER_H, _LEAK_LIMITS_PER_H = 0.36, (0.04, 1.0)
 # Hidden units begin unlike each other: one for insulin at high glucose, one for food, one for glucose alone.
 _UNIT_PATTERNS = np.array([(-0.5, 0, -1.0, 0, -0.5, 1.0), (-0.3, 0, -0.3, 1.0, 0, 0), (-1.0, 0, -0.2, 0.2, -0.3, -1.0)])
 _UNIT_LOWER, _UNIT_UPPER = (-1.5, -0.8, -6.0, 0.0, -6.0), (0.0, 0.0, 0.0, 6.0, 0.0)
@@ -111,7 +111,7 @@ def prior_for(table: Table, spec: Spec, seed: int, daily_mg_dl: Floats | None = 
     signed = spec.physiology
     harmonics = np.tile(np.arange(1, spec.harmonics + 1), 2)
     blocks = [  # mean, spread, lower, upper
-        (np.log(np.maximum(effect, _LEAST)), 0.6 * loose, np.log(_LEAST), np.log(effect * 12 + _LEAST)),
+        (np.log(np.maximum(effect, _LEAST)), 0.75 * loose, np.log(_LEAST), np.log(effect * 12 + _LEAST)),
         (np.log(2 / _PEAK), 0.25 * loose, np.log(2 / _LATEST), np.log(2 / _EARLIEST)),
         (np.log([_LEAK_PER_H]), 0.5 * loose, *np.log(_LEAK_LIMITS_PER_H)),
         (np.zeros(1), 1.0 if not signed else 1e-6, 0.0, 0.0 if signed else 0.6 * 60 / spec.step_min),

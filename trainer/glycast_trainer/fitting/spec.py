@@ -14,7 +14,7 @@ class Spec:
     drifting_level: bool = True
     exact_readings: bool = False
     physiology: bool = True  # tight priors, fixed signs, uncertain meals
-    nonlinearity: float = 0.3  # the prior size of the hidden units' output weights
+    nonlinearity: float = 0.5  # the prior size of the hidden units' output weights
 
 
 TABLE_1 = {

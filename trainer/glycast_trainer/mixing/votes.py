@@ -9,7 +9,7 @@ from glycast.model.leads import LEADS
 from glycast_trainer.mixing.lessons import Lessons
 
 # Found on people whom the population model had not seen: for a sensor, and for a meter or a sensor long silent.
-_USUAL = {"rnn-lem": (0.07, 0.2), "lm-lem": (0.03, 0.15), "esn": (0.2, 0.25), "gru": (0.7, 0.4), "hcnn": (0.0, 0.0)}
+_USUAL = {"rnn-lem": (0.12, 0.3), "lm-lem": (0.05, 0.15), "esn": (0.13, 0.15), "gru": (0.7, 0.4), "hcnn": (0.0, 0.0)}
 _TRIAL_SHARE = 0.1
 _TRIAL_GAIN = 0.005
 _TRIAL_LESSONS = 40

@@ -123,6 +123,7 @@ def answer(
     memory: Any,
     asked: Question,
     truth: tuple[Any, Any] | None = None,
+    dropout: Any = None,
 ) -> tuple[Any, Any, Any]:
     """Mean and standard deviation in mg/dL by horizon, and logits for lows.
 
@@ -131,6 +132,8 @@ def answer(
     top = memory[..., (design.layers - 1) * design.units :] if design.layers > 1 else memory
     first = _affine(weights, "head_1", ops.join([top, asked.reading, asked.context]))
     first = first * ops.sigmoid(first)
+    if dropout is not None:
+        first = first * dropout
     second = _affine(weights, "head_2", first)
     summary = first + second * ops.sigmoid(second)
     raising = ops.tanh(asked.doses @ weights["dose_in"] + _affine(weights, "dose_offset", summary))

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from glycast.model.forecast import Floats
-from glycast.model.history import READING_FEATURES
+from glycast.model.history import CONTEXT_AT, DOSES_AT, READING_FEATURES
 from glycast_trainer.networks.design import Schedule
 from glycast_trainer.networks.examples import Examples, Singles
 from glycast_trainer.table import Flags, Ints
 
 _LONGEST_SERIES = 20_000  # readings in one gradient; memory grows with it
+_SLOW_FEATURES = slice(CONTEXT_AT + 10, DOSES_AT)
+_SLOW_NOISE = np.array([0.5] * 4 + [1.0] * 4 + [0.5, 1.0, 1.0, 0.0, 1.0, 0.7, 0.7, 1.0, 0.3, 0.3], np.float32)
 
 
 class Batch(NamedTuple):
@@ -23,6 +25,7 @@ class Batch(NamedTuple):
     features: Singles
     truth: Singles
     lowest: Singles
+    dropout: Singles
 
 
 def _rows(share: Floats, first: Flags, schedule: Schedule, random: np.random.Generator) -> Iterator[Ints]:
@@ -47,18 +50,25 @@ def _rows(share: Floats, first: Flags, schedule: Schedule, random: np.random.Gen
         yield (drawn(schedule.batch) + np.arange(-schedule.warm_up, schedule.window)[:, None]) % count
 
 
-def batches(examples: Examples, share: Floats, schedule: Schedule, random: np.random.Generator) -> Iterator[Batch]:
+def batches(
+    examples: Examples, share: Floats, schedule: Schedule, head_units: int, random: np.random.Generator
+) -> Iterator[Batch]:
     """share (rows,) is how likely a stretch is to begin at each row."""
     warm_up = schedule.warm_up if schedule.bptt == "windows" else 0
     ask_before_next = np.where(examples.gap_min > 20, 0.75, 0.1)  # a few minutes on, little is new
     for rows in _rows(share, examples.first, schedule, random):
         asked = rows[warm_up:]
         moment = (random.random(asked.shape) < ask_before_next[asked]).astype(np.int64)
+        features = examples.features[asked, moment]
+        slow = features[..., _SLOW_FEATURES]
+        slow += schedule.slow_feature_noise * _SLOW_NOISE * random.normal(size=slow.shape[1:]).astype(np.float32)
+        kept = random.random((*asked.shape, head_units), dtype=np.float32) >= schedule.dropout
         yield Batch(
             examples.features[rows, 0, :READING_FEATURES],
             examples.new_step[rows],
             examples.first[rows],
-            examples.features[asked, moment],
+            features,
             examples.truth[asked, moment],
             examples.lowest[asked, moment],
+            kept / np.float32(1 - schedule.dropout),
         )

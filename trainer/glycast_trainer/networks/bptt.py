@@ -47,7 +47,7 @@ def loss(weights: Weights, design: Design, carried: Any, batch: Batch) -> tuple[
     asked, known = question(batch.features), ~jnp.isnan(batch.truth)
     truth = jnp.where(known, batch.truth, 0.0) - batch.features[..., LEAST_AT:SCALE_AT]
     taught = (truth, known) if design.decoder == "teacher-forcing" else None
-    mean, spread, logits = answer(JaxOperations, design, weights, memories[-len(truth) :], asked, taught)
+    mean, spread, logits = answer(JaxOperations, design, weights, memories[-len(truth) :], asked, taught, batch.dropout)
     error = jnp.where(known, truth - mean, 0.0)
     misfit = 2 * optax.huber_loss(error / asked.scale, delta=_ROBUST_FROM)
     squared = jax.lax.stop_gradient(error) ** 2 + _NOISE_FLOOR_MG_DL**2
@@ -90,7 +90,7 @@ def train_network(
     """The learning rate climbs briefly, then falls along a cosine to nothing."""
     adam, carried, losses = optax.scale_by_adam().init(weights), None, []
     compiled_for = Schedule(clip_norm=schedule.clip_norm, weight_decay=schedule.weight_decay)
-    source = batches(examples, share, schedule, np.random.default_rng(seed))
+    source = batches(examples, share, schedule, design.head_units, np.random.default_rng(seed))
     for done, batch in zip(range(schedule.updates), source, strict=False):
         if carried is None or schedule.bptt != "stateful":
             carried = (np.zeros((batch.first.shape[1], design.layers * design.units), np.float32),) * 2

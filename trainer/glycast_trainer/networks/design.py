@@ -10,14 +10,14 @@ SCHEDULES = ("windows", "stateful", "whole")
 @dataclass(frozen=True)
 class Design:
     cell: str = "gru"
-    units: int = 48
+    units: int = 32
     layers: int = 1
     residual: bool = True  # learn the change from a plain guess, not glucose itself
     # direct: every horizon at once. The other two step from horizon to horizon: k-step is trained on its own
     # outputs, teacher-forcing on the true ones.
     decoder: str = "direct"
-    head_units: int = 96
-    dose_units: int = 48
+    head_units: int = 64
+    dose_units: int = 32
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,13 @@ class Schedule:
     # windows: random stretches from a blank memory, after a warm-up. stateful: stretches in order, the memory
     # carried over. whole: back-propagation through the whole series.
     bptt: str = "windows"
-    updates: int = 300
+    updates: int = 120
     learning_rate: float = 4e-4
     clip_norm: float = 1.0  # 0 for no clipping
     batch: int = 32
     window: int = 32
     warm_up: int = 12
     weight_decay: float = 0.0
+    # The slow features all but name the person and the day, which invites learning the diary by heart.
+    slow_feature_noise: float = 0.8
+    dropout: float = 0.1

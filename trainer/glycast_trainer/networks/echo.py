@@ -13,7 +13,7 @@ from glycast_trainer.networks.reservoir import random_reservoir, ridge, run_rese
 
 UNITS = 96
 _POPULATION_PENALTY = 300.0
-_PERSONAL_PENALTY = 400.0
+_PERSONAL_PENALTY = 700.0
 _SENSOR_ROW_WEIGHT = 0.15  # neighbouring sensor readings repeat each other
 _SPREAD_PENALTY = 5.0  # times the mean's
 

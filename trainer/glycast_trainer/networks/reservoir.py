@@ -22,14 +22,14 @@ def random_reservoir(
     }
 
 
-def run_reservoir(reservoir: dict[str, Floats], inputs: Floats, new_step: Flags, first: Flags) -> Floats:
+def run_reservoir(reservoir: dict[str, Floats], inputs: np.ndarray, new_step: Flags, first: Flags) -> Floats:
     """inputs (rows, inputs) -> memory (rows, units). A row that is no new step redoes the step before it."""
     drive = (inputs @ reservoir["input"] + reservoir["bias"]).astype(np.float32)
     return _run(drive, reservoir["recurrent"].astype(np.float32), reservoir["leak"].astype(np.float32), new_step, first)
 
 
 @njit(cache=True)
-def _run(drive: Floats, recurrent: Floats, leak: Floats, new_step: Flags, first: Flags) -> Floats:
+def _run(drive: np.ndarray, recurrent: np.ndarray, leak: np.ndarray, new_step: Flags, first: Flags) -> Floats:
     memory, before = np.empty_like(drive), np.zeros_like(leak)
     for row in range(drive.shape[0]):
         if row == 0 or first[row]:

@@ -13,9 +13,9 @@ class Ringing(NamedTuple):
 
 
 RINGING = {
-    "low": Ringing(look_ahead_min=20, raise_p=0.50, clear_p=0.20, repeat_min=55, quiet_min=20, check_p=0.35),
-    "normal": Ringing(look_ahead_min=20, raise_p=0.30, clear_p=0.10, repeat_min=55, quiet_min=20, check_p=0.20),
-    "high": Ringing(look_ahead_min=30, raise_p=0.20, clear_p=0.07, repeat_min=55, quiet_min=20, check_p=0.12),
+    "low": Ringing(look_ahead_min=30, raise_p=0.45, clear_p=0.14, repeat_min=55, quiet_min=45, check_p=0.35),
+    "normal": Ringing(look_ahead_min=45, raise_p=0.35, clear_p=0.10, repeat_min=55, quiet_min=45, check_p=0.22),
+    "high": Ringing(look_ahead_min=45, raise_p=0.18, clear_p=0.08, repeat_min=55, quiet_min=45, check_p=0.14),
 }
 
 # From the least to the gravest. Only the gravest of a ladder that holds is active.
@@ -41,7 +41,7 @@ CLEAR_MIN = 15.0
 PRESENT_MIN = 30.0  # an older reading raises nothing
 FORGOTTEN_MIN = 45.0  # an older reading keeps nothing raised
 NO_DATA_MIN = 20.0
-UNSEEN_LOW_P = 0.5  # low_soon without a present reading needs this much; below it, check_glucose speaks
+UNSEEN_LOW_P = 0.5  # low_soon without a present reading needs this much
 HIGH_LOOK_AHEAD_MIN = 30.0
 HIGH_RAISE_P = 0.7
 HIGH_CLEAR_P = 0.3
