@@ -21,6 +21,7 @@ from hcnn_baselines import echo_state, feed_forward
 
 CHAOS_LEARNT, CHAOS_RUN, CHAOS_EVERY = 205, 820, 2
 ECG_LEARNT, ECG_RUN, ECG_HZ = 507, 2028, 360
+PAPERS_TRAINING_MSE = {CHAOS_LEARNT: 0.0038, ECG_LEARNT: 0.0028}
 BOUND = 2.0  # twice the range that was learnt
 
 
@@ -90,6 +91,7 @@ def experiment(title, stretches, learnt, candidates, more_scores, plot):
                 "training MSE, one step": np.mean((fit - truth[learnt - len(fit) : learnt]) ** 2),
                 "training MSE, recursive": np.mean((run - truth)[learnt - len(fit) : learnt] ** 2),
             }
+            training["both within the paper's"] = max(training.values()) <= PAPERS_TRAINING_MSE[learnt]
             rows.append({**training, "bounded": np.abs(run).max() < BOUND, **more_scores(truth, run)})
         if len(runs) == 1:
             print("| Method |", " | ".join(rows[0]), "|\n" + "|---" * (len(rows[0]) + 1) + "|")
