@@ -7,8 +7,10 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from glycast.core.payloads import Message
+from glycast.times import format_time
 from support.broker import free_port, wait_until
-from support.homes import running_home
+from support.homes import NOON_S, running_home
 
 expect = pytest.importorskip("playwright.sync_api").expect
 
@@ -68,6 +70,19 @@ def test_an_old_reading_is_struck_out_and_the_night_is_dim(home, tab):
     expect(tab.locator("#alerts")).to_contain_text("No data")
     expect(tab.locator("body")).to_have_css("background-color", "rgb(0, 0, 0)")
     assert "110" not in tab.title()
+
+
+def test_the_outlook_shows_until_it_expires(home, tab):
+    start, end, expires = (format_time(NOON_S + 3600 * hours) for hours in (10, 18, 1.5))
+    curve = {name: [value] * 97 for name, value in (("mean", 140), ("lower", 80), ("upper", 220), ("p_low", 0.02))}
+    outlook = curve | {"time": format_time(NOON_S), "expires": expires, "unit": "mg/dL", "step_min": 15}
+    message = Message("glycast/me/outlook", outlook | {"night": {"start": start, "end": end, "p_low": 0.23}}, True, 0)
+    home.gateway.inbox.call(lambda: home.gateway.publisher.publish(message._replace(person="me", name="outlook")))
+    tab.goto(home.page.url)
+    expect(tab.locator("#night")).to_have_text("Chance of a low from 23:00 to 07:00: 23%")
+    expect(tab.locator("#outlook-chart .band")).to_be_visible()
+    home.clock.time_s += 2 * 3600
+    expect(tab.locator("#outlook")).to_be_hidden()
 
 
 def test_a_meter_user_logs_corrects_and_deletes(home, tab):

@@ -62,4 +62,4 @@ def _check_journal(path: Path) -> Finding:
         return Finding(FAIL, f"{path} is damaged ({error}); restart the gateway, which recovers what it can")
     if path.stat().st_mode & 0o007:
         return Finding(WARN, f"other users may open the journal; run `chmod 600 {path}`")
-    return Finding(OK, f"the journal is sound, with {events:,} events")
+    return Finding(OK, f"the journal is sound; events stored: {events:,}")

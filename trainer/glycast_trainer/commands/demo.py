@@ -1,9 +1,11 @@
 """glycast demo"""
 
 import argparse
+import shutil
 import signal
 import sys
 import tempfile
+import textwrap
 from pathlib import Path
 
 from glycast.errors import GlycastError
@@ -22,6 +24,8 @@ from glycast_trainer.sources import add_reader_options, load_events
 from glycast_trainer.training import METHODS, TrainOptions, train
 
 WATCHED_S, UNWATCHED_S = 60, 5
+_AFTER_A_FILE = "So few days prove little: `glycast evaluate` tests on weeks. `glycast train` makes a bundle to keep."
+_AFTER_A_SIMULATION = "A simulated person is easier to forecast than a real one. Try your own export: glycast demo FILE"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,11 +55,9 @@ def run(args: argparse.Namespace) -> int:
             screen = screen_for(story, stage.page_url)
             progress = stream(story, stage, person.name, seconds, screen.show)
             screen.finish(progress)
-    print("", *summary_lines(story, progress, unit), sep="\n")
-    if args.files:
-        print("So few days prove little: `glycast evaluate` tests on weeks. `glycast train` makes a bundle to keep.")
-    else:
-        print("A simulated person is easier to forecast than a real one. Try your own export: glycast demo FILE")
+    columns = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    for line in ("", *summary_lines(story, progress, unit), _AFTER_A_FILE if args.files else _AFTER_A_SIMULATION):
+        print(textwrap.fill(line, columns))
     return 0
 
 

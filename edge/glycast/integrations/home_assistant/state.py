@@ -9,7 +9,7 @@ from glycast.settings import ALERT_KINDS
 from glycast.times import MINUTE_S, format_time, parse_time
 from glycast.units import from_mg_dl
 
-RISK_MIN = 60
+RISK_MIN = 60  # the risk is that of the likeliest moment within this time
 
 Payload = Mapping[str, Any]
 Values = dict[str, tuple[Any, dict[str, Any]]]  # by entity: its value and its attributes

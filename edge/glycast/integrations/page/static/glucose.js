@@ -32,6 +32,13 @@ export function showReading({ state, nowS, format, isLost }) {
   return isFresh ? `${format.reading(newest)} ${arrow(state)}` : "No fresh reading";
 }
 
+// Of one moment, and worded so: the chance of a low at some time, which an alert gives, is higher.
+function riskiest(curve, nowS, format) {
+  const nextHour = curve.filter(({ timeS }) => timeS > nowS - 300 && timeS <= nowS + HOUR_S);
+  const { pLow, timeS } = nextHour.reduce((worst, point) => (point.pLow >= worst.pLow ? point : worst));
+  return `Chance of being under ${format.glucose(P_LOW_MG_DL)} at ${format.clock(timeS)}: ${percent(pLow)}`;
+}
+
 export function showForecast({ state, nowS, format }) {
   const { sensor, entries, limits } = state;
   const curve = points(state.forecast, nowS);
@@ -44,9 +51,7 @@ export function showForecast({ state, nowS, format }) {
     return html("div", {}, html("small", {}, title), html("b", { class: tone(mean, limits) }, format.glucose(mean)), band);
   };
   $("#ahead").replaceChildren(...(curve.length ? Object.entries(AHEAD).map(column) : []));
-  const nextHour = curve.filter(({ timeS }) => timeS > nowS - 300 && timeS <= nowS + HOUR_S);
-  const risk = percent(Math.max(...nextHour.map(({ pLow }) => pLow)));
-  $("#risk").textContent = curve.length ? `Risk of going under ${format.glucose(P_LOW_MG_DL)} within an hour: ${risk}` : "";
+  $("#risk").textContent = curve.length ? riskiest(curve, nowS, format) : "";
   $("#no-forecast").textContent = curve.length ? "" : state.forecast ? "The forecast has expired." : "There is no forecast yet.";
 }
 
