@@ -23,7 +23,10 @@ from glycast_trainer.evaluation.trial import Trial, prepare
 from glycast_trainer.training import TrainOptions
 
 # What can change a forecast or a warning. A change in any of it sets glycast's cached results aside.
-_SOURCES = {glycast: ("model", "core"), glycast_trainer: ("fitting", "mixing", "networks", "hcnn", "export")}
+_SOURCES = {
+    glycast: ("model", "core"),
+    glycast_trainer: ("fitting", "mixing", "networks", "hcnn", "export", "evaluation"),
+}
 
 
 class Result(NamedTuple):

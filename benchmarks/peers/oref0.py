@@ -19,7 +19,7 @@ from glycast_trainer.evaluation.split import Split
 from glycast_trainer.table import Table, reading_near
 
 PACKAGE = "oref0@0.7.1"
-VERSION = f"1 {PACKAGE}"  # raise it with any change here, so that cached results are not used
+VERSION = f"2 {PACKAGE}"  # raise it with any change here, so that cached results are not used
 EVERY_MIN = 55  # it takes milliseconds a forecast; 55 minutes goes round all the times of day
 TUNING_MOMENTS = 150
 HISTORY_MIN = 390
@@ -76,11 +76,11 @@ def _moment(readings: Table, row: int) -> dict:
 
 
 def _tune(error, start: tuple[float, float]) -> tuple[float, float]:
-    """Double or halve one setting at a time while that helps, up to sixteenfold."""
+    """Double or halve either setting, or both together, while that helps, up to sixteenfold."""
     error, best = cache(error), start
     while True:
         isf, ratio = best
-        near = [best, (isf / 2, ratio), (isf * 2, ratio), (isf, ratio / 2), (isf, ratio * 2)]
+        near = [best, *(each for k in (0.5, 2) for each in ((isf * k, ratio), (isf, ratio * k), (isf * k, ratio * k)))]
         allowed = [each for each in near if np.abs(np.log2(np.divide(each, start))).max() < 4.5]
         if (better := min(allowed, key=error)) == best:
             return best

@@ -14,6 +14,7 @@ from glycast_trainer.evaluation.split import Split, local_date
 
 _SHORT_TRAINING_DAYS = 21
 _SHIFT_SHARE = 0.1
+_UNLOGGED_SHARE = 0.1
 _TWICE_S = 120.0
 _INPUTS = {"bolus": "mealtime insulin", "carbs": "meals"}
 _SCREENED = {
@@ -56,7 +57,8 @@ def _inputs(split: Split, reading_dates: set[str]) -> Iterator[Oddity]:
         if not events:
             yield Oddity(f"no-{kind}", f"The diary has no {name}, so the forecast cannot see the effect coming.")
             continue
-        if without := reading_dates - {local_date(event.time_s, split.zone) for event in events}:
+        without = reading_dates - {local_date(event.time_s, split.zone) for event in events}
+        if len(without) >= _UNLOGGED_SHARE * len(reading_dates):
             text = f"Days with readings but no {name} logged: {len(without)} of {len(reading_dates)}."
             yield Oddity(f"days-without-{kind}", f"{text} What is not logged takes the forecast by surprise.")
         usual = np.percentile([event.value for event in events], 90)

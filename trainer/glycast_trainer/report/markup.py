@@ -41,7 +41,7 @@ def bars(rows: list[tuple[str, float, str, bool]]) -> str:
     longest = max(length for _, length, _, _ in rows) or 1.0
     items = "".join(
         f'<span>{escape(label)}</span><div><i class="{"ours" if is_ours else ""}" '
-        f'style="width:{72 * length / longest:.1f}%"></i><b>{escape(figure)}</b></div>'
+        f'style="width:{70 * length / longest:.1f}%"></i><b>{escape(figure)}</b></div>'
         for label, length, figure, is_ours in rows
     )
     return f'<div class="bars">{items}</div>'

@@ -68,7 +68,7 @@ def verdict(study: Study, unit: str) -> str:
         rows = [
             [_label(study, name), *(glucose(one.rmse, unit) for one in study.scores[name].values())] for name in ranked
         ]
-        header = ["", *(f"{h} min" if h < 60 else f"{h // 60} h" for h in split.horizons)]
+        header = ["", *(f"{h}\xa0min" if h < 60 else f"{h // 60}\xa0h" for h in split.horizons)]
         parts.append(table(Grid(f"Typical miss by time ahead, {unit}", header, rows), _label(study, study.method)))
     return "\n".join([*parts, "</section>"])
 
