@@ -7,6 +7,7 @@ import numpy as np
 import onnx
 from filterpy.kalman import KalmanFilter
 
+from glycast.model.corrected import USUAL_MEMORY_MIN
 from glycast.model.experts import Moment
 from glycast.model.forecast import POINTS
 from glycast.model.forecaster import Forecaster
@@ -47,6 +48,9 @@ class Textbook:
     def step(self, net: list, amounts: np.ndarray, kalman: KalmanFilter) -> list:
         kalman.Q[0, 0] = self.errors.process_variance[0] * (1 + self.errors.meal_noise * net[2][0] @ self.grams_per_min)
         kalman.predict()
+        return self.step_net(net, amounts)
+
+    def step_net(self, net: list, amounts: np.ndarray) -> list:
         return self.session.run(None, dict(zip(self.names, [*net, amounts], strict=True)))[:5]
 
     def run(self, events: list) -> list:
@@ -57,18 +61,24 @@ class Textbook:
         kalman.Q, kalman.R = np.diag(self.errors.process_variance), np.array([[self.errors.reading_variance[0]]])
         kalman.H[0, [0, n - 2]] = 1
         net = [(self.rnn.background_per_min / self.rnn.rate_per_min)[None]] * 3 + [np.zeros((1, 1))] * 2
-        slot, forecasts = int(events[0].time_s // 300), []
+        slot, usual, forecasts = int(events[0].time_s // 300), 0.0, []
         for event in events:
             while slot < event.time_s // 300:
                 net, amounts, slot = self.step(net, amounts, kalman), nothing.copy(), slot + 1
+                usual += (net[3].item() - usual) * self.rnn.step_min / USUAL_MEMORY_MIN
             if not event.is_reading:
                 amounts[channel_of(event)] += counted(event.value, self.rnn.large_amount[channel_of(event)])
                 continue
             kalman.update(event.value - self.rnn.daily_mg_dl[slot % 288] - SCALE_MG_DL * net[3].item())
             kept, ahead, out = (kalman.x.copy(), kalman.P.copy()), net, np.empty((2, POINTS))
+            excursion, steady = net[3].item() - usual, np.ones(n)
+            without, further = [*net[:3], net[3] - excursion, net[4] - excursion], max if excursion > 0 else min
             for k in range(POINTS):
-                ahead = self.step(ahead, amounts if k == 1 else nothing, kalman) if k else net
-                free = self.rnn.daily_mg_dl[(slot + k) % 288] + SCALE_MG_DL * ahead[3].item()
+                if k:
+                    given, steady = amounts if k == 1 else nothing, kalman.F @ steady
+                    ahead, without = self.step(ahead, given, kalman), self.step_net(without, given)
+                held = further(ahead[3].item(), without[3].item() + steady[0] * excursion)
+                free = self.rnn.daily_mg_dl[(slot + k) % 288] + SCALE_MG_DL * held
                 out[:, k] = (
                     free + (kalman.H @ kalman.x).item(),
                     (kalman.H @ kalman.P @ kalman.H.T + kalman.R).item() ** 0.5,

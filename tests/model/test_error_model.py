@@ -87,7 +87,7 @@ def test_em_never_lowers_the_likelihood(seed):
         likelihoods.append(log_densities(forward(model, readings, values, carbs, False)).sum())
         model = em_step(model, readings, values, carbs)
     assert all(later >= earlier - 1e-7 for earlier, later in pairwise(likelihoods))
-    assert likelihoods[-1] > likelihoods[0] + 10
+    assert likelihoods[-1] > likelihoods[0] + 0.03 * len(values)
 
 
 def test_em_recovers_known_parameters_with_readings_missing():

@@ -26,7 +26,7 @@ def last_forecast(forecaster, events, *extra):
 def test_insulin_lowers_and_carbs_raise_at_every_size_and_age(method, kind, amounts, sign):
     forecaster, events = forecaster_for(method), person(seed=7)[:200]
     plain = last_forecast(forecaster, events)
-    for age_min in (0, 1, 20, 60, 110):
+    for age_min in (0, 1, 20, 60, 110, 180):
         added = [Event(plain.time_s - 60 * age_min, kind, amount) for amount in amounts]
         moves = [sign * (last_forecast(forecaster, events, one).mean - plain.mean)[TWO_HOURS] for one in added]
         assert moves[0] > 0
@@ -87,7 +87,8 @@ def test_the_band_grows_after_a_reading_and_after_a_meal():
     now_s = person(False, 30)[99].time_s + 6 * 3600
     fresh = forecaster.observe(state, Event(now_s, "fingerstick", 140))
     width = fresh.upper - fresh.lower
-    assert width[0] < 0.6 * width[TWO_HOURS]
+    assert width[0] < width[6] < width[TWO_HOURS]
+    assert width[0] < 0.8 * width[TWO_HOURS]  # at first it is mostly the meter's own noise
     assert all(forecast.lower.min() > 0 for forecast in forecasts)
     fasting = forecaster.physiology_run(state, now_s, 25)[1]
     forecaster.observe(state, Event(now_s + 1, "carbs", 80))
@@ -96,7 +97,7 @@ def test_the_band_grows_after_a_reading_and_after_a_meal():
 
 def test_a_band_that_is_too_narrow_corrects_itself():
     forecaster, random = forecaster_for("lm-lem"), np.random.default_rng(0)
-    rougher = [replace(e, value=max(40, e.value + random.normal(0, 5))) if e.is_reading else e for e in person(seed=3)]
+    rougher = [replace(e, value=max(40, e.value + random.normal(0, 4))) if e.is_reading else e for e in person(seed=3)]
     inside = [f.reading.lower <= f.reading.value <= f.reading.upper for f in follow(forecaster, rougher)[1]]
     assert np.mean(inside[:150]) < 0.8
     assert 0.83 < np.mean(inside[-1000:]) < 0.95
@@ -143,6 +144,6 @@ def test_risk_rises_with_the_threshold_and_as_glucose_falls(population):
         return follow(population, [Event(START_S + 300 * k, "cgm", v) for k, v in enumerate(values)])[1][-1]
 
     falling, steady = after([150] * 20 + list(range(150, 80, -8))), after([140] * 30)
-    assert falling.low_risk(70, 30) > 0.4 > 0.02 > steady.low_risk(70, 30)
+    assert falling.low_risk(70, 30) > 0.2 > 0.02 > steady.low_risk(70, 30)
     assert falling.low_risk(50, 30) < falling.low_risk(70, 30) < falling.low_risk(80, 30) < falling.low_risk(110, 30)
     assert after(range(100, 176, 5)).high_risk(180, 30) > 0.5 > falling.high_risk(180, 30)

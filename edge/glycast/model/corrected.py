@@ -10,17 +10,18 @@ import numpy as np
 from numba import njit
 
 from glycast.model import kalman
-from glycast.model.forecast import Floats
+from glycast.model.forecast import DAY_MIN, Floats
 from glycast.model.inputs import CHANNELS, LONGEST_RUN_MIN, flow
 from glycast.model.kalman import ErrorModel
 from glycast.model.rnn import SCALE_MG_DL, Rnn, counted, free_run, on_clock, run_responses
 
-_GRID_MIN, _NEWER, _OLDER, _KIND, _STAGES = range(5)
+_GRID_MIN, _NEWER, _OLDER, _USUAL, _KIND, _STAGES = range(6)
 _ERROR = _STAGES + 3 * len(CHANNELS)
+USUAL_MEMORY_MIN = 3 * DAY_MIN  # _USUAL is the free run's running mean
 
 
 def start_state(rnn: Rnn, errors: ErrorModel, time_min: float) -> Floats:
-    head = [math.ceil(time_min / rnn.step_min) * rnn.step_min, 0.0, 0.0, kalman.METER]
+    head = [math.ceil(time_min / rnn.step_min) * rnn.step_min, 0.0, 0.0, 0.0, kalman.METER]
     stages = np.repeat(rnn.background_per_min / rnn.rate_per_min, 3)
     return np.concatenate([head, stages, np.zeros(len(errors.transition)), errors.start_covariance.ravel()])
 
@@ -49,6 +50,7 @@ def advance(rnn: Rnn, errors: ErrorModel, state: Floats, pump: Floats, time_min:
     scratch = np.empty_like(covariance)
     for k in range(steps):
         kalman.predict(errors, mean, covariance, inputs[k, 3], scratch)
+        state[_USUAL] += (run[k + 2] - state[_USUAL]) * rnn.step_min / USUAL_MEMORY_MIN
 
 
 @njit(cache=True)
@@ -75,6 +77,29 @@ def correct(
 
 
 @njit(cache=True)
+def _held_run(rnn: Rnn, errors: ErrorModel, state: Floats, inputs: Floats) -> Floats:
+    """The free run, with its present excursion fading no faster than an error does.
+
+    What a past dose did to the run is cancelled by an equal and opposite error once a reading has come. If the run
+    forgot its half sooner than the filter did, the error would be left over, and insulin would raise the forecast.
+    """
+    run = free_run(rnn, state[_NEWER], state[_OLDER], inputs)
+    excursion = state[_NEWER] - state[_USUAL]
+    without = free_run(rnn, state[_USUAL], state[_OLDER] - excursion, inputs)
+    kept = np.ones(errors.transition.shape[0] - 2)  # a steady error of 1, without the level
+    for k in range(2, run.size):
+        newest = 0.0
+        for lag in range(kept.size):
+            newest += errors.transition[0, lag] * kept[lag]
+        for lag in range(kept.size - 1, 0, -1):
+            kept[lag] = kept[lag - 1]
+        kept[0] = newest
+        held = without[k] + newest * excursion
+        run[k] = max(run[k], held) if excursion > 0.0 else min(run[k], held)
+    return run
+
+
+@njit(cache=True)
 def project(
     rnn: Rnn,
     errors: ErrorModel,
@@ -90,7 +115,7 @@ def project(
     ahead = state.copy()
     steps = _steps_to(rnn, state, time_min + (out.shape[1] - 1) * spacing_min)
     inputs = run_responses(rnn, ahead[_STAGES:_ERROR], pump, state[_GRID_MIN], steps, planned, utc_offset_min)
-    run = free_run(rnn, state[_NEWER], state[_OLDER], inputs)
+    run = _held_run(rnn, errors, state, inputs)
     mean, covariance = _error_state(errors, ahead)
     scratch, noise, done = np.empty_like(covariance), errors.reading_variance[int(state[_KIND])], 0
     for k in range(out.shape[1]):

@@ -33,7 +33,7 @@ SCALE_AT = LEAST_AT + HORIZONS  # the usual size of an error, mg/dL
 FEATURES = SCALE_AT + HORIZONS
 
 NOW, LAST_TIME, LAST_MG_DL, LAST_KIND, SLOPE = range(5)
-_LAST_EXCESS, _BASE_TIME, _BASE_MG_DL, _ROUGHNESS, _SPREAD, _RECENT_SPREAD, _AVERAGES = range(5, 12)
+_LAST_EXCESS, _BASE_TIME, _BASE_MG_DL, _ROUGHNESS, SPREAD, _RECENT_SPREAD, _AVERAGES = range(5, 12)
 _READING = _AVERAGES + len(_AVERAGE_MIN)
 PUMP_AT = _READING + READING_FEATURES
 BOARD_AT = PUMP_AT + PUMP_SIZE
@@ -44,7 +44,7 @@ HISTORY_SIZE = PROFILE_AT + PROFILE_SIZE
 def blank_history() -> Floats:
     history = np.zeros(HISTORY_SIZE)
     history[BOARD_AT + HABIT : PROFILE_AT] = TYPICAL_HABIT
-    history[_ROUGHNESS], history[_SPREAD] = 4.0, 40.0
+    history[_ROUGHNESS], history[SPREAD] = 4.0, 40.0
     return history
 
 
@@ -54,7 +54,7 @@ def resumed(remembered: Floats, time_min: float) -> Floats:
     level = level_mg_dl(history[PROFILE_AT:], LONG)
     history[NOW], history[LAST_TIME], history[_BASE_TIME] = time_min, time_min - DAY_MIN, time_min - 2 * DAY_MIN
     history[LAST_MG_DL] = history[_BASE_MG_DL] = history[_AVERAGES:_READING] = level
-    history[[LAST_KIND, SLOPE, _LAST_EXCESS, _RECENT_SPREAD]] = 1.0, 0.0, 0.0, history[_SPREAD]
+    history[[LAST_KIND, SLOPE, _LAST_EXCESS, _RECENT_SPREAD]] = 1.0, 0.0, 0.0, history[SPREAD]
     history[_READING:BOARD_AT] = 0.0
     on_board.begin(history[BOARD_AT:PROFILE_AT], time_min)
     return history
@@ -92,7 +92,7 @@ def add_reading(history: Floats, utc_offset_min: float, mg_dl: float, kind: int)
     excess = mg_dl - level_mg_dl(profile, LONG) - shape_mg_dl(profile, LONG, local_min)
     if gap_min < 20.0:
         _follow(history, _ROUGHNESS, abs(change), gap_min, 3 * DAY_MIN)
-    _follow(history, _SPREAD, abs(excess), min(gap_min, 360.0), 10 * DAY_MIN)
+    _follow(history, SPREAD, abs(excess), min(gap_min, 360.0), 10 * DAY_MIN)
     _follow(history, _RECENT_SPREAD, abs(excess), min(gap_min, 360.0), DAY_MIN)
     for i in range(len(_AVERAGE_MIN)):
         _follow(history, _AVERAGES + i, mg_dl, min(gap_min, 360.0), _AVERAGE_MIN[i])
@@ -136,7 +136,7 @@ def describe(history: Floats, utc_offset_min: float, out: Floats) -> None:
     context[20], context[21] = (history[_READING - 1] - level) / 25.0, excess / 50.0 * context[3]
     context[22] = math.log1p(daily_profile.hours_seen(profile)) / 2.0 - 2.0
     context[23] = math.log((history[_ROUGHNESS] + 1.0) / 5.0) * 2.0
-    context[24] = math.log((history[_SPREAD] + 5.0) / 45.0) * 3.0
-    context[25] = math.log((history[_RECENT_SPREAD] + 5.0) / (history[_SPREAD] + 5.0)) * 3.0
+    context[24] = math.log((history[SPREAD] + 5.0) / 45.0) * 3.0
+    context[25] = math.log((history[_RECENT_SPREAD] + 5.0) / (history[SPREAD] + 5.0)) * 3.0
     context[26], context[27] = math.tanh(board[HABIT] / 15.0) - 0.5, math.tanh(board[HABIT + 1] / 120.0) - 0.5
     on_board.write_dose_features(board, out[DOSES_AT:GUESS_AT])

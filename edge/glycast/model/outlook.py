@@ -9,7 +9,7 @@ import numpy as np
 from glycast.model import daily_profile, night
 from glycast.model.bundle import Arrays
 from glycast.model.forecast import DAY_MIN, LOW_MG_DL, Floats, probability_below
-from glycast.model.history import _SPREAD, HISTORY_SIZE, LAST_TIME, PROFILE_AT
+from glycast.model.history import HISTORY_SIZE, LAST_TIME, PROFILE_AT, SPREAD
 from glycast.model.inputs import CHANNELS
 from glycast.model.outlook_mix import AHEAD_MIN, OUTLOOK_STEP_MIN, USUAL_MIX, VIEWS, Ingredients, Mix, compose
 from glycast.model.panel import RANGE_MG_DL
@@ -81,7 +81,7 @@ class Outlooker:
             if np.isfinite(run).all():
                 views[_RNN] = run
         short = forecaster.forecast(state, time_s)
-        return Ingredients(short, views.clip(*RANGE_MG_DL), level, float(state[_SPREAD]), 60 * float(state[LAST_TIME]))
+        return Ingredients(short, views.clip(*RANGE_MG_DL), level, float(state[SPREAD]), 60 * float(state[LAST_TIME]))
 
     def outlook(self, forecaster: "Forecaster", state: Floats, time_s: float) -> Outlook:
         ingredients = self.gather(forecaster, state, time_s)

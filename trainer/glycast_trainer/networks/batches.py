@@ -70,5 +70,5 @@ def batches(
             features,
             examples.truth[asked, moment],
             examples.lowest[asked, moment],
-            kept / np.float32(1 - schedule.dropout),
+            kept.astype(np.float32) / np.float32(1 - schedule.dropout),
         )
