@@ -16,6 +16,7 @@ from pathlib import Path
 
 import oref0
 from columns import Result, run_person
+from folds import fold_by_name, population_without
 from people import find_people
 from tables import group_tables
 
@@ -30,6 +31,8 @@ def parse() -> argparse.Namespace:
     add("folder", type=Path)
     add("--method", choices=CONTESTANTS, action="append", help="may be repeated (default: ensemble and population)")
     add("--population", type=Path, metavar="BUNDLE", help="score and start from this population model")
+    add("--folds", type=int, default=0, metavar="N", help="build N population models, each without 1 person in N")
+    add("--pretrain-on", type=Path, nargs="+", default=[], metavar="FILE", help="more people for those, one a file")
     add("--only", default="", metavar="PEOPLE", help="people, groups or group/person, separated by commas")
     add("--without", choices=("glycast", "ridge", "lightgbm", "oref0"), action="append", default=[])
     add("--cache", type=Path, metavar="DIR", help="keep each person's results here, and oref0 itself")
@@ -38,18 +41,24 @@ def parse() -> argparse.Namespace:
     add("--seed", type=int, default=0)
     add("--jobs", type=int, default=1, help="people at a time")
     args = parser.parse_args()
+    if args.folds and (args.folds < 2 or args.population):
+        parser.error("--folds takes 2 or more, and no --population")
     args.method = [] if "glycast" in args.without else list(dict.fromkeys(args.method or ("ensemble", POPULATION)))
     return args
 
 
 def run_all(args: argparse.Namespace) -> list[Result]:
-    people = find_people(args.folder, [name for name in args.only.split(",") if name], find_zone(args.timezone))
-    if args.jobs <= 1:
-        return [run_person(person, args) for person in people]
+    zone = find_zone(args.timezone)
+    people = find_people(args.folder, [name for name in args.only.split(",") if name], zone)
     if "oref0" not in args.without and any(person.split.dense for person in people):
         oref0.install(args.cache / "npm")  # once, before the jobs race for it
-    with ProcessPoolExecutor(args.jobs, multiprocessing.get_context("spawn")) as pool:
-        return list(pool.map(partial(run_person, args=args), people))
+    with ProcessPoolExecutor(max(args.jobs, 1), multiprocessing.get_context("spawn")) as pool:
+        populations = [args.population] * len(people)
+        if args.folds:
+            everyone = find_people(args.folder, [], zone)
+            by_fold = list(pool.map(partial(population_without, everyone=everyone, args=args), range(args.folds)))
+            populations = [by_fold[fold_by_name(everyone, args.folds)[person.name]] for person in people]
+        return list(pool.map(partial(run_person, args=args), people, populations))
 
 
 def main() -> None:

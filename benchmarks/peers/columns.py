@@ -37,7 +37,7 @@ class Result(NamedTuple):
 
 
 @cache
-def _glycast_version(population: Path | None, seed: int) -> str:
+def glycast_version(population: Path | None, seed: int) -> str:
     paths = []
     for package, folders in _SOURCES.items():
         root = Path(package.__file__).parent
@@ -46,14 +46,13 @@ def _glycast_version(population: Path | None, seed: int) -> str:
     return f"{digest_of([path.read_bytes() for path in sorted(paths)])} {start} {seed}"
 
 
-def _run_glycast(person: Person, method: str, args: argparse.Namespace) -> Arrays:
-    options = TrainOptions(zone=person.zone, seed=args.seed, population=args.population)
+def _run_glycast(person: Person, method: str, options: TrainOptions) -> Arrays:
     trial = Trial(person.split, prepare(person.split, method, options, lambda _: None))
     arrays = {str(horizon): np.array(guess) for horizon, guess in trial.guesses().items()}
     return arrays | {sensitivity: np.array(score, dtype=float) for sensitivity, score in trial.warnings().items()}
 
 
-def run_person(person: Person, args: argparse.Namespace) -> Result:
+def run_person(person: Person, population: Path | None, args: argparse.Namespace) -> Result:
     split = person.split
     horizons = [horizon for horizon in split.horizons if horizon != HORIZONS_MIN[-1]]  # oref0 ends short of it
     guesses, warnings = simple_guesses(split), {}
@@ -69,8 +68,10 @@ def run_person(person: Person, args: argparse.Namespace) -> Result:
         arrays = cached(args.cache / "peers", person, name, *peers[name])
         guesses[name] = {horizon: Guess(arrays[str(horizon)]) for horizon in horizons}
     for method in args.method:
-        version = _glycast_version(args.population, args.seed)
-        arrays = cached(args.cache / "glycast", person, method, version, partial(_run_glycast, person, method, args))
+        run = partial(
+            _run_glycast, person, method, TrainOptions(zone=person.zone, seed=args.seed, population=population)
+        )
+        arrays = cached(args.cache / "glycast", person, method, glycast_version(population, args.seed), run)
         guesses[f"glycast {method}"] = {horizon: Guess(*arrays[str(horizon)]) for horizon in horizons}
         for sensitivity in SENSITIVITIES if split.dense else ():
             warnings[f"glycast {method}, {sensitivity}"] = WarningScore(*arrays[sensitivity].tolist())

@@ -79,3 +79,14 @@ def test_the_benchmark_scores_both_kinds_of_group_and_keeps_peers_apart(tmp_path
     for part in ("meters: 1 with sparse", "sensors: 1 with dense", "| glycast lem, high |", "p_low is, glycast popul"):
         assert part in out
     assert "--only names dee" in run("--only", "dee").stderr
+
+
+def test_a_fold_is_pretrained_on_everyone_else_and_on_no_copy_of_its_own(module, tmp_path):
+    for name, size in (("full/a", 9), ("thin/a", 1), ("full/b", 9), ("thin/b", 1), ("thin/c", 1)):
+        (tmp_path / name).mkdir(parents=True)
+        for part in ("train.csv", "test.csv"):
+            (tmp_path / name / part).write_text("x" * size)
+    everyone = module("people").find_people(tmp_path, [], UTC)
+    outside = [module("folds").diaries_outside(fold, everyone, 2) for fold in (0, 1)]
+    names = [[path.relative_to(tmp_path).as_posix() for path in paths] for paths in outside]
+    assert names == [["full/b/train.csv"], ["full/a/train.csv", "thin/c/train.csv"]]

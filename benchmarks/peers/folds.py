@@ -1,0 +1,38 @@
+"""Population models that have not seen the people who are scored with them."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from columns import glycast_version
+from people import Person, digest_of
+
+from glycast.model.bundle import save_bundle
+from glycast.zones import find_zone
+from glycast_trainer.networks.design import Design
+from glycast_trainer.population import SCHEDULE, train_population
+from glycast_trainer.readers.common.options import ReadOptions
+from glycast_trainer.sources import read_events
+
+
+def fold_by_name(everyone: Sequence[Person], folds: int) -> dict[str, int]:
+    """One name is one person, in whatever groups it stands: a thinned copy must leave with its original."""
+    return {name: i % folds for i, name in enumerate(sorted({person.name for person in everyone}))}
+
+
+def diaries_outside(fold: int, everyone: Sequence[Person], folds: int) -> list[Path]:
+    """The fullest train.csv of each person in the other folds."""
+    fold_of = fold_by_name(everyone, folds)
+    diaries = sorted((person.folder / "train.csv" for person in everyone), key=lambda path: path.stat().st_size)
+    return sorted({path.parent.name: path for path in diaries if fold_of[path.parent.name] != fold}.values())
+
+
+def population_without(fold: int, everyone: Sequence[Person], args: argparse.Namespace) -> Path:
+    files, zone = [*diaries_outside(fold, everyone, args.folds), *args.pretrain_on], find_zone(args.timezone)
+    made_from = [glycast_version(None, args.seed).encode(), zone.key.encode(), *(path.read_bytes() for path in files)]
+    bundle = args.cache / "populations" / digest_of(made_from)
+    if not bundle.is_dir():
+        options = ReadOptions(zone=zone, zone_is_given=True)
+        people = [read_events([str(path)], options, lambda _: None) for path in files]
+        save_bundle(train_population(people, zone, Design(), SCHEDULE, args.seed, lambda _: None), bundle)
+    return bundle
