@@ -36,6 +36,7 @@ def parse() -> argparse.Namespace:
     add("--only", default="", metavar="PEOPLE", help="people, groups or group/person, separated by commas")
     add("--without", choices=("glycast", "ridge", "lightgbm", "oref0"), action="append", default=[])
     add("--cache", type=Path, metavar="DIR", help="keep each person's results here, and oref0 itself")
+    add("--experts", action="store_true", help="also score each of the ensemble's experts alone")
     add("--by-person", action="store_true", help="also print each person's figure")
     add("--timezone", default="UTC", metavar="ZONE")
     add("--seed", type=int, default=0)

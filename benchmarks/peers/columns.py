@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from people import Arrays, Person, cached, digest_of
 import glycast
 import glycast_trainer
 from glycast.model.bundle import load_bundle, population_path
+from glycast.model.forecaster import Forecaster
 from glycast.settings.people import SENSITIVITIES
 from glycast_trainer.evaluation.baselines import simple_guesses, simple_warnings_min
 from glycast_trainer.evaluation.lows import WarningScore, score_warnings
@@ -27,6 +29,7 @@ _SOURCES = {
     glycast: ("model", "core"),
     glycast_trainer: ("fitting", "mixing", "networks", "hcnn", "export", "evaluation"),
 }
+_EXPERTS = ("rnn-lem", "lm-lem", "esn", "gru")  # those that every ensemble has
 
 
 class Result(NamedTuple):
@@ -46,9 +49,20 @@ def glycast_version(population: Path | None, seed: int) -> str:
     return f"{digest_of([path.read_bytes() for path in sorted(paths)])} {start} {seed}"
 
 
-def _run_glycast(person: Person, method: str, options: TrainOptions) -> Arrays:
-    trial = Trial(person.split, prepare(person.split, method, options, lambda _: None))
+def _alone(ensemble: Forecaster, expert: str) -> Forecaster:
+    """The same bundle, with the whole vote given to one expert."""
+    arrays, vote = ensemble.bundle.arrays, np.array([float(name == expert) for name in ensemble.panel.names])
+    modes = arrays["modes"] | {"centre": np.broadcast_to(vote, arrays["modes"]["centre"].shape)}
+    return Forecaster(replace(ensemble.bundle, arrays=arrays | {"modes": modes, "self_check": {}}), ensemble.zone)
+
+
+def _run_glycast(person: Person, method: str, options: TrainOptions, experts: tuple[str, ...]) -> Arrays:
+    forecaster = prepare(person.split, method, options, lambda _: None)
+    trial = Trial(person.split, forecaster)
     arrays = {str(horizon): np.array(guess) for horizon, guess in trial.guesses().items()}
+    for expert in experts:
+        guesses = Trial(person.split, _alone(forecaster, expert)).guesses()
+        arrays |= {f"{expert} {horizon}": guess.mean for horizon, guess in guesses.items()}
     return arrays | {sensitivity: np.array(score, dtype=float) for sensitivity, score in trial.warnings().items()}
 
 
@@ -68,11 +82,14 @@ def run_person(person: Person, population: Path | None, args: argparse.Namespace
         arrays = cached(args.cache / "peers", person, name, *peers[name])
         guesses[name] = {horizon: Guess(arrays[str(horizon)]) for horizon in horizons}
     for method in args.method:
-        run = partial(
-            _run_glycast, person, method, TrainOptions(zone=person.zone, seed=args.seed, population=population)
-        )
-        arrays = cached(args.cache / "glycast", person, method, glycast_version(population, args.seed), run)
+        options = TrainOptions(zone=person.zone, seed=args.seed, population=population)
+        experts = _EXPERTS if args.experts and method == "ensemble" else ()
+        version = f"{glycast_version(population, args.seed)} {experts}"
+        run = partial(_run_glycast, person, method, options, experts)
+        arrays = cached(args.cache / "glycast", person, method, version, run)
         guesses[f"glycast {method}"] = {horizon: Guess(*arrays[str(horizon)]) for horizon in horizons}
+        for expert in experts:
+            guesses[f"its {expert} alone"] = {horizon: Guess(arrays[f"{expert} {horizon}"]) for horizon in horizons}
         for sensitivity in SENSITIVITIES if split.dense else ():
             warnings[f"glycast {method}, {sensitivity}"] = WarningScore(*arrays[sensitivity].tolist())
     print(f"{person.group}/{person.name}", file=sys.stderr, flush=True)

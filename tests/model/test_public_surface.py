@@ -30,6 +30,8 @@ def test_each_name_takes_the_arguments_that_the_page_gives():
         for name, arguments in re.findall(r"`(\w+)\((.*?)\)`", first if is_method else second * bool(owner)):
             holder = importlib.import_module("glycast.model.forecaster").Forecaster if is_method else owner
             documented = re.findall(r"\w+", arguments)
-            assert list(inspect.signature(getattr(holder, name)).parameters)[is_method:][: len(documented)] == documented
+            assert (
+                list(inspect.signature(getattr(holder, name)).parameters)[is_method:][: len(documented)] == documented
+            )
             checked += 1
     assert checked >= 15

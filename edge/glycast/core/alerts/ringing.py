@@ -14,7 +14,7 @@ class Ringing(NamedTuple):
 
 RINGING = {
     "low": Ringing(look_ahead_min=30, raise_p=0.45, clear_p=0.14, repeat_min=55, quiet_min=45, check_p=0.35),
-    "normal": Ringing(look_ahead_min=45, raise_p=0.35, clear_p=0.10, repeat_min=55, quiet_min=45, check_p=0.22),
+    "normal": Ringing(look_ahead_min=30, raise_p=0.25, clear_p=0.12, repeat_min=55, quiet_min=45, check_p=0.18),
     "high": Ringing(look_ahead_min=45, raise_p=0.18, clear_p=0.08, repeat_min=55, quiet_min=45, check_p=0.14),
 }
 
