@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from glycast.core.alerts.book import AlertBook
-from glycast.core.alerts.conditions import Situation
+from glycast.core.alerts.conditions import Conditions, Situation
 from glycast.core.alerts.ringing import Ringing
 from glycast.core.drive import record, ring
 from glycast.errors import GlycastError
@@ -130,3 +130,18 @@ def test_ringing_a_recording_equals_running_the_core_again():
     recording = record(events, quick_model().forecaster)
     assert len(recording.forecasts) == sum(event.is_reading for event in events)
     assert ring(recording, keen) == alerts_for(events, keen) != recording.alerts
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_minutes_that_are_skipped_as_calm_hide_no_alert(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    gaps_min = random.choice([1, 5, 5, 5, 15, 25, 50], 150)
+    values = (120 + 70 * np.sin(np.cumsum(gaps_min) / 90) + random.normal(0, 6, 150)).round().clip(45)
+    kinds = random.choice(["cgm"] * 9 + ["fingerstick"], 150).tolist()
+    events = [Event(NOON_S + 60.0 * at, *rest) for at, *rest in zip(np.cumsum(gaps_min), kinds, values, strict=True)]
+    night = Night(time(22, 2), time(6, 3), AlertSettings(low_mg_dl=130, high_mg_dl=150))
+    person = PersonSettings(alerts=AlertSettings(no_data_min=12 + 10 * seed), night=night)
+    recording = record(events, quick_model().forecaster, person)
+    monkeypatch.setattr(Conditions, "stands_for", lambda *_: False)
+    assert len(recording.alerts) > 30
+    assert recording.alerts == ring(recording, person)

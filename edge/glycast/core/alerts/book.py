@@ -39,12 +39,17 @@ class AlertBook:
         self._cleared_s: dict[str, float] = {}
         self._warned_s = 0.0  # when low_soon last rang
         self._risks = Risks()
+        self._calm: Conditions | None = None  # the last ones, if nothing held or was active
         self.revision = 0  # counts the changes that are worth saving and publishing
 
     def update(self, now_s: float, situation: Situation) -> list[Alert]:
+        settings = self._person.alerts_at(now_s, self.zone)
+        if self._calm and not self._snoozes and self._calm.stands_for(now_s, situation, settings):
+            return []
         conditions = self._conditions(now_s, situation)
         holding = conditions.holding(self._active)
-        if not (holding or self._active or self._snoozes):
+        self._calm = None if holding or self._active or self._snoozes else conditions
+        if self._calm:
             return []
         if "low_soon" not in self._active and now_s - self._warned_s < conditions.ringing.quiet_min * MINUTE_S:
             holding.discard("low_soon")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from operator import is_
 from typing import NamedTuple
 
 from glycast.core.alerts import ringing as rules
@@ -99,6 +100,12 @@ class Conditions:
         for ladder in rules.LADDERS:
             kinds.difference_update([kind for kind in ladder if kind in kinds][:-1])
         return kinds
+
+    def stands_for(self, now_s: float, situation: Situation, settings: AlertSettings) -> bool:
+        """Whether nothing more can hold by then: nothing is new, and the reading is too young for its age to count."""
+        age_min = max(self.news_age_min, self.reading_age_min) + (now_s - self.now_s) / MINUTE_S
+        is_young = now_s >= self.now_s and age_min < min(self.silence_min, rules.PRESENT_MIN)
+        return is_young and settings is self.settings and all(map(is_, situation, self.situation))
 
     def may_repeat(self, kind: str) -> bool:
         if kind in ("high", "high_soon") and self.news_age_min >= self.silence_min:
