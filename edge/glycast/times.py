@@ -1,6 +1,7 @@
 """Times as text."""
 
-from datetime import UTC, datetime, tzinfo
+from datetime import datetime, tzinfo
+from time import gmtime, strftime
 
 from glycast.errors import GlycastError
 
@@ -27,10 +28,9 @@ def parse_time(text: object, zone: tzinfo | None = None) -> float:
 
 def format_time(time_s: float) -> str:
     """ISO 8601 in UTC, with milliseconds only where there are some."""
-    time_s = round(time_s, 3)
-    places = "milliseconds" if time_s % 1 else "seconds"
-    # Half a millisecond more, because isoformat cuts where it should round.
-    return datetime.fromtimestamp(time_s + 0.0005, UTC).isoformat(timespec=places)[:-6] + "Z"
+    seconds, milliseconds = divmod(round(time_s * 1000), 1000)
+    text = strftime("%Y-%m-%dT%H:%M:%S", gmtime(seconds))
+    return f"{text}.{milliseconds:03}Z" if milliseconds else f"{text}Z"
 
 
 def clock_time(time_s: float, zone: tzinfo) -> str:

@@ -1,7 +1,9 @@
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import logistic
 
 from glycast.events import Event, event_order
 from glycast.model.bundle import load_bundle, population_path
@@ -147,3 +149,19 @@ def test_risk_rises_with_the_threshold_and_as_glucose_falls(population):
     assert falling.low_risk(70, 30) > 0.2 > 0.02 > steady.low_risk(70, 30)
     assert falling.low_risk(50, 30) < falling.low_risk(70, 30) < falling.low_risk(80, 30) < falling.low_risk(110, 30)
     assert after(range(100, 176, 5)).high_risk(180, 30) > 0.5 > falling.high_risk(180, 30)
+
+
+def test_threads_can_share_a_forecaster(population):
+    def means(seed):
+        return [forecast.mean for forecast in follow(population, person(seed=seed)[:400])[1]]
+
+    alone = [means(seed) for seed in range(4)]
+    with ThreadPoolExecutor(4) as pool:
+        assert all(map(np.array_equal, alone, pool.map(means, range(4))))
+
+
+def test_the_published_probability_is_that_of_the_published_band(population):
+    for forecast in follow(population, [Event(START_S + 300 * k, "cgm", 150.0 - 5 * k) for k in range(20)])[1]:
+        ends = np.where(forecast.mean > 70, forecast.lower, forecast.upper)
+        scale = np.abs(np.log(ends / forecast.mean)) / logistic.ppf(0.95)
+        assert np.allclose(forecast.p_low, logistic.cdf(np.log(70), np.log(forecast.mean), scale))

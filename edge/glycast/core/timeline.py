@@ -158,7 +158,7 @@ class Timeline:
 
 
 def _is_finite(curve: Any) -> bool:
-    total = (curve.mean + curve.lower + curve.upper + curve.p_low).sum()
+    total = float(curve.mean.dot(curve.lower) + curve.upper.dot(curve.p_low))  # the quickest way to touch them all
     if not isinstance(curve, Forecast):
         return math.isfinite(total + curve.night_low)
     total += sum(curve.why.values()) + sum(curve.weights.values()) + curve.insulin_on_board_u + curve.carbs_on_board_g

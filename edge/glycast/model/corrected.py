@@ -120,10 +120,11 @@ def project(
     scratch, noise, done = np.empty_like(covariance), errors.reading_variance[int(state[_KIND])], 0
     for k in range(out.shape[1]):
         moment = time_min + k * spacing_min
-        while done < _steps_to(rnn, state, moment):
+        ahead_steps = (moment - state[_GRID_MIN]) / rnn.step_min
+        while done < ahead_steps:
             kalman.predict(errors, mean, covariance, inputs[done, 3], scratch)
             done += 1
-        lag = done + (state[_GRID_MIN] - moment) / rnn.step_min
+        lag = done - ahead_steps
         free = SCALE_MG_DL * ((1.0 - lag) * run[done + 1] + lag * run[done])
         out[0, k] = on_clock(rnn.daily_mg_dl, moment + utc_offset_min) + free + kalman.observed(mean, lag)
         out[1, k] = math.sqrt(kalman.observed_variance(covariance, lag) + noise)

@@ -1,16 +1,17 @@
 """The experts: each follows the events with its own slice of the state, and forecasts from it."""
 
+import threading
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numba import njit
 
 from glycast.model import corrected
-from glycast.model.forecast import STEP_MIN, Floats
-from glycast.model.history import CONTEXT_AT, DOSES_AT, GUESS_AT, HORIZONS, HORIZONS_MIN, LEAST_AT, SCALE_AT
+from glycast.model.forecast import LOW_OUTPUTS, STEP_MIN, Floats, Singles
+from glycast.model.history import FEATURES, HORIZONS, HORIZONS_MIN, LEAST_AT, NETWORK_INPUTS, SCALE_AT
 from glycast.model.kalman import ErrorModel
 from glycast.model.rnn import Rnn
-from glycast.model.runtime import open_network
+from glycast.model.runtime import bind_rows, open_network
 
 NOTHING_PLANNED = np.empty((0, 0))
 
@@ -66,7 +67,14 @@ class Network:
     def __init__(self, graph: bytes) -> None:
         self._session = open_network(graph)
         self._units = int(self._session.get_inputs()[0].shape[1])
-        self._outputs = [output.name for output in self._session.get_outputs()]
+        self._memory, self._features = np.zeros(self._units, np.float32), np.zeros(FEATURES, np.float32)
+        sizes = {"next_memory": self._units, "mean_mg_dl": HORIZONS, "spread_mg_dl": HORIZONS}
+        if len(self._session.get_outputs()) > len(sizes):
+            sizes["low_logits"] = LOW_OUTPUTS
+        self._answers = {name: np.zeros(size, np.float32) for name, size in sizes.items()}
+        inputs = {"memory": self._memory, **{name: self._features[part] for name, part in NETWORK_INPUTS.items()}}
+        self._binding = bind_rows(self._session, inputs, self._answers)
+        self._lock = threading.Lock()  # the bound rows serve every state that this network is given
 
     def start(self, time_min: float) -> Floats:
         return np.zeros(2 * self._units)
@@ -82,32 +90,27 @@ class Network:
             state[: self._units] = state[self._units :]
 
     def predict(self, state: Floats, moment: Moment, features: Floats, out: Floats) -> Floats | None:
-        row = features.astype(np.float32)[None]
-        feed = {
-            "memory": state[None, : self._units].astype(np.float32),
-            "reading": row[:, :CONTEXT_AT],
-            "context": row[:, CONTEXT_AT:DOSES_AT],
-            "doses": row[:, DOSES_AT:GUESS_AT],
-            "guess": row[:, GUESS_AT:LEAST_AT],
-            "scale": row[:, SCALE_AT:],
-        }
-        memory, mean, spread, *low_logits = self._session.run(self._outputs, feed)
-        state[self._units :] = memory[0]
-        _to_points(mean[0] + features[LEAST_AT:SCALE_AT], spread[0].astype(np.float64), out)
-        return low_logits[0][0].astype(np.float64) if low_logits else None
+        with self._lock:
+            self._memory[:], self._features[:] = state[: self._units], features
+            self._session.run_with_iobinding(self._binding)
+            state[self._units :], mean, spread, *low_logits = self._answers.values()
+            _to_points(mean, spread, features, out)
+            return low_logits[0].astype(np.float64) if low_logits else None
 
 
 def plain_guess(features: Floats, out: Floats) -> None:
     """What is left when every expert has failed."""
-    _to_points(features[GUESS_AT:LEAST_AT] + features[LEAST_AT:SCALE_AT], features[SCALE_AT:], out)
+    mean, spread = (features[NETWORK_INPUTS[name]].astype(np.float32) for name in ("guess", "scale"))
+    _to_points(mean, spread, features, out)
 
 
 @njit(cache=True)
-def _to_points(mean: Floats, spread: Floats, out: Floats) -> None:
-    i = 0
+def _to_points(mean: Singles, spread: Singles, features: Floats, out: Floats) -> None:
+    """From horizons to even steps, with the least effect of insulin and carbs added."""
+    least, i = features[LEAST_AT:SCALE_AT], 0
     for k in range(out.shape[1]):
         while i < HORIZONS - 2 and HORIZONS_MIN[i + 1] <= k * STEP_MIN:
             i += 1
         share = (k * STEP_MIN - HORIZONS_MIN[i]) / (HORIZONS_MIN[i + 1] - HORIZONS_MIN[i])
-        out[0, k] = (1.0 - share) * mean[i] + share * mean[i + 1]
+        out[0, k] = (1.0 - share) * (mean[i] + least[i]) + share * (mean[i + 1] + least[i + 1])
         out[1, k] = (1.0 - share) * spread[i] + share * spread[i + 1]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 
 STEP_MIN = 5
 POINTS = 49  # now, and four hours ahead
@@ -17,6 +18,7 @@ BAND_LOGIT = math.log(19.0)  # the band's ends are the 5% and 95% points
 # The events that a network is trained for: a reading under each threshold within each window.
 LOW_THRESHOLDS_MG_DL = (55.0, 70.0, 85.0, 100.0)
 LOW_WINDOWS_MIN = (15.0, 20.0, 25.0, 30.0, 45.0, 60.0)
+LOW_OUTPUTS = len(LOW_THRESHOLDS_MG_DL) * len(LOW_WINDOWS_MIN)
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,12 +31,16 @@ class Expectation:
     upper: float
 
 
-def probability_below(threshold_mg_dl: float, mean: Floats, lower: Floats, upper: Floats) -> Floats:
+def chance_below(threshold_mg_dl: float, mean: float, lower: float, upper: float) -> float:
     """From the two-piece logistic distribution of log glucose that has this centre and this 90% band."""
-    distance = np.log(threshold_mg_dl / mean)
-    width = np.log(np.where(distance < 0, mean / lower, upper / mean))
-    probability: Floats = 0.5 + 0.5 * np.tanh(0.5 * BAND_LOGIT * distance / width)
-    return probability
+    distance = math.log(threshold_mg_dl / mean)
+    width = math.log(mean / lower if distance < 0 else upper / mean)
+    return 0.5 + 0.5 * math.tanh(0.5 * BAND_LOGIT * distance / width)
+
+
+def probability_below(threshold_mg_dl: float, mean: Floats, lower: Floats, upper: Floats) -> Floats:
+    points = zip(mean.tolist(), lower.tolist(), upper.tolist(), strict=True)
+    return np.array([chance_below(threshold_mg_dl, *point) for point in points])
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,33 +61,27 @@ class Forecast:
     carbs_on_board_g: float = 0.0
     low_logits: Floats | None = None  # (thresholds, windows), from a network trained for the event itself
 
-    def p_below(self, threshold_mg_dl: float) -> Floats:
-        """For each item, the probability of a reading under the threshold."""
-        if threshold_mg_dl == LOW_MG_DL:
-            return self.p_low
-        return probability_below(threshold_mg_dl, self.mean, self.lower, self.upper)
-
     def low_risk(self, threshold_mg_dl: float, within_min: float) -> float:
         """The probability that glucose goes under the threshold at some time in the next minutes."""
         trained = LOW_THRESHOLDS_MG_DL[0] <= threshold_mg_dl <= LOW_THRESHOLDS_MG_DL[-1]
         if self.low_logits is None or not trained:
-            return _highest_within(self.p_below(threshold_mg_dl), within_min)
+            return max(self._chances_below(threshold_mg_dl, within_min))
         row, share = _between(LOW_THRESHOLDS_MG_DL, threshold_mg_dl)
         by_window = (1 - share) * self.low_logits[row] + share * self.low_logits[row + 1]
         column, share = _between(LOW_WINDOWS_MIN, within_min)
         risk = 0.5 + 0.5 * math.tanh(0.5 * ((1 - share) * by_window[column] + share * by_window[column + 1]))
         if within_min > LOW_WINDOWS_MIN[-1]:
-            return max(risk, _highest_within(self.p_below(threshold_mg_dl), within_min))
+            return max(risk, *self._chances_below(threshold_mg_dl, within_min))
         return risk
 
     def high_risk(self, threshold_mg_dl: float, within_min: float) -> float:
         """The probability that glucose goes over the threshold at some time in the next minutes."""
-        return _highest_within(1 - self.p_below(threshold_mg_dl), within_min)
+        return 1 - min(self._chances_below(threshold_mg_dl, within_min))
 
-
-def _highest_within(probability: Floats, within_min: float) -> float:
-    """Neighbouring items move together, so the likeliest one is a close lower bound for "at some time"."""
-    return float(probability[: int(within_min // STEP_MIN) + 1].max())
+    def _chances_below(self, threshold_mg_dl: float, within_min: float) -> list[float]:
+        """Neighbouring items move together, so the likeliest one is a close lower bound for "at some time"."""
+        items = slice(int(within_min // STEP_MIN) + 1)
+        return probability_below(threshold_mg_dl, self.mean[items], self.lower[items], self.upper[items]).tolist()
 
 
 def _between(knots: tuple[float, ...], value: float) -> tuple[int, float]:

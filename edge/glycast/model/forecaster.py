@@ -162,7 +162,7 @@ class Forecaster:
         mixed: Floats,
         reading: Expectation | None,
     ) -> Forecast:
-        mean, lower, upper = mixed
+        mean, lower, upper, p_low = mixed[mixer.MEAN], mixed[mixer.LOWER], mixed[mixer.UPPER], mixed[mixer.P_LOW]
         names, shares = self.panel.names, np.empty(len(self.panel.names))
         history, logits = state[:HISTORY_SIZE], opinions.low_logits
         mode = mixer.shares(self._modes, state[self._mixer], history, opinions.sound, _SHOWN_WEIGHTS_MIN, shares)
@@ -175,7 +175,7 @@ class Forecaster:
             mean=mean,
             lower=lower,
             upper=upper,
-            p_low=probability_below(LOW_MG_DL, mean, lower, upper),
+            p_low=p_low,
             reading=reading,
             why=why if opinions.sound[0] else {},
             weights={names[i]: float(shares[i]) for i in self._voters},

@@ -31,6 +31,13 @@ GUESS_AT = DOSES_AT + DOSE_FEATURES  # a plain forecast, mg/dL
 LEAST_AT = GUESS_AT + HORIZONS  # the least effect of insulin and carbs, mg/dL
 SCALE_AT = LEAST_AT + HORIZONS  # the usual size of an error, mg/dL
 FEATURES = SCALE_AT + HORIZONS
+NETWORK_INPUTS = {
+    "reading": slice(0, CONTEXT_AT),
+    "context": slice(CONTEXT_AT, DOSES_AT),
+    "doses": slice(DOSES_AT, GUESS_AT),
+    "guess": slice(GUESS_AT, LEAST_AT),
+    "scale": slice(SCALE_AT, FEATURES),
+}
 
 NOW, LAST_TIME, LAST_MG_DL, LAST_KIND, SLOPE = range(5)
 _LAST_EXCESS, _BASE_TIME, _BASE_MG_DL, _ROUGHNESS, SPREAD, _RECENT_SPREAD, _AVERAGES = range(5, 12)

@@ -63,9 +63,12 @@ def observed(vector: Floats, lag: float) -> float:
 @njit(cache=True, inline="always")
 def observed_variance(covariance: Floats, lag: float) -> float:
     """H @ covariance @ H.T"""
-    n = covariance.shape[0]
-    newer = observed(covariance[0], lag) + observed(covariance[n - 2], lag)
-    return (1.0 - lag) * newer + lag * (observed(covariance[1], lag) + observed(covariance[n - 1], lag))
+    level, total = covariance.shape[0] - 2, 0.0
+    for i in (0, level):
+        for j in (0, level):
+            total += (1.0 - lag) ** 2 * covariance[i, j] + lag**2 * covariance[i + 1, j + 1]
+            total += (1.0 - lag) * lag * (covariance[i, j + 1] + covariance[i + 1, j])
+    return total
 
 
 @njit(cache=True)

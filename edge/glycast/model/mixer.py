@@ -5,17 +5,18 @@ from numba import njit
 
 from glycast.model import averaging, bands
 from glycast.model.averaging import Modes
-from glycast.model.forecast import STEP_MIN, Floats
+from glycast.model.forecast import LOW_MG_DL, STEP_MIN, Floats, chance_below
 from glycast.model.history import LAST_KIND, LAST_MG_DL, LAST_TIME, NOW, SLOPE, STEP_GAP_MIN
 from glycast.model.kalman import SENSOR
 from glycast.model.leads import LEADS, LEADS_MIN, MATCH_MIN, between_leads, nearest_lead
 
 SENSOR_FAILURE_MIN = 90.0
-MEAN, LOWER, UPPER = range(3)
+MEAN, LOWER, UPPER, P_LOW = range(4)
 # Forecasts wait in a ring until they can be judged. The first and last leads learn only from the moment before
 # a reading, since one is no further off than the next reading and the other is beyond the forecast.
 _WAITING = 64
 _WAITING_LEADS = LEADS - 2
+_chance_below = njit(inline="always")(chance_below)
 
 
 def start_state(modes: Modes) -> Floats:
@@ -46,40 +47,56 @@ def _sensor_failed(history: Floats) -> bool:
 
 
 @njit(cache=True)
-def shares(modes: Modes, state: Floats, history: Floats, sound: Floats, ahead_min: float, out: Floats) -> int:
-    """Fill in each expert's weight for a moment this far ahead. Returns the mode."""
-    windows, lead_min = split(modes, state)[0], history[NOW] - history[LAST_TIME] + ahead_min
-    slot, share = between_leads(lead_min)
-    failed, total = _sensor_failed(history), 0.0
-    near = modes.centre[slot, averaging.NOMINAL] if failed else averaging.weights_of(modes, windows[slot])
-    far = modes.centre[slot + 1, averaging.NOMINAL] if failed else averaging.weights_of(modes, windows[slot + 1])
+def _weights_by_lead(modes: Modes, state: Floats, history: Floats) -> Floats:
+    windows, weights = split(modes, state)[0], np.empty((LEADS, modes.centre.shape[2]))
+    for lead in range(LEADS):
+        nominal = modes.centre[lead, averaging.NOMINAL]
+        in_force = nominal if _sensor_failed(history) else averaging.weights_of(modes, windows[lead])
+        for i in range(in_force.size):
+            weights[lead, i] = in_force[i]
+    return weights
+
+
+@njit(cache=True, inline="always")
+def _blend(by_lead: Floats, slot: int, share: float, sound: Floats, out: Floats) -> None:
+    total = 0.0
     for i in range(out.size):
         # The crumbs share a dropped expert's weight out even among those that had none.
-        out[i] = sound[i] * ((1.0 - share) * near[i] + share * far[i] + 1e-9) + 1e-18
+        out[i] = sound[i] * ((1.0 - share) * by_lead[slot, i] + share * by_lead[slot + 1, i] + 1e-9) + 1e-18
         total += out[i]
     for i in range(out.size):
         out[i] /= total
-    return averaging.NOMINAL if failed else averaging.mode_of(windows[slot + (share > 0.5)])
+
+
+@njit(cache=True)
+def shares(modes: Modes, state: Floats, history: Floats, sound: Floats, ahead_min: float, out: Floats) -> int:
+    """Fill in each expert's weight for a moment this far ahead. Returns the mode."""
+    slot, share = between_leads(history[NOW] - history[LAST_TIME] + ahead_min)
+    _blend(_weights_by_lead(modes, state, history), slot, share, sound, out)
+    if _sensor_failed(history):
+        return averaging.NOMINAL
+    return averaging.mode_of(split(modes, state)[0][slot + (share > 0.5)])
 
 
 @njit(cache=True)
 def mix(modes: Modes, coefficients: Floats, state: Floats, history: Floats, curves: Floats, sound: Floats) -> Floats:
-    """curves (experts, 2, points), coefficients (leads, 2, features) -> (3, points): mean, lower, upper."""
-    offsets, out = split(modes, state)[1], np.empty((3, curves.shape[2]))
-    weights, features = np.empty(sound.size), np.empty(bands.BAND_FEATURES)
+    """curves (experts, 2, points), coefficients (leads, 2, features) -> (4, points): mean, lower, upper, p_low."""
+    offsets, by_lead = split(modes, state)[1], _weights_by_lead(modes, state, history)
+    weights, features, out = np.empty(sound.size), np.empty(bands.BAND_FEATURES), np.empty((4, curves.shape[2]))
     for k in range(curves.shape[2]):
-        shares(modes, state, history, sound, float(k * STEP_MIN), weights)
+        slot, share = between_leads(history[NOW] - history[LAST_TIME] + k * STEP_MIN)
+        _blend(by_lead, slot, share, sound, weights)
         mean, spread = 0.0, 0.0
         for i in range(weights.size):
             mean += weights[i] * curves[i, 0, k]
             spread += weights[i] * curves[i, 1, k]
         bands.write_band_features(mean, spread, history[LAST_MG_DL], history[SLOPE], features)
-        slot, share = between_leads(history[NOW] - history[LAST_TIME] + k * STEP_MIN)
         out[MEAN, k] = mean
         for side in range(2):
             near = bands.log_width(coefficients[slot, side], offsets[slot, side], features)
             far = bands.log_width(coefficients[slot + 1, side], offsets[slot + 1, side], features)
             out[LOWER + side, k] = bands.band_end(mean, side, (1.0 - share) * near + share * far)
+        out[P_LOW, k] = _chance_below(LOW_MG_DL, mean, out[LOWER, k], out[UPPER, k])
     return out
 
 

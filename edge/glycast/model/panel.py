@@ -1,5 +1,6 @@
 """All of a bundle's experts, following one person's events side by side."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -67,13 +68,13 @@ class Panel:
     def opinions(self, state: Floats, moment: Moment, points: int) -> Opinions:
         features, curves, low_logits = np.empty(FEATURES), np.empty((len(self.experts), 2, points)), None
         history.describe(state[:HISTORY_SIZE], moment.utc_offset_min, features)
-        for expert, own, out in zip(self.experts, self.slices, curves, strict=True):
-            logits = expert.predict(state[own], moment, features, out)
-            if logits is not None and np.isfinite(logits).all():
+        for i, expert in enumerate(self.experts):
+            logits = expert.predict(state[self.slices[i]], moment, features, curves[i])
+            if logits is not None and math.isfinite(sum(logits.tolist())):
                 low_logits = logits
         sound = _screen(curves)
-        if not sound.all():
-            for i in np.flatnonzero(sound == 0):
+        if not all(sound.tolist()):  # on a few numbers, a list is much quicker than numpy
+            for i in np.flatnonzero(sound == 0).tolist():
                 if not np.isfinite(state[self.slices[i]]).all():
                     state[self.slices[i]] = self.experts[i].start(moment.time_min)
                 plain_guess(features, curves[i])

@@ -3,13 +3,13 @@
 import numpy as np
 import onnx
 
+from glycast.model.forecast import LOW_OUTPUTS
 from glycast.model.history import CONTEXT_FEATURES, HORIZONS, READING_FEATURES
 from glycast.model.on_board import DOSE_FEATURES
 from glycast_trainer.export.graph import Graph, Value
 from glycast_trainer.networks.architecture import Question, Weights, answer, step
 from glycast_trainer.networks.design import Design
 from glycast_trainer.networks.echo import echo_answer, echo_step
-from glycast_trainer.networks.examples import LOW_OUTPUTS
 
 _WEIGHT_PREFIX = "weight_"
 _DESCRIPTION = (

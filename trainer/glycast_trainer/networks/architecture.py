@@ -10,19 +10,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from glycast.model.daily_profile import TYPICAL_MG_DL
-from glycast.model.history import (
-    CONTEXT_AT,
-    CONTEXT_FEATURES,
-    DOSES_AT,
-    GUESS_AT,
-    HORIZONS,
-    LEAST_AT,
-    READING_FEATURES,
-    SCALE_AT,
-)
+from glycast.model.forecast import LOW_OUTPUTS
+from glycast.model.history import CONTEXT_FEATURES, HORIZONS, NETWORK_INPUTS, READING_FEATURES
 from glycast.model.on_board import DOSE_FEATURES
 from glycast_trainer.networks.design import Design
-from glycast_trainer.networks.examples import LOW_OUTPUTS
 
 Weights = dict[str, Any]
 NEVER_NEGATIVE = ("dose_in", "dose_mean", "dose_low", "dose_direct")
@@ -50,8 +41,7 @@ class Question(NamedTuple):
 
 
 def question(features: Any) -> Question:
-    edges = ((0, CONTEXT_AT), (CONTEXT_AT, DOSES_AT), (DOSES_AT, GUESS_AT), (GUESS_AT, LEAST_AT), (SCALE_AT, None))
-    return Question(*(features[..., start:stop] for start, stop in edges))
+    return Question(**{name: features[..., part] for name, part in NETWORK_INPUTS.items()})
 
 
 def initial_weights(design: Design, random: np.random.Generator) -> Weights:

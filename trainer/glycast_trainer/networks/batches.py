@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glycast.model.forecast import Floats
+from glycast.model.forecast import Floats, Singles
 from glycast.model.history import CONTEXT_AT, DOSES_AT, READING_FEATURES
 from glycast_trainer.networks.design import Schedule
-from glycast_trainer.networks.examples import Examples, Singles
+from glycast_trainer.networks.examples import Examples
 from glycast_trainer.table import Flags, Ints
 
 _LONGEST_SERIES = 20_000  # readings in one gradient; memory grows with it

@@ -5,16 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
 from glycast.model import history
-from glycast.model.forecast import LOW_THRESHOLDS_MG_DL, LOW_WINDOWS_MIN, Floats
+from glycast.model.forecast import LOW_WINDOWS_MIN, Floats, Singles
 from glycast.model.history import FEATURES, HORIZONS_MIN
 from glycast_trainer.table import Flags, Table, reading_near
 
-Singles = NDArray[np.float32]
 AT_READING, BEFORE_NEXT = 0, 1
-LOW_OUTPUTS = len(LOW_THRESHOLDS_MG_DL) * len(LOW_WINDOWS_MIN)
 _SENSOR_GAP_MIN = 17.0
 
 
