@@ -32,8 +32,8 @@ def write_diary(events: Sequence[Event], out: TextIO) -> None:
     writer.writerow(columns)
     for event in events:
         fields = event_fields(event)
-        cells = (str(fields.get(name, "")) for name in columns)
-        writer.writerow("'" + cell if cell.startswith(_FORMULA_STARTS) else cell for cell in cells)
+        cells = [str(fields.get(name, "")) for name in columns]
+        writer.writerow(["'" + cell if cell.startswith(_FORMULA_STARTS) else cell for cell in cells])
 
 
 def is_diary_header(cells: Iterable[str]) -> bool:

@@ -31,7 +31,7 @@ FORMATS = (
     tandem.FORMAT, glooko.FORMAT, mysugr.FORMAT, xdrip.FORMAT, uom.FORMAT,
 )  # fmt: skip
 
-_DATA = re.compile(r"\d[-/.:]\d+[-/.:T ]\d|\d:\d\d|\d{5}")  # a date, a time or a count of either; no header has one
+_DATA = re.compile(r"\d(?:[-/.:]\d+[-/.:T ]\d|:\d\d|\d{4})")  # a date, a time or a count of either; no header has one
 _UNIT = r"|mg ?dl|mmol( l)?|g( l)?|grams?|u|i?e|iu|ui|units?|min|u h|h+ mm( ss)?|[dmyjta]+ [dmyjta]+ [dmyjta]+"
 _NOTES = r"note|notiz|comment|kommentar|remar|bemerk|nota|comentario"
 
