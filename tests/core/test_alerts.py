@@ -64,7 +64,7 @@ class Risk:
 
 
 def test_low_soon_has_hysteresis_a_repeat_and_a_pause():
-    ringing = Ringing(look_ahead_min=30, raise_p=0.4, clear_p=0.1, repeat_min=20, quiet_min=15, check_p=0.2)
+    ringing = Ringing(30, raise_p=0.4, clear_p=0.1, repeat_min=20, quiet_min=15, check_p=0.2, check_doses=1.0)
     book, risks = AlertBook(PersonSettings(), UTC, {"normal": ringing}), [0.39, 0.4, 0.2, 0.5, 0.1, 0.2, 0.09, 0.9, 0.9]
     alerts = []
     for reading, risk in zip(readings([100] * 9), risks, strict=True):

@@ -47,7 +47,8 @@ class Monitor:
 
     @property
     def situation(self) -> Situation:
-        return Situation(self._newest, self.curves.current(self.now_s), self.curves.screen, self._fault_s)
+        curves = self.curves
+        return Situation(self._newest, curves.current(self.now_s), curves.screen, self._fault_s, curves.timeline.head_s)
 
     def submit(self, items: Iterable[object], moment: Moment, retained: bool = False) -> list[Rejection]:
         """Check and store events, or their JSON forms. It is quick: the model's work is left to advance."""

@@ -60,6 +60,8 @@ class Forecast:
     insulin_on_board_u: float = 0.0
     carbs_on_board_g: float = 0.0
     low_logits: Floats | None = None  # (thresholds, windows), from a network trained for the event itself
+    daily_bolus_u: float = 0.0  # what the person has usually logged of late
+    daily_carbs_g: float = 0.0
 
     def low_risk(self, threshold_mg_dl: float, within_min: float) -> float:
         """The probability that glucose goes under the threshold at some time in the next minutes."""

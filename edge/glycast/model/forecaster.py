@@ -169,7 +169,9 @@ class Forecaster:
         effects = corrected.effects_mg_dl(self.physiology.rnn, state[self._physiology_slice], moment.pump, WHY_MIN)
         why = dict(zip(("insulin", "carbs", "exercise"), effects.tolist(), strict=True))
         why["other"] = float(mean[WHY_MIN // STEP_MIN] - mean[0]) - sum(why.values())
-        units, grams = on_board.units_and_grams(state[BOARD_AT:PROFILE_AT])
+        board = state[BOARD_AT:PROFILE_AT]
+        units, grams = on_board.units_and_grams(board)
+        daily_bolus_u, daily_carbs_g = board[on_board.HABIT :].tolist()
         return Forecast(
             time_s=time_s,
             mean=mean,
@@ -184,4 +186,6 @@ class Forecaster:
             insulin_on_board_u=units,
             carbs_on_board_g=grams,
             low_logits=None if logits is None else logits.reshape(len(LOW_THRESHOLDS_MG_DL), -1),
+            daily_bolus_u=daily_bolus_u,
+            daily_carbs_g=daily_carbs_g,
         )

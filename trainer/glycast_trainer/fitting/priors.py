@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glycast.core.alerts.unmatched import DAILY_DOSE_PER_BOLUS, DAILY_DOSE_RANGE_U, SENSITIVITY_RULE_MG_DL
 from glycast.model import inputs
 from glycast.model.forecast import DAY_MIN, Floats
 from glycast.model.inputs import GROUP
@@ -14,7 +15,6 @@ from glycast_trainer.table import Table
 
 DAILY_SLOTS = 288
 _TYPICAL_DAILY_INSULIN_U = 45.0
-_SENSITIVITY_RULE_MG_DL = 1700.0  # a unit lowers glucose by about this, divided by the daily dose
 # For each channel: the effect, as a share of that sensitivity for insulin, else in mg/dL a gram or minute; its least
 # value in mg/dL; then the response's peak in minutes, with its limits; and an ordinary amount. Diaries show under half
 # of the clinical rules' effects, since doses answer what the diary does not record.
@@ -83,8 +83,9 @@ def _daily_amounts(table: Table) -> Floats:
 
 def _sensitivity_mg_dl_per_u(daily: Floats) -> float:
     bolus, basal = daily[: inputs.NPH].sum(), daily[inputs.NPH : inputs.FAST].sum()
-    total = max(bolus + basal, 1.7 * bolus, 1.5 * basal)  # a diary often leaves one of the two out
-    return _SENSITIVITY_RULE_MG_DL / float(np.clip(total, 15, 200) if total > 5 else _TYPICAL_DAILY_INSULIN_U)
+    total = max(bolus + basal, DAILY_DOSE_PER_BOLUS * bolus, 1.5 * basal)  # a diary often leaves one of the two out
+    daily_u = float(np.clip(total, *DAILY_DOSE_RANGE_U)) if total > 5 else _TYPICAL_DAILY_INSULIN_U
+    return SENSITIVITY_RULE_MG_DL / daily_u
 
 
 def _fixed_parts(table: Table, spec: Spec, daily_mg_dl: Floats | None) -> Rnn:

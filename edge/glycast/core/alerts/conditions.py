@@ -7,6 +7,7 @@ from operator import is_
 from typing import NamedTuple
 
 from glycast.core.alerts import ringing as rules
+from glycast.core.alerts import unmatched
 from glycast.core.alerts.ringing import Ringing
 from glycast.core.screening import FLAT_S, Screen
 from glycast.events import Event
@@ -22,6 +23,7 @@ class Situation(NamedTuple):
     forecast: Forecast | None = None
     screen: Screen = Screen()
     fault_s: float = 0.0  # when the sensor last sent an error code
+    logged_s: float = 0.0  # the time of the newest event of any kind
 
 
 @dataclass(slots=True)
@@ -142,6 +144,19 @@ class Conditions:
         """The last thing known is a low, and nobody has measured since."""
         return self.excess_mg_dl("low") > 0 and rules.PRESENT_MIN < self.reading_age_min < 180
 
+    def risks_unseen_low(self, is_active: bool) -> bool:
+        return (self.low_risk() or 0.0) >= self.ringing.check_p * (0.5 if is_active else 1.0)
+
+    def has_unmatched_dose(self, is_active: bool) -> bool:
+        if (forecast := self.situation.forecast) is None:
+            return False
+        doses = unmatched.unmatched_doses(forecast)
+        if is_active:
+            return doses >= rules.SPENT_SHARE * self.ringing.check_doses
+        has_waited = self.now_s - self.situation.logged_s >= rules.MEAL_WAIT_MIN * MINUTE_S
+        is_large = doses >= self.ringing.check_doses
+        return has_waited and is_large and unmatched.reached_mg_dl(forecast) < self.settings.low_mg_dl
+
     def _measured(self, kind: str, reading: Event, episode: Episode | None) -> bool:
         age_min = self.news_age_min if kind == "high" else self.reading_age_min
         is_spike = reading.kind == "cgm" and reading.time_s == self.situation.screen.spike_s
@@ -174,4 +189,4 @@ class Conditions:
     def _check_glucose(self, is_active: bool) -> bool:
         if self.news_age_min <= rules.PRESENT_MIN:
             return False
-        return self.ended_on_a_low() or (self.low_risk() or 0.0) >= self.ringing.check_p * (0.5 if is_active else 1.0)
+        return self.ended_on_a_low() or self.risks_unseen_low(is_active) or self.has_unmatched_dose(is_active)

@@ -10,12 +10,13 @@ class Ringing(NamedTuple):
     repeat_min: float  # of a low_soon that stays raised; much over 55, and it no longer speaks for the next low
     quiet_min: float  # no new low_soon this soon after the last one rang
     check_p: float  # check_glucose: the probability of an unseen low
+    check_doses: float  # check_glucose: the insulin that no meal matches, in usual doses
 
 
 RINGING = {
-    "low": Ringing(look_ahead_min=30, raise_p=0.45, clear_p=0.14, repeat_min=55, quiet_min=45, check_p=0.35),
-    "normal": Ringing(look_ahead_min=30, raise_p=0.25, clear_p=0.12, repeat_min=55, quiet_min=45, check_p=0.18),
-    "high": Ringing(look_ahead_min=45, raise_p=0.18, clear_p=0.08, repeat_min=55, quiet_min=45, check_p=0.14),
+    "low": Ringing(30, raise_p=0.45, clear_p=0.14, repeat_min=55, quiet_min=45, check_p=0.35, check_doses=1.25),
+    "normal": Ringing(30, raise_p=0.25, clear_p=0.12, repeat_min=55, quiet_min=45, check_p=0.18, check_doses=0.75),
+    "high": Ringing(45, raise_p=0.18, clear_p=0.08, repeat_min=55, quiet_min=45, check_p=0.14, check_doses=0.5),
 }
 
 # From the least to the gravest. Only the gravest of a ladder that holds is active.
@@ -42,6 +43,8 @@ PRESENT_MIN = 30.0  # an older reading raises nothing
 FORGOTTEN_MIN = 45.0  # an older reading keeps nothing raised
 NO_DATA_MIN = 20.0
 UNSEEN_LOW_P = 0.5  # low_soon without a present reading needs this much
+MEAL_WAIT_MIN = 30.0  # people dose first and log the meal later
+SPENT_SHARE = 0.15  # of check_doses: less keeps nothing raised
 HIGH_LOOK_AHEAD_MIN = 30.0
 HIGH_RAISE_P = 0.7
 HIGH_CLEAR_P = 0.3

@@ -36,6 +36,8 @@ class Wording:
             text = f"{self._doubt()}. Check with a fingerstick."
         elif kind == "check_glucose" and conditions.ended_on_a_low():
             text = f"the last reading was low, {self._reading()}, and there has been none since."
+        elif kind == "check_glucose" and (units := self._unmatched_insulin_u()):
+            text = f"{units:.1f} U of insulin is still acting, with no meal to match. Last reading {self._reading()}."
         else:
             text = f"{self._chance(kind == 'high_soon')}. Last reading {self._reading()}."
         return f"{TITLES[kind]}: {text}"
@@ -53,6 +55,12 @@ class Wording:
             return "unknown"
         off_scale = {"low": "LOW (off the scale)", "high": "HIGH (off the scale)"}.get(reading.detail)
         return f"{off_scale or self._glucose(reading.value)} at {self._when(reading.time_s)}"
+
+    def _unmatched_insulin_u(self) -> float:
+        """The insulin on board, if that is the reason to ring and the probability of a low is not."""
+        conditions, forecast = self._conditions, self._conditions.situation.forecast
+        is_reason = conditions.has_unmatched_dose(is_active=True) and not conditions.risks_unseen_low(is_active=False)
+        return forecast.insulin_on_board_u if forecast and is_reason else 0.0
 
     def _chance(self, is_high: bool) -> str:
         conditions = self._conditions
