@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import njit
 
-from glycast.model import inputs
+from glycast.model import dose_rules, inputs
 from glycast.model.forecast import DAY_MIN, Floats
 from glycast.model.inputs import LONGEST_RUN_MIN, flow, pump_excess_u_per_min
 
@@ -36,6 +36,8 @@ _PUMP_STEP_MIN = 5.0
 # No one with diabetes reacts less than this, so every network's forecast moves at least so far.
 LEAST_INSULIN_MG_DL_PER_U = 2.0
 LEAST_CARBS_MG_DL_PER_G = 0.3
+
+_usual_dose_u = njit(cache=True)(dose_rules.usual_dose_u)
 
 
 @njit(cache=True)
@@ -95,7 +97,7 @@ def least_effect_mg_dl(board: Floats, after_min: float) -> float:
 @njit(cache=True)
 def write_dose_features(board: Floats, out: Floats) -> None:
     """Each feature grows with what raises glucose and falls with what lowers it, so positive weights keep the signs."""
-    usual_dose_u = 2.0 + board[HABIT] / 8.0
+    usual_dose_u = _usual_dose_u(board[HABIT])
     for chain in range(_CHAINS):
         if chain <= _PUMP:
             unit = -usual_dose_u * (3.0 if chain == _BASAL else 0.2 if chain == _PUMP else 1.0)

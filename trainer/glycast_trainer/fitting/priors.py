@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glycast.core.alerts.unmatched import DAILY_DOSE_PER_BOLUS, DAILY_DOSE_RANGE_U, SENSITIVITY_RULE_MG_DL
 from glycast.model import inputs
+from glycast.model.dose_rules import DAILY_DOSE_PER_BOLUS, sensitivity_mg_dl_per_u
 from glycast.model.forecast import DAY_MIN, Floats
 from glycast.model.inputs import GROUP
 from glycast.model.rnn import NET_INPUTS, Rnn
@@ -84,8 +84,7 @@ def _daily_amounts(table: Table) -> Floats:
 def _sensitivity_mg_dl_per_u(daily: Floats) -> float:
     bolus, basal = daily[: inputs.NPH].sum(), daily[inputs.NPH : inputs.FAST].sum()
     total = max(bolus + basal, DAILY_DOSE_PER_BOLUS * bolus, 1.5 * basal)  # a diary often leaves one of the two out
-    daily_u = float(np.clip(total, *DAILY_DOSE_RANGE_U)) if total > 5 else _TYPICAL_DAILY_INSULIN_U
-    return SENSITIVITY_RULE_MG_DL / daily_u
+    return sensitivity_mg_dl_per_u(float(total) if total > 5 else _TYPICAL_DAILY_INSULIN_U)
 
 
 def _fixed_parts(table: Table, spec: Spec, daily_mg_dl: Floats | None) -> Rnn:

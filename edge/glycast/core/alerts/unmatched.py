@@ -4,11 +4,8 @@ In diaries nearly every dose answers a meal or a high, logged or not, so the mod
 one that does not. With no sensor to show the fall, a clinic's rule of thumb stands in. It only ever asks for a reading.
 """
 
+from glycast.model.dose_rules import DAILY_DOSE_PER_BOLUS, sensitivity_mg_dl_per_u, usual_dose_u
 from glycast.model.forecast import Forecast
-
-SENSITIVITY_RULE_MG_DL = 1700.0  # a unit lowers glucose by about this, divided by the daily dose
-DAILY_DOSE_PER_BOLUS = 1.7
-DAILY_DOSE_RANGE_U = (15.0, 200.0)
 
 _TRUSTED_SHARE = 0.5  # of that rule's fall
 _MEAL_MARGIN = 2.0  # carbs are absorbed sooner than insulin acts, and are guessed
@@ -23,12 +20,10 @@ def unmatched_u(forecast: Forecast) -> float:
 
 
 def unmatched_doses(forecast: Forecast) -> float:
-    """In the person's usual doses. The 2 U keep a small correction from counting as a whole one."""
-    return unmatched_u(forecast) / (2.0 + forecast.daily_bolus_u / 8.0)
+    return unmatched_u(forecast) / usual_dose_u(forecast.daily_bolus_u)
 
 
 def reached_mg_dl(forecast: Forecast) -> float:
     """Where the unmatched insulin could take glucose."""
-    least_u, most_u = DAILY_DOSE_RANGE_U
-    daily_u = min(max(DAILY_DOSE_PER_BOLUS * forecast.daily_bolus_u, least_u), most_u)
-    return float(forecast.mean[0]) - unmatched_u(forecast) * _TRUSTED_SHARE * SENSITIVITY_RULE_MG_DL / daily_u
+    mg_dl_per_u = _TRUSTED_SHARE * sensitivity_mg_dl_per_u(DAILY_DOSE_PER_BOLUS * forecast.daily_bolus_u)
+    return float(forecast.mean[0]) - unmatched_u(forecast) * mg_dl_per_u
