@@ -7,23 +7,20 @@ import math
 import sys
 from collections import defaultdict
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from glycast.core.alerts.ringing import RINGING
 from glycast.core.drive import record, ring
-from glycast.diary import read_diary
-from glycast.events import Event, settle
+from glycast.events import Event
 from glycast.model.bundle import load_bundle, population_path
-from glycast.model.forecast import LOW_MG_DL
 from glycast.model.forecaster import Forecaster
 from glycast.settings import AlertSettings, PersonSettings
 from glycast.times import DAY_S, HOUR_S
-from glycast_trainer.evaluation.lows import PROMPT_WINDOW_MIN, leads_min, low_onsets_min
+from glycast_trainer.evaluation.lows import PROMPT_WINDOW_MIN, pooled, score_warnings
 from glycast_trainer.table import tabulate
+from outlook_nights import UTC, load
 
-UTC = ZoneInfo("UTC")  # the research diaries give wall-clock times as UTC
 METER_HOURS = (7.5, 12.5, 18.0, 22.5)
 JITTER_H = 1.0
 WARM_UP_DAYS = 7  # the untrained model learns the person's usual doses and meals
@@ -50,36 +47,33 @@ def at_random_min(sensor, rng):
     return np.sort(rng.uniform(first_min, last_min, round(2 * (last_min - first_min) / 1440)))
 
 
-def tally(sensor, rung_min):
-    """Lows, those prompted for, prompts that the sensor can judge, and those that a reading under 70 followed."""
-    times_min, onsets_min = sensor.time_min, low_onsets_min(sensor)
-    after = np.searchsorted(times_min, rung_min).clip(max=len(times_min) - 1)
-    judged_min = rung_min[abs(times_min[after] - rung_min) <= 15]
-    under_min = np.append(times_min[sensor.value < LOW_MG_DL], np.inf)
-    followed = under_min[np.searchsorted(under_min, judged_min)] <= judged_min + PROMPT_WINDOW_MIN
-    caught = leads_min(onsets_min, rung_min, PROMPT_WINDOW_MIN)
-    return np.array([len(onsets_min), len(caught), len(judged_min), followed.sum()])
+def score(sensor, rung_min):
+    """Any prompt may catch a low, but only those rung while the sensor was reading are counted and judged."""
+    after = np.searchsorted(sensor.time_min, rung_min).clip(max=len(sensor.time_min) - 1)
+    judged = score_warnings(sensor, rung_min[abs(sensor.time_min[after] - rung_min) <= 15], PROMPT_WINDOW_MIN)
+    return score_warnings(sensor, rung_min, PROMPT_WINDOW_MIN)._replace(warnings=judged.warnings, false=judged.false)
 
 
 def main() -> None:
     forecaster, rng = Forecaster(load_bundle(population_path()), UTC), np.random.default_rng(0)
-    totals, days = defaultdict(int), 0.0
+    scores = defaultdict(list)
     for path in sys.argv[1:]:
-        events = settle(read_diary(Path(path), UTC)[0])
+        events = load(Path(path))
         start_s = events[0].time_s + WARM_UP_DAYS * DAY_S
         sensor = tabulate([event for event in events if event.kind == "cgm" and event.time_s >= start_s], UTC)
-        days += np.minimum(np.diff(sensor.time_min), 30).sum() / 1440
         recording = record(as_meter_diary(events, rng), forecaster)
         for sensitivity in RINGING:
             person = PersonSettings(alerts=AlertSettings(sensitivity=sensitivity))
             for label, ringing in ((sensitivity, RINGING), (f"{sensitivity}, no dose rule", WITHOUT_DOSE_RULE)):
                 alerts = ring(recording, person, ringing)
                 rung_min = [each.time_s / 60 for each in alerts if each.kind in PROMPTS and each.state != "cleared"]
-                totals[label] += tally(sensor, np.unique(rung_min))
-        totals["at random, twice a day"] += tally(sensor, at_random_min(sensor, rng))
+                scores[label].append(score(sensor, np.unique(rung_min)))
+        scores["at random, twice a day"].append(score(sensor, at_random_min(sensor, rng)))
     print(f"{'':26}{'lows':>6}{'prompted':>10}{'prompts a day':>15}{'followed by a low':>19}")
-    for label, (lows, caught, prompts, followed) in totals.items():
-        print(f"{label:26}{lows:6}{caught / lows:10.1%}{prompts / days:15.2f}{followed / max(prompts, 1):19.1%}")
+    for label, people in scores.items():
+        total = pooled(people)
+        followed = (total.warnings - total.false) / max(total.warnings, 1)
+        print(f"{label:26}{total.lows:6}{total.caught_pct:9.1f}%{total.warnings_per_day:15.2f}{followed:19.1%}")
 
 
 if __name__ == "__main__":

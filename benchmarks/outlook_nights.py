@@ -1,4 +1,4 @@
-"""What the outlook's two scripts share: diaries, and whether a night had a low."""
+"""What the scripts on research diaries share: loading one, and whether a night had a low."""
 
 from zoneinfo import ZoneInfo
 

@@ -55,18 +55,18 @@ def low_onsets_min(readings: Table) -> Floats:
     return times[lasting[is_low & ~np.append(False, is_low[:-1])]]
 
 
-def leads_min(lows_min: Floats, rung_min: Floats, window_min: float) -> list[float]:
+def _leads_min(lows_min: Floats, rung_min: Floats, window_min: float) -> list[float]:
     """For each low that was warned of, the notice that the latest warning in time gave."""
     in_time = np.append(-np.inf, rung_min)[np.searchsorted(rung_min, lows_min - LEAST_NOTICE_MIN, side="right")]
     return [lead for lead in (lows_min - in_time).tolist() if lead <= window_min]
 
 
-def score_warnings(readings: Table, rung_min: Floats) -> WarningScore:
-    """For a sensor. A warning is false if no reading in the hour after it is under 70."""
+def score_warnings(readings: Table, rung_min: Floats, window_min: float = WINDOW_MIN) -> WarningScore:
+    """For a sensor. A warning is false if no reading in the window after it is under 70."""
     onsets, rung_min = low_onsets_min(readings), rung_min[rung_min >= readings.time_min[0]]
-    leads = leads_min(onsets, rung_min, WINDOW_MIN)
+    leads = _leads_min(onsets, rung_min, window_min)
     under = np.append(readings.time_min[readings.value < LOW_MG_DL], np.inf)
-    false = np.count_nonzero(under[np.searchsorted(under, rung_min)] > rung_min + WINDOW_MIN)
+    false = np.count_nonzero(under[np.searchsorted(under, rung_min)] > rung_min + window_min)
     worn_days = np.minimum(np.diff(readings.time_min), _UNBROKEN_MIN).sum() / DAY_MIN
     return WarningScore(len(onsets), len(leads), sum(leads), len(rung_min), int(false), float(worn_days))
 
@@ -74,6 +74,6 @@ def score_warnings(readings: Table, rung_min: Floats) -> WarningScore:
 def score_prompts(readings: Table, rung_min: Floats) -> WarningScore:
     """For a meter, where each reading under 70 is a low and nobody knows what happened in between."""
     lows, rung_min = readings.time_min[readings.value < LOW_MG_DL], rung_min[rung_min >= readings.time_min[0]]
-    leads = leads_min(lows, rung_min, PROMPT_WINDOW_MIN)
+    leads = _leads_min(lows, rung_min, PROMPT_WINDOW_MIN)
     days = float(len(np.unique(local_days(readings))))
     return WarningScore(len(lows), len(leads), sum(leads), len(rung_min), None, days)
