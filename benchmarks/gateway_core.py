@@ -10,7 +10,8 @@ from operator import attrgetter
 
 from gateway_rig import argument_parser
 from glycast.core.drive import driver_at
-from glycast.core.payloads import encode, render
+from glycast.core.payloads import encode
+from glycast.core.rendering import render
 from glycast.gateway.models import load_model
 from glycast.settings import PersonSettings
 from glycast_trainer.simulation import simulate

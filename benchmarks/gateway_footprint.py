@@ -1,57 +1,74 @@
-"""The daemon with a year of history: time to `online`, resident memory and idle CPU, beside its bare imports."""
+"""Resident memory, children included, after days of events sent one by one while the page is in use; and idle CPU."""
 
 import contextlib
-import subprocess
-import sys
 import time
+import urllib.request
 
-import psutil
-
-from gateway_rig import Listener, argument_parser, daemon, ending_now, mosquitto
-from glycast.gateway.journal import Journal
+from gateway_rig import (
+    FakeShare,
+    PhoneApp,
+    RecordingServer,
+    Version,
+    comparing_parser,
+    cpu_s,
+    ending_now,
+    free_port,
+    mosquitto,
+    resident_mb,
+    running_cloud,
+    upload_table,
+    versions,
+    wait_until,
+)
+from gateway_sender import Sender
+from glycast.parsing import event_fields
 from glycast_trainer.simulation import simulate
 
-PRELUDE = "import glycast, sys; sys.modules['scipy'] = None\n"  # as in `glycast run`
-IMPORTS = ("sqlite3, paho.mqtt.client", "numpy", "onnxruntime", "numba; numba.njit(lambda: 0)()")
+PAGE_PATHS = ("", "api/state")
+_DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+_DIRECT.addheaders = [("X-Glycast", "")]  # as the page's own script sends it when there is no password
 
 
-def bare_imports() -> None:
-    code = ""
-    for modules in IMPORTS:
-        code += f"import {modules}\n"
-        report = "import psutil; print(psutil.Process().memory_info().rss)"
-        start_s = time.monotonic()
-        resident = int(subprocess.check_output([sys.executable, "-c", f"{PRELUDE}{code}{report}"]))
-        print(f"Python + {modules.partition(';')[0]}: {resident / 1e6:.0f} MB, {time.monotonic() - start_s:.2f} s")
+def measure(version: Version, days: int, idle_s: float, with_feeds: bool = False) -> str:
+    """`with_feeds` adds the upload, Dexcom Share and ntfy, against local stand-ins, and makes each do its work."""
+    port, app = free_port(), PhoneApp(free_port())
+    with contextlib.ExitStack() as cleanup:
+        folder, broker = cleanup.enter_context(mosquitto())
+        tables = f"[page]\nport = {port}\n[home_assistant]\n"
+        if with_feeds:
+            share, ntfy = cleanup.enter_context(running_cloud(FakeShare())), cleanup.enter_context(RecordingServer())
+            tables += upload_table(folder, app.port) + share.table(folder)
+            tables += f'[[notify]]\nservice = "ntfy"\nurl = "{ntfy.url}/topic"\n'
+        gateway = cleanup.enter_context(version.daemon(folder, broker, tables=tables))
+        sender = cleanup.enter_context(contextlib.closing(Sender(broker.port, ["glycast/me/forecast"])))
+        gateway.wait_for_log()
+        for index, event in enumerate(ending_now(simulate(days))):
+            sender.send(sender.message("glycast/me/event", event_fields(event)))
+            if event.is_reading:
+                next(body for _, body in sender.heard() if b'"reading"' in body)
+            if index % 20 == 0:
+                for path in PAGE_PATHS:
+                    _DIRECT.open(f"http://127.0.0.1:{port}/{path}").read()
+        if with_feeds:
+            app.call("POST", "entries", [{"type": "sgv", "sgv": 50, "date": int(1000 * (time.time() + 60))}])
+            wait_until(lambda: share.sessions and any("50 mg/dL" in body for *_, body in ntfy.requests), "the phone")
+        time.sleep(5)  # for the outlook
+        before_s = cpu_s(gateway)
+        time.sleep(idle_s)
+        return f"{resident_mb(gateway):.1f} MB resident; idle {(cpu_s(gateway) - before_s) / idle_s:.2%} of a core"
 
 
 def main() -> None:
-    parser = argument_parser(__doc__)
-    parser.add_argument("--idle", type=float, default=60, help="seconds")
+    parser = comparing_parser(__doc__)
+    parser.add_argument("--days", type=int, nargs="+", default=[2, 20])
+    parser.add_argument("--idle", type=float, default=20, help="seconds")
     args = parser.parse_args()
-    with mosquitto() as (folder, broker), Listener(broker.port, ["glycast/me/forecast"]) as listener:
-        with contextlib.closing(Journal(folder / "state")) as journal:
-            store = journal.store("me")
-            for event in ending_now(simulate(365)):
-                store.put(event, None)
-        for start in ("first start, replaying history", "warm start", "warm start", "warm start"):
-            listener.heard.clear()
-            start_s = time.monotonic()
-            with daemon(folder, broker, args.model) as gateway:
-                gateway.wait_for_log()
-                online_s = time.monotonic() - start_s
-                listener.wait_for("glycast/me/forecast")
-                print(f"{start}: online after {online_s:.2f} s, forecast after {time.monotonic() - start_s:.2f} s")
-                gateway.end()
-        with daemon(folder, broker, args.model) as gateway:
-            gateway.wait_for_log()
-            time.sleep(5)
-            process = psutil.Process(gateway.process.pid)
-            before_s = sum(process.cpu_times()[:2])
-            time.sleep(args.idle)
-            share = (sum(process.cpu_times()[:2]) - before_s) / args.idle
-            print(f"idle: {share:.2%} of a core, {process.memory_info().rss / 1e6:.0f} MB resident")
-    bare_imports()
+    compared = versions(args)
+    for days in args.days:
+        for version in compared:
+            print(f"{days} days, {version.name}: {measure(version, days, args.idle)}", flush=True)
+    with_feeds = measure(compared[0], args.days[0], args.idle, with_feeds=True)
+    print(f"{args.days[0]} days, this, with upload, Dexcom Share and ntfy: {with_feeds}")
 
 
 if __name__ == "__main__":

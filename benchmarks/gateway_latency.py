@@ -1,19 +1,20 @@
 """From reading to forecast through Mosquitto, beside a bare paho echo that also commits to SQLite.
 
-The two are asked in turn, so that both meet the same noise.
+They are asked in turn, so that all meet the same noise.
 """
 
 import json
 import multiprocessing
-import queue
 import socket
 import sqlite3
 import time
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import paho.mqtt.client as mqtt
 
-from gateway_rig import Listener, argument_parser, daemon, ending_now, median_and_p99_ms, mosquitto
+from gateway_rig import comparing_parser, ending_now, median_and_p99_ms, mosquitto, versions
+from gateway_sender import Sender
 from glycast.parsing import event_fields
 from glycast_trainer.simulation import simulate
 
@@ -39,34 +40,37 @@ def echo(port: int, path: Path) -> None:
 
 
 def main() -> None:
-    parser = argument_parser(__doc__)
+    parser = comparing_parser(__doc__)
     parser.add_argument("--readings", type=int, default=2000)
     args = parser.parse_args()
     readings = [event for event in simulate((args.readings + WARM_UP) / 288 + 1) if event.is_reading]
-    times_s: dict[str, list[float]] = {"echo/in": [], "glycast/me/event": []}
-    answers: queue.SimpleQueue[tuple[float, bytes]] = queue.SimpleQueue()
-    with (
-        mosquitto() as (folder, broker),
-        daemon(folder, broker, args.model) as gateway,
-        Listener(broker.port, ["echo/ready", "echo/out", "glycast/me/forecast"]) as listener,
-    ):
+    with ExitStack() as cleanup:
+        folder, broker = cleanup.enter_context(mosquitto())
+        sender = cleanup.enter_context(closing(Sender(broker.port, ["echo/ready", "echo/out", "glycast/+/forecast"])))
         context = multiprocessing.get_context("spawn")
         context.Process(target=echo, args=(broker.port, folder / "echo.sqlite"), daemon=True).start()
-        gateway.wait_for_log()
-        listener.wait_for("echo/ready")
-        listener.client.on_message = lambda _, __, message: answers.put((time.perf_counter(), message.payload))
+        next(sender.heard())
+        topics = {"echo": ("echo/in", "echo/out")}
+        for version in versions(args):
+            cleanup.enter_context(version.daemon(folder / version.name, broker, [version.name])).wait_for_log()
+            topics[version.name] = (f"glycast/{version.name}/event", f"glycast/{version.name}/forecast")
+        times_s: dict[str, list[float]] = {name: [] for name in topics}
         for reading in ending_now(readings[: args.readings + WARM_UP]):
             fields = event_fields(reading)
-            for topic, taken_s in times_s.items():
+            for name, (asked, answered) in topics.items():
+                message = sender.message(asked, fields)
                 time.sleep(0.005)
                 start_s = time.perf_counter()
-                listener.send(topic, json.dumps(fields), wait=False)
-                while json.loads((answer := answers.get(timeout=60))[1])["time"] != fields["time"]:
-                    pass
-                taken_s.append(answer[0] - start_s)
-    peer, ours = (median_and_p99_ms(taken_s[WARM_UP:]) for taken_s in times_s.values())
-    for name, theirs_ms, ours_ms in zip(("median", "99th percentile"), peer, ours, strict=True):
-        print(f"{name}: echo {theirs_ms:.2f} ms, gateway {ours_ms:.2f} ms, {ours_ms / theirs_ms:.2f} x")
+                sender.send(message)
+                for topic, body in sender.heard():
+                    taken_s = time.perf_counter() - start_s
+                    if topic == answered and json.loads(body)["time"] == fields["time"]:
+                        times_s[name].append(taken_s)
+                        break
+    echo_median, echo_p99 = median_and_p99_ms(times_s["echo"][WARM_UP:])
+    for name, each_s in times_s.items():
+        median, p99 = median_and_p99_ms(each_s[WARM_UP:])
+        print(f"{name}: median {median:.2f} ms, {median / echo_median:.2f} x; p99 {p99:.2f} ms, {p99 / echo_p99:.2f} x")
 
 
 if __name__ == "__main__":

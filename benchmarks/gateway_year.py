@@ -8,10 +8,11 @@ import psutil
 from gateway_rig import argument_parser, scratch
 from glycast.core.drive import Driver
 from glycast.core.monitor import Monitor
-from glycast.core.payloads import encode, render
-from glycast.core.person_clock import Moment
-from glycast.gateway.journal import Journal
+from glycast.core.payloads import encode
+from glycast.core.person_clock import ClockReading
+from glycast.core.rendering import render
 from glycast.gateway.models import load_model
+from glycast.gateway.storage.journal import Journal
 from glycast.settings import PersonSettings
 from glycast_trainer.simulation import simulate
 
@@ -21,7 +22,7 @@ def main() -> None:
     parser.add_argument("--months", type=int, default=12)
     args = parser.parse_args()
     events, model, process = simulate(args.months * 365 / 12), load_model(args.model, None), psutil.Process()
-    start = Moment(events[0].time_s, events[0].time_s)
+    start = ClockReading(events[0].time_s, events[0].time_s)
     with scratch() as folder, contextlib.closing(Journal(folder)) as journal:
         driver = Driver(
             Monitor(PersonSettings(), model.forecaster.zone, model, journal.store("me"), start), start.wall_s

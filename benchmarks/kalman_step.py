@@ -1,4 +1,4 @@
-"""One reading and a four-hour forecast: glycast's numba loop, beside the same model on FilterPy and onnxruntime."""
+"""One reading and a four-hour forecast: glycast's kernels, beside the same model on FilterPy and onnxruntime."""
 
 import time
 from zoneinfo import ZoneInfo
@@ -7,27 +7,29 @@ import numpy as np
 import onnx
 from filterpy.kalman import KalmanFilter
 
-from glycast.model.corrected import USUAL_MEMORY_MIN
-from glycast.model.experts import Moment
+from glycast.model.experts.expert import StepContext
+from glycast.model.experts.runtime import open_network
 from glycast.model.forecast import POINTS
 from glycast.model.forecaster import Forecaster
-from glycast.model.inputs import CHANNELS, FOOD, GROUP, PUMP_SIZE, channel_of
-from glycast.model.rnn import SCALE_MG_DL, counted
-from glycast.model.runtime import open_network
+from glycast.model.physiology.inputs import CHANNELS, FOOD, GROUP, channel_of
+from glycast.model.physiology.rnn import SCALE_MG_DL, counted
+from glycast.model.physiology.rnn_kalman import USUAL_MEMORY_MIN
+from glycast.model.state import Pump
 from glycast_trainer.simulation import simulate
 from glycast_trainer.training import TrainOptions, train
 
 
 def with_numba(forecaster: Forecaster, events: list) -> list:
-    expert, pump, forecasts = forecaster.physiology, np.zeros(PUMP_SIZE), []
-    state = expert.start(events[0].time_s / 60)
+    expert, pump, forecasts = forecaster.physiology, Pump.blank(), []
+    state = expert.layout.blank()
+    expert.begin(state, events[0].time_s / 60)
     for event in events:
-        moment = Moment(event.time_s / 60, 0.0, pump)
+        moment = StepContext(event.time_s / 60, 0.0, pump)
         expert.advance(state, moment)
         if event.is_reading:
             forecasts.append(np.empty((2, POINTS)))
             expert.add_reading(state, moment, event.value, 0, True)
-            expert.predict(state, moment, pump, forecasts[-1])
+            expert.predict(state, moment, None, forecasts[-1])
         else:
             expert.add_input(state, moment, channel_of(event), event.value)
     return forecasts

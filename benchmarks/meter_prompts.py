@@ -3,14 +3,13 @@
 python benchmarks/meter_prompts.py DIARY [DIARY ...]
 """
 
-import math
 import sys
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
-from glycast.core.alerts.ringing import RINGING
+from glycast.core.alerts.policy import POLICIES
 from glycast.core.drive import record, ring
 from glycast.events import Event
 from glycast.model.bundle import load_bundle, population_path
@@ -18,14 +17,14 @@ from glycast.model.forecaster import Forecaster
 from glycast.settings import AlertSettings, PersonSettings
 from glycast.times import DAY_S, HOUR_S
 from glycast_trainer.evaluation.lows import PROMPT_WINDOW_MIN, pooled, score_warnings
-from glycast_trainer.table import tabulate
+from glycast_trainer.event_columns import tabulate
 from outlook_nights import UTC, load
 
 METER_HOURS = (7.5, 12.5, 18.0, 22.5)
 JITTER_H = 1.0
 WARM_UP_DAYS = 7  # the untrained model learns the person's usual doses and meals
 PROMPTS = ("low_soon", "check_glucose")
-WITHOUT_DOSE_RULE = {name: ringing._replace(check_doses=math.inf) for name, ringing in RINGING.items()}
+WITHOUT_UNTREATED = {name: policy._replace(check_dose_p=2.0) for name, policy in POLICIES.items()}
 
 
 def as_meter_diary(events, rng):
@@ -62,10 +61,10 @@ def main() -> None:
         start_s = events[0].time_s + WARM_UP_DAYS * DAY_S
         sensor = tabulate([event for event in events if event.kind == "cgm" and event.time_s >= start_s], UTC)
         recording = record(as_meter_diary(events, rng), forecaster)
-        for sensitivity in RINGING:
+        for sensitivity in POLICIES:
             person = PersonSettings(alerts=AlertSettings(sensitivity=sensitivity))
-            for label, ringing in ((sensitivity, RINGING), (f"{sensitivity}, no dose rule", WITHOUT_DOSE_RULE)):
-                alerts = ring(recording, person, ringing)
+            for label, policies in ((sensitivity, POLICIES), (f"{sensitivity}, no untreated", WITHOUT_UNTREATED)):
+                alerts = ring(recording, person, policies)
                 rung_min = [each.time_s / 60 for each in alerts if each.kind in PROMPTS and each.state != "cleared"]
                 scores[label].append(score(sensor, np.unique(rung_min)))
         scores["at random, twice a day"].append(score(sensor, at_random_min(sensor, rng)))

@@ -15,18 +15,18 @@ from simglucose.patient.t1dpatient import Action, T1DPatient
 from simglucose.sensor.cgm import CGMSensor
 
 from glycast.events import Event, event_order
-from glycast.model.bands import PLAIN_COEFFICIENTS
+from glycast.model.experts.ensemble import Ensemble
+from glycast.model.features.history import blank_history
 from glycast.model.forecaster import Forecaster
-from glycast.model.history import blank_history
-from glycast.model.leads import LEADS, LEADS_MIN
-from glycast.model.panel import Panel
+from glycast.model.mixing.bands import PLAIN_COEFFICIENTS
+from glycast.model.mixing.leads import LEADS, LEADS_MIN
 from glycast_trainer.assembly import as_experts, assemble
+from glycast_trainer.event_columns import tabulate
 from glycast_trainer.fitting.alternate import fit
 from glycast_trainer.fitting.spec import Spec
-from glycast_trainer.mixing.lessons import gather_lessons
 from glycast_trainer.mixing.modes import Period, fit_modes
+from glycast_trainer.mixing.validation import gather_validation
 from glycast_trainer.simulation import START_S
-from glycast_trainer.table import tabulate
 
 UTC, DAY_S = ZoneInfo("UTC"), 86400
 MODES = {"well": {}, "ill": {"Vmx": 0.55, "kp3": 0.55, "kabs": 0.5, "kmax": 0.5}}
@@ -60,16 +60,16 @@ def main() -> None:
             f"{kind}-{mode}": fit(table, Spec(hidden_units=n, harmonics=0), 0) for kind, n in (("lm", 0), ("rnn", 3))
         }
     days = [mode for _ in range(3) for mode in MODES for _ in range(SPELL_DAYS)]
-    panel, lead = Panel(as_experts(experts), blank_history(), UTC), LEADS_MIN.index(HORIZON_MIN)
-    lessons, test = gather_lessons(panel, live(days, 10), START_S), live(days, 11)
-    judged = gather_lessons(panel, test, START_S)[lead]
+    ensemble, lead = Ensemble(as_experts(experts), blank_history(), UTC), LEADS_MIN.index(HORIZON_MIN)
+    forecasts, test = gather_validation(ensemble, live(days, 10), START_S), live(days, 11)
+    judged = gather_validation(ensemble, test, START_S)[lead]
     print(f"RMSE in mg/dL, {HORIZON_MIN} minutes ahead")
     for name, means in zip(experts, judged.means.T, strict=True):
         print(f"  {name:28}{np.sqrt(np.mean((means - judged.mg_dl) ** 2)):6.2f}")
     print(f"  {'equal weights':28}{np.sqrt(np.mean((judged.means.mean(axis=1) - judged.mg_dl) ** 2)):6.2f}")
     labelled = [Period(START_S + day * DAY_S, START_S + (day + 1) * DAY_S, mode) for day, mode in enumerate(days)]
     for name, periods in (("mix, modes by clustering", []), ("mix, labelled modes", labelled)):
-        modes = fit_modes(lessons, np.ones((LEADS, len(experts))), periods=periods)
+        modes = fit_modes(forecasts, np.ones((LEADS, len(experts))), periods=periods)
         bundle = assemble(experts, modes, np.tile(PLAIN_COEFFICIENTS, (LEADS, 2, 1)), blank_history(), {})
         forecaster = Forecaster(bundle, UTC)
         state = forecaster.start(START_S)

@@ -12,18 +12,17 @@ from dataclasses import replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-import jax
 import numpy as np
 
 from glycast.diary import read_diary
 from glycast.events import settle
-from glycast.model.history import HORIZONS_MIN, LEAST_AT, SCALE_AT
-from glycast_trainer.networks.architecture import answer, initial_weights, question
-from glycast_trainer.networks.bptt import JaxOperations, remember, train_network
+from glycast.model.features.table import HORIZONS_MIN
+from glycast_trainer.event_columns import tabulate
+from glycast_trainer.networks.architecture import initial_weights
+from glycast_trainer.networks.bptt import forecast_examples, train_network
 from glycast_trainer.networks.design import Design
 from glycast_trainer.networks.examples import AT_READING, joined, make_examples
 from glycast_trainer.population import SCHEDULE, population_examples
-from glycast_trainer.table import tabulate
 
 SHOWN = np.searchsorted(HORIZONS_MIN, (30, 60, 120))
 VARIANTS = {  # changes to the design, and to the schedule
@@ -41,14 +40,8 @@ VARIANTS = {  # changes to the design, and to the schedule
 
 
 def rmse_by_person(design: Design, weights: dict, held_out: list) -> np.ndarray:
-    def forecast(features: np.ndarray, new_step: np.ndarray, first: np.ndarray) -> np.ndarray:
-        blank, asked = np.zeros((1, design.layers * design.units), np.float32), question(features)
-        memories = remember(design, weights, (blank, blank), asked.reading, new_step, first)[1]
-        return answer(JaxOperations, design, weights, memories, asked)[0] + features[..., LEAST_AT:SCALE_AT]
-
     every = joined(held_out)
-    means = jax.jit(forecast)(every.features[:, AT_READING, None], every.new_step[:, None], every.first[:, None])
-    errors = (np.asarray(means)[:, 0] - every.truth[:, AT_READING])[:, SHOWN]
+    errors = (forecast_examples(design, weights, every)[0] - every.truth)[:, AT_READING, SHOWN]
     return np.sqrt([np.nanmean(own**2, axis=0) for own in np.split(errors, np.flatnonzero(every.first)[1:])])
 
 

@@ -11,15 +11,14 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import minimize
 
-from glycast.model import night
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecast import LOW_MG_DL, probability_below
 from glycast.model.forecaster import Forecaster
-from glycast.model.outlook import Outlooker
-from glycast.model.outlook_mix import USUAL_MIX, band_features, compose
+from glycast.model.outlook.day_ahead import OutlookModel, night
+from glycast.model.outlook.mix import USUAL_MIX, band_features, compose
+from glycast_trainer.event_columns import is_dense, tabulate
 from glycast_trainer.outlook.choosing import FAR
-from glycast_trainer.outlook.trials import Trial, readings_ahead, states_along
-from glycast_trainer.table import is_dense, tabulate
+from glycast_trainer.outlook.trials import OutlookTrial, readings_ahead, states_along
 from outlook_nights import DAY_S, HOUR_S, UTC, had_low, load, logistic_regression
 
 
@@ -64,11 +63,14 @@ def main():
     paths = sorted(parser.parse_args().diaries.glob("*/*/train.csv"))
     if not paths:
         parser.exit(0, "skipped: that folder has no GROUP/PERSON/train.csv\n")
-    forecaster, outlooker, people = Forecaster(load_bundle(population_path()), UTC), Outlooker(None), []
+    forecaster, outlook_model, people = Forecaster(load_bundle(population_path()), UTC), OutlookModel(None), []
     for events in map(load, paths):
         readings, from_s = tabulate(events, UTC).readings(), (events[0].time_s // DAY_S + 2) * DAY_S
         along = states_along(forecaster, events, from_s, HOUR_S * (1 if is_dense(readings) else 5))
-        trials = [Trial(outlooker.gather(forecaster, state, at), readings_ahead(readings, at)) for state, at in along]
+        trials = [
+            OutlookTrial(outlook_model.gather(forecaster, state, at), readings_ahead(readings, at))
+            for state, at in along
+        ]
         people.append((readings, trials))
     band = fit_band(people)
     print(f"USUAL_BAND = np.array({band.round(2).tolist()})")

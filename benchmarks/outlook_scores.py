@@ -15,11 +15,11 @@ from scipy.stats import rankdata
 
 from glycast.model.bundle import load_bundle, population_path, save_bundle
 from glycast.model.forecaster import Forecaster
-from glycast.model.outlook import Outlooker
-from glycast.model.outlook_mix import AHEAD_MIN, VIEWS, compose
+from glycast.model.outlook.day_ahead import OutlookModel
+from glycast.model.outlook.mix import AHEAD_MIN, VIEWS, compose
+from glycast_trainer.event_columns import tabulate
 from glycast_trainer.outlook.choosing import FAR
 from glycast_trainer.outlook.trials import readings_ahead, states_along
-from glycast_trainer.table import tabulate
 from glycast_trainer.training import TrainOptions, train
 from outlook_nights import DAY_S, HOUR_S, UTC, had_low, load, logistic_regression
 
@@ -62,9 +62,9 @@ def follow(folder, args):
         ]
     bundle = bundle_for(folder.name, before, args)
     forecaster, arrays = Forecaster(bundle, UTC), bundle.arrays.get("outlook")
-    mix = Outlooker(arrays).mix
+    mix = OutlookModel(arrays).mix
     # A view with no weight is not worked out, so this one gives weight to all.
-    every_view = Outlooker(arrays and {**arrays, "weights": np.full(len(VIEWS), 1 / len(VIEWS))})
+    every_view = OutlookModel(arrays and {**arrays, "weights": np.full(len(VIEWS), 1 / len(VIEWS))})
     hours, average = known.time_min % 1440 // 60, known.value.mean()
     by_hour = np.array([known.value[hours == hour].mean() if hour in hours else average for hour in range(24)])
     without = mix.weights * (np.array(VIEWS) != "hcnn")

@@ -1,37 +1,48 @@
-"""How long training takes, and how that grows with the diary. The person is simulated."""
+"""What `glycast train` costs for a simulated sensor user, and how that grows with the diary.
 
-import resource
+    python benchmarks/training_speed.py [--beside OTHER/bin/glycast] [--days 43 430]
+
+--beside names another installation, such as the last release. Each command is run once first, to compile.
+"""
+
+import argparse
+import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from glycast.diary import write_diary
 from glycast_trainer.simulation import simulate
-from glycast_trainer.training import TrainOptions, train
 
 
-def fingerstick_seconds(days: int) -> float:
-    events, start = simulate(days, sensor=False), time.perf_counter()
-    train(events, TrainOptions("rnn-lem2", ZoneInfo("UTC")))
-    return time.perf_counter() - start
+def cost(command: list[str], days: int, scratch: Path) -> tuple[float, float]:
+    """Seconds of CPU, and the peak memory in MB."""
+    diary = scratch / f"{days}.csv"
+    if not diary.exists():
+        with diary.open("w", newline="") as file:
+            write_diary(simulate(days), file)
+    arguments = ["train", diary, "--timezone", "UTC", "--out", Path(tempfile.mkdtemp(dir=scratch)) / "bundle"]
+    child = subprocess.Popen([*command, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit(f"{' '.join(command)} could not train")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
 def main() -> None:
-    fingerstick_seconds(10)  # compiles
-    short, long = fingerstick_seconds(43), fingerstick_seconds(430)
-    print(f"rnn-lem2 on fingersticks: 43 days {short:.1f} s, 430 days {long:.1f} s, {long / short:.1f} times as long")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--beside", metavar="COMMAND")
+    parser.add_argument("--days", type=int, nargs="+", default=[43, 430])
+    args = parser.parse_args()
+    commands = {"this": [sys.executable, "-m", "glycast"]} | ({"other": [args.beside]} if args.beside else {})
     with tempfile.TemporaryDirectory() as scratch:
-        diary = Path(scratch) / "diary.csv"
-        with diary.open("w", newline="") as file:
-            write_diary(simulate(43), file)
-        start = time.perf_counter()
-        command = [sys.executable, "-m", "glycast", "train", diary, "--out", Path(scratch) / "bundle"]
-        subprocess.run(command, check=True, capture_output=True)
-        seconds, peak_mb = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
-    print(f"glycast train on 43 days of a sensor: {seconds:.0f} s, {peak_mb:.0f} MB at the peak")
+        for command in commands.values():
+            cost(command, 10, Path(scratch))
+        for days in args.days:
+            for name, command in commands.items():
+                seconds, peak_mb = cost(command, days, Path(scratch))
+                print(f"{days:4} days, {name:5}: {seconds:6.1f} s of CPU, {peak_mb:5.0f} MB at the peak", flush=True)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,8 @@ usage() {
     cat <<'TEXT'
 sudo deploy/install.sh [OPTION...]     install, or upgrade; settings, passwords and data are kept
 sudo deploy/install.sh model BUNDLE    check a bundle from `glycast train`, and put it to use
-sudo deploy/install.sh login NAME      make a broker password for a person's devices, or for homeassistant
+sudo deploy/install.sh login NAME      make a broker password for a person's devices, bridge or homeassistant
+sudo deploy/install.sh allow NAME TOPIC   let that login write a mapped topic, and the gateway read it
 sudo deploy/install.sh remove          remove the program; settings, passwords and data are kept
 
 For the first installation:
@@ -54,7 +55,19 @@ mosquitto=$root/etc/mosquitto
 # shellcheck source=deploy/installer/broker.sh
 . "$deploy/installer/broker.sh"
 
+# An upgrade asks nothing. Under --root no gateway runs, so there is nothing for setup to check.
+end_with_setup() {
+    if [[ $is_first && -t 0 && -t 1 ]]; then
+        "$command_file" setup ${root:+--no-check} && return
+    elif [[ -z $is_first ]]; then
+        return
+    fi
+    say "To connect your sensor and your phone: sudo glycast setup"
+}
+
 install_all() {
+    local is_first=""
+    [[ -e $etc/glycast.toml ]] || is_first=yes
     check_machine
     decide_on_mosquitto
     install_debian_packages
@@ -68,12 +81,14 @@ install_all() {
     say "Its settings are in $etc/glycast.toml. The live page's password: sudo cat $etc/page-password"
     has_own_mosquitto || [[ -s $etc/mqtt-password ]] ||
         say "If your broker wants a login, make one named glycast, put its password in $etc/mqtt-password, and restart."
+    end_with_setup
 }
 
 case "${#words[@]} ${words[0]:-}" in
 "0 ") install_all ;;
 "2 model") install_model "${words[1]}" ;;
 "2 login") add_login "${words[1]}" ;;
+"3 allow") allow_topic "${words[1]}" "${words[2]}" ;;
 "1 remove") remove_program ;;
 *) fail "that is not a command; see --help" ;;
 esac

@@ -22,14 +22,19 @@ from tables import group_tables
 
 from glycast.errors import GlycastError
 from glycast.zones import find_zone
-from glycast_trainer.evaluation.trial import CONTESTANTS, POPULATION
+from glycast_trainer.evaluation.replay import EVALUATED_METHODS, POPULATION
 
 
 def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser("peers", description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     add = parser.add_argument
     add("folder", type=Path)
-    add("--method", choices=CONTESTANTS, action="append", help="may be repeated (default: ensemble and population)")
+    add(
+        "--method",
+        choices=EVALUATED_METHODS,
+        action="append",
+        help="may be repeated (default: ensemble and population)",
+    )
     add("--population", type=Path, metavar="BUNDLE", help="score and start from this population model")
     add("--folds", type=int, default=0, metavar="N", help="build N population models, each without 1 person in N")
     add("--pretrain-on", type=Path, nargs="+", default=[], metavar="FILE", help="more people for those, one a file")

@@ -19,23 +19,23 @@ from glycast.model.forecaster import Forecaster
 from glycast.settings.people import SENSITIVITIES
 from glycast_trainer.evaluation.baselines import simple_guesses, simple_warnings_min
 from glycast_trainer.evaluation.lows import WarningScore, score_warnings
-from glycast_trainer.evaluation.measures import Guess, Guesses
+from glycast_trainer.evaluation.measures import Prediction, Predictions
+from glycast_trainer.evaluation.replay import HeldOutReplay, prepare
 from glycast_trainer.evaluation.split import HORIZONS_MIN
-from glycast_trainer.evaluation.trial import Trial, prepare
 from glycast_trainer.training import TrainOptions
 
 # What can change a forecast or a warning. A change in any of it sets glycast's cached results aside.
 _SOURCES = {
     glycast: ("model", "core"),
-    glycast_trainer: ("fitting", "mixing", "networks", "hcnn", "export", "evaluation"),
+    glycast_trainer: ("fitting", "mixing", "networks", "trees", "hcnn", "export", "evaluation"),
 }
-_EXPERTS = ("rnn-lem", "lm-lem", "esn", "gru")  # those that every ensemble has
+_EXPERTS = ("rnn-lem", "lm-lem", "esn", "gru")  # those that every ensemble has; a sensor user's has trees too
 
 
 class Result(NamedTuple):
     person: Person
     horizons: list[int]
-    guesses: dict[str, Guesses]
+    guesses: dict[str, Predictions]
     warnings: dict[str, WarningScore]
 
 
@@ -50,18 +50,18 @@ def glycast_version(population: Path | None, seed: int) -> str:
 
 
 def _alone(ensemble: Forecaster, expert: str) -> Forecaster:
-    """The same bundle, with the whole vote given to one expert."""
-    arrays, vote = ensemble.bundle.arrays, np.array([float(name == expert) for name in ensemble.panel.names])
+    """The same bundle, with the whole weight given to one expert."""
+    arrays, vote = ensemble.bundle.arrays, np.array([float(name == expert) for name in ensemble.ensemble.names])
     modes = arrays["modes"] | {"centre": np.broadcast_to(vote, arrays["modes"]["centre"].shape)}
     return Forecaster(replace(ensemble.bundle, arrays=arrays | {"modes": modes, "self_check": {}}), ensemble.zone)
 
 
 def _run_glycast(person: Person, method: str, options: TrainOptions, experts: tuple[str, ...]) -> Arrays:
     forecaster = prepare(person.split, method, options, lambda _: None)
-    trial = Trial(person.split, forecaster)
+    trial = HeldOutReplay(person.split, forecaster)
     arrays = {str(horizon): np.array(guess) for horizon, guess in trial.guesses().items()}
     for expert in experts:
-        guesses = Trial(person.split, _alone(forecaster, expert)).guesses()
+        guesses = HeldOutReplay(person.split, _alone(forecaster, expert)).guesses()
         arrays |= {f"{expert} {horizon}": guess.mean for horizon, guess in guesses.items()}
     return arrays | {sensitivity: np.array(score, dtype=float) for sensitivity, score in trial.warnings().items()}
 
@@ -80,16 +80,18 @@ def run_person(person: Person, population: Path | None, args: argparse.Namespace
         warnings = {name: score_warnings(split.test, rung_min) for name, rung_min in rules.items()}
     for name in [name for name in peers if name not in args.without]:
         arrays = cached(args.cache / "peers", person, name, *peers[name])
-        guesses[name] = {horizon: Guess(arrays[str(horizon)]) for horizon in horizons}
+        guesses[name] = {horizon: Prediction(arrays[str(horizon)]) for horizon in horizons}
     for method in args.method:
         options = TrainOptions(zone=person.zone, seed=args.seed, population=population)
-        experts = _EXPERTS if args.experts and method == "ensemble" else ()
+        experts = (*_EXPERTS, *["trees"] * split.dense) if args.experts and method == "ensemble" else ()
         version = f"{glycast_version(population, args.seed)} {experts}"
         run = partial(_run_glycast, person, method, options, experts)
         arrays = cached(args.cache / "glycast", person, method, version, run)
-        guesses[f"glycast {method}"] = {horizon: Guess(*arrays[str(horizon)]) for horizon in horizons}
+        guesses[f"glycast {method}"] = {horizon: Prediction(*arrays[str(horizon)]) for horizon in horizons}
         for expert in experts:
-            guesses[f"its {expert} alone"] = {horizon: Guess(arrays[f"{expert} {horizon}"]) for horizon in horizons}
+            guesses[f"its {expert} alone"] = {
+                horizon: Prediction(arrays[f"{expert} {horizon}"]) for horizon in horizons
+            }
         for sensitivity in SENSITIVITIES if split.dense else ():
             warnings[f"glycast {method}, {sensitivity}"] = WarningScore(*arrays[sensitivity].tolist())
     print(f"{person.group}/{person.name}", file=sys.stderr, flush=True)

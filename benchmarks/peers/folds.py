@@ -3,16 +3,20 @@
 import argparse
 from collections.abc import Sequence
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from columns import glycast_version
 from people import Person, digest_of
 
+from glycast.events import Event
 from glycast.model.bundle import save_bundle
 from glycast.zones import find_zone
 from glycast_trainer.networks.design import Design
 from glycast_trainer.population import SCHEDULE, train_population
 from glycast_trainer.readers.common.options import ReadOptions
 from glycast_trainer.sources import read_events
+
+FOLDS = 3  # for choosing settings
 
 
 def fold_by_name(everyone: Sequence[Person], folds: int) -> dict[str, int]:
@@ -31,8 +35,16 @@ def population_without(fold: int, everyone: Sequence[Person], args: argparse.Nam
     files, zone = [*diaries_outside(fold, everyone, args.folds), *args.pretrain_on], find_zone(args.timezone)
     made_from = [glycast_version(None, args.seed).encode(), zone.key.encode(), *(path.read_bytes() for path in files)]
     bundle = args.cache / "populations" / digest_of(made_from)
-    if not bundle.is_dir():
-        options = ReadOptions(zone=zone, zone_is_given=True)
-        people = [read_events([str(path)], options, lambda _: None) for path in files]
-        save_bundle(train_population(people, zone, Design(), SCHEDULE, args.seed, lambda _: None), bundle)
+    build_population(files, zone, args.seed, bundle)
     return bundle
+
+
+def read_diary_file(path: Path, zone: ZoneInfo) -> list[Event]:
+    events = read_events([str(path)], ReadOptions(zone=zone, zone_is_given=True), lambda _: None)
+    return [event for event in events if event.is_modelled]
+
+
+def build_population(files: Sequence[Path], zone: ZoneInfo, seed: int, bundle: Path) -> None:
+    if not bundle.is_dir():
+        people = [read_diary_file(path, zone) for path in files]
+        save_bundle(train_population(people, zone, Design(), SCHEDULE, seed, lambda _: None), bundle)

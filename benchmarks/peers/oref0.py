@@ -16,7 +16,7 @@ import numpy as np
 from glycast.errors import GlycastError
 from glycast.model.forecast import DAY_MIN, STEP_MIN
 from glycast_trainer.evaluation.split import Split
-from glycast_trainer.table import Table, reading_near
+from glycast_trainer.event_columns import EventColumns, reading_near
 
 PACKAGE = "oref0@0.7.1"
 VERSION = f"2 {PACKAGE}"  # raise it with any change here, so that cached results are not used
@@ -65,7 +65,7 @@ def _diary(split: Split) -> tuple[dict, float]:
     return diary, basal_u + per_day("bolus")
 
 
-def _moment(readings: Table, row: int) -> dict:
+def _moment(readings: EventColumns, row: int) -> dict:
     """oref0 expects a reading every five minutes, so it gets that, drawn from the readings so far."""
     times, values = readings.time_min[: row + 1], readings.value[: row + 1]
     breaks = np.flatnonzero(np.diff(times) > LONGEST_GAP_MIN)

@@ -12,7 +12,9 @@ services:
       GLYCAST_MQTT_PASSWORD: ${MQTT_PASSWORD:?set it in .env}
       GLYCAST_PAGE_PASSWORD: ${PAGE_PASSWORD:?set it in .env}
       TZ: ${TZ:?set your time zone in .env, such as Europe/Berlin}
-    ports: ["127.0.0.1:8470:8470"]
+    ports:
+      - "127.0.0.1:8470:8470" # the page
+      # - "8471:8471" # for [upload], with listen = "0.0.0.0"
     volumes:
       - ./settings:/etc/glycast:ro
       - state:/var/lib/glycast

@@ -1,7 +1,9 @@
 # Mosquitto: set up only where it is new or that was asked for, since requiring logins shuts other clients out.
 # shellcheck shell=bash disable=SC2154
 
-passwords=$mosquitto/glycast.passwords
+passwords=$mosquitto/glycast.passwords access_list=$mosquitto/glycast.acl
+# Of release 0.1.0. A list that the user has not changed is replaced by the present one.
+released_access_list_sha256=c803c152548995157c3840eaf030d1bc2472f7f9fd27d5d0f4901d0959dac647
 
 has_own_mosquitto() { [[ -e $passwords ]]; }
 
@@ -35,8 +37,10 @@ owner_of_mosquitto() { id_of mosquitto passwd | grep . || echo 0; }
 
 set_up_mosquitto() {
     grep -q '^glycast:' "$passwords" || set_password glycast <"$etc/mqtt-password"
-    [[ -e $mosquitto/glycast.acl ]] ||
-        install -m 600 -o "$(owner_of_mosquitto)" "$deploy/mosquitto/glycast.acl" "$mosquitto/glycast.acl"
+    if [[ ! -e $access_list || $(sha256sum <"$access_list") == "$released_access_list_sha256  -" ]]; then
+        install -m 600 -o "$(owner_of_mosquitto)" "$deploy/mosquitto/glycast.acl" "$access_list"
+        [[ ! -e $mosquitto/conf.d/glycast.conf ]] || "$systemctl" reload mosquitto.service || true
+    fi
     if [[ ! -e $mosquitto/conf.d/glycast.conf ]]; then
         mkdir -p "$mosquitto/conf.d"
         sed "s| /etc/| $root/etc/|" "$deploy/mosquitto/glycast.conf" >"$mosquitto/conf.d/glycast.conf"
@@ -44,11 +48,27 @@ set_up_mosquitto() {
     fi
 }
 
+check_login() {
+    has_own_mosquitto || fail "this installer did not set up your broker; make the change there"
+    [[ $1 =~ ^[[:alnum:]_][[:alnum:]_.-]{0,63}$ && ! $1 =~ ^(glycast|status|health)$ ]] ||
+        fail "a login is a person's name in the settings, bridge, or homeassistant"
+}
+
+allow_topic() {
+    local level='([^/+#[:space:][:cntrl:]][^/+#[:cntrl:]]*|\+)' rule
+    check_login "$1"
+    [[ $2 =~ ^/?[^/+#]+(/$level)*(/#)?$ && ! $2 =~ [[:cntrl:]]|^glycast(/|$)|^[[:space:]] ]] ||
+        fail "the topic is a mapping's, such as home/cgm; it starts with neither a wildcard nor glycast/"
+    rule="# $1 feeds $2"
+    grep -qxF "$rule" "$access_list" ||
+        printf '\n%s\nuser %s\ntopic write %s\nuser glycast\ntopic read %s\n' "$rule" "$1" "$2" "$2" >>"$access_list"
+    "$systemctl" reload mosquitto.service
+    say "$1 may now write $2, and the gateway may read it."
+}
+
 add_login() {
     local password
-    has_own_mosquitto || fail "this installer did not set up your broker; make the login there"
-    [[ $1 =~ ^[[:alnum:]_][[:alnum:]_.-]{0,63}$ && ! $1 =~ ^(glycast|status|health)$ ]] ||
-        fail "a login is a person's name in the settings, or homeassistant"
+    check_login "$1"
     password=$(new_password)
     set_password "$1" <<<"$password"
     "$systemctl" reload mosquitto.service

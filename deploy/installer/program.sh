@@ -37,6 +37,11 @@ as_glycast() {
     (cd / && setpriv "${ids[@]}" env "NUMBA_CACHE_DIR=${NUMBA_CACHE_DIR:-$cache}" "$@")
 }
 
+# A round of learning may take 800 MB, so a machine with less than 2 GB is spared the trainer.
+extras() {
+    if (($(awk '$1 == "MemTotal:" { print $2 }' /proc/meminfo) > 1500000)); then echo apprise,train; else echo apprise; fi
+}
+
 build_release() {
     mkdir -p "$opt/releases"
     exec 9<"$opt"
@@ -46,7 +51,8 @@ build_release() {
     chmod 755 "$release"
     say "Installing glycast into $release"
     "$python" -m venv "$release"
-    "$release/bin/pip" install -q --no-cache-dir --prefer-binary -c "$deploy/../constraints.txt" "$(dirname "$deploy")" ||
+    "$release/bin/pip" install -q --no-cache-dir --prefer-binary -c "$deploy/../constraints.txt" \
+        "$(dirname "$deploy")[$(extras)]" ||
         fail "pip could not install glycast, for the reason above; nothing that ran before has changed"
     ln -s "$(echo "$release"/lib/python3*/site-packages/glycast/exported_models/population)" "$release/population"
     [[ -e $opt/current ]] || point_at "$release"

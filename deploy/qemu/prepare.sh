@@ -55,6 +55,7 @@ cat >"$folder/python" <<WRAPPER
 unset OPENBLAS_CORETYPE
 export PYTHONHOME="$sysroot/usr" PYTHONPATH="$checkout/edge:$checkout/trainer:$folder/packages"
 export NUMBA_CACHE_DIR="$folder/numba"
-exec "$qemu" -cpu cortex-a72 -L "$sysroot" "$sysroot/usr/bin/python3" "\$@"
+# With -0, Python takes this script for its own executable, so its child processes are emulated too.
+exec "$qemu" -cpu cortex-a72 -L "$sysroot" -0 "$folder/python" "$sysroot/usr/bin/python3" "\$@"
 WRAPPER
 chmod +x "$folder/python"

@@ -7,4 +7,4 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 # The matrices are tiny: idle BLAS threads would only cost memory and CPU.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

@@ -12,6 +12,7 @@ from glycast.errors import GlycastError
 
 # Each module has add_arguments(parser) and run(args) -> exit status.
 COMMANDS = {
+    "setup": ("glycast.commands.setup", "from a few questions to a first reading and a phone that rings"),
     "demo": ("glycast_trainer.commands.demo", "the whole path, on a simulated person or on your own file"),
     "import": ("glycast_trainer.commands.import_", "print exports from devices and apps as one diary"),
     "train": ("glycast_trainer.commands.train", "fit one person's model and write a bundle"),
@@ -21,14 +22,18 @@ COMMANDS = {
     "log": ("glycast.commands.log", "send a reading, dose, meal or exercise to the gateway"),
     "watch": ("glycast.commands.watch", "follow forecasts and alerts in a terminal"),
     "snooze": ("glycast.commands.snooze", "quieten one kind of alert for a while"),
+    "sensor-off": ("glycast.commands.sensor_off", "say that no sensor is worn for now"),
     "what-if": ("glycast.commands.what_if", "ask how a meal, dose or exercise would move the forecast"),
     "export": ("glycast.commands.export", "print the gateway's stored events as a diary"),
-    "doctor": ("glycast.commands.doctor", "check the bundle, broker, clock, disk and feeds"),
+    "restore": ("glycast.commands.restore", "put a diary, such as export wrote, into the gateway's journal"),
+    "learn": ("glycast_trainer.commands.learn", "learn from the gateway's journal, and keep the model if it is better"),
+    "test-alert": ("glycast.commands.test_alert", "ring your phones by the way that a real alert takes"),
+    "doctor": ("glycast.commands.doctor", "check the bundle, broker, clock, disk, feeds and phones"),
     "cohort": ("glycast_trainer.commands.cohort", "train a folder of people in parallel"),
     "series": ("glycast_trainer.commands.series", "fit the HCNN to any evenly sampled series and run it on"),
     "population": ("glycast_trainer.commands.population", "rebuild the population model from many diaries"),
 }
-TRAINER_PACKAGES = {"jax", "jaxlib", "optax", "scipy", "onnx", "openpyxl", "defusedxml"}
+TRAINER_PACKAGES = {"scipy", "onnx", "openpyxl", "defusedxml", "xlrd"}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -10,7 +10,7 @@ from typing import NamedTuple, TextIO
 
 from glycast.errors import GlycastError
 from glycast.events import Event
-from glycast.parsing import event_fields, parse_event
+from glycast.parsing import event_fields, needs_unit, parse_event
 
 COLUMNS = ("time", "kind", "value", "detail")
 OPTIONAL_COLUMNS = ("minutes", "id")
@@ -20,6 +20,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
 class BadRow(NamedTuple):
+    """A row that was refused, and why."""
+
     line: int
     error: GlycastError
     fields: Mapping[str, str]
@@ -28,6 +30,7 @@ class BadRow(NamedTuple):
 def write_diary(events: Sequence[Event], out: TextIO) -> None:
     """Glucose is written in mg/dL. An optional column is there only if some event needs it."""
     columns = COLUMNS + tuple(name for name in OPTIONAL_COLUMNS if any(getattr(e, name) is not None for e in events))
+    columns += ("unit",) if any(map(needs_unit, events)) else ()
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(columns)
     for event in events:

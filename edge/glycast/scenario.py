@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from glycast.core.alerts.book import check_snooze
+from glycast.core.alerts.snoozes import check_snooze
 from glycast.core.drive import driver_at
 from glycast.core.monitor import Monitor
 from glycast.core.outputs import Output, Rejection
 from glycast.errors import GlycastError
 from glycast.parsing import payload_items
-from glycast.settings import PersonSettings, Table
+from glycast.settings import PersonSettings, SettingsSection
 from glycast.settings.people import read_person
 from glycast.times import MINUTE_S, format_time, parse_time
 
@@ -27,6 +27,8 @@ _LONGEST_MIN = 366 * 1440
 
 
 class Step(NamedTuple):
+    """One thing that happens to the gateway."""
+
     time_s: float
     action: str  # send, retained, payload, snooze, clock or restart
     argument: Any = None
@@ -34,6 +36,8 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Scenario:
+    """A scenario file, read and put in order of time."""
+
     title: str
     person: PersonSettings | None
     start_s: float
@@ -43,7 +47,7 @@ class Scenario:
 
 def read_scenario(path: Path) -> Scenario:
     try:
-        root = Table(tomllib.loads(path.read_text(encoding="utf-8-sig")), file=path)
+        root = SettingsSection(tomllib.loads(path.read_text(encoding="utf-8-sig")), file=path)
     except ValueError as error:
         raise GlycastError(f"{path} is not valid TOML: {error}") from None
     if not (version := root.whole("scenario", 0, 1, 10**9)):
@@ -82,11 +86,13 @@ def play_scenario(scenario: Scenario, forecaster: "Forecaster", person: PersonSe
     yield from driver.wait_until(scenario.end_s)
 
 
-def _steps(table: Table, start_s: float) -> Iterator[Step]:
+def _steps(table: SettingsSection, start_s: float) -> Iterator[Step]:
     def dated(fields: Any, default_s: float) -> Any:
         if not isinstance(fields, Mapping):
             raise table.error("send", "must hold events, each a table")
-        at_min = Table(fields, f"{table.name}.send", table.file).number("at", None, -_LONGEST_MIN, _LONGEST_MIN)
+        at_min = SettingsSection(fields, f"{table.name}.send", table.file).number(
+            "at", None, -_LONGEST_MIN, _LONGEST_MIN
+        )
         return {"time": format_time(default_s if at_min is None else start_s + at_min * MINUTE_S), **fields}
 
     time_s = start_s + table.number("at", 0, 0, _LONGEST_MIN) * MINUTE_S
@@ -109,7 +115,7 @@ def _steps(table: Table, start_s: float) -> Iterator[Step]:
     if (payload := table.text("payload", None)) is not None:
         yield Step(time_s, "payload", payload)
     if (snooze := table.table("snooze")).values:
-        kind, minutes = snooze.required_text("kind"), snooze.number("minutes", 30, 0, 1440)
+        kind, minutes = snooze.required_text("kind"), snooze.number("minutes", 30, 0, _LONGEST_MIN)
         check_snooze(kind, minutes)
         snooze.finish()
         yield Step(time_s, "snooze", (kind, minutes))

@@ -1,14 +1,16 @@
 """Published messages as lines for a person to read."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from typing import Any
 
+from glycast.published_curves import UNTREATED, USUAL, expected_low_s
 from glycast.times import MINUTE_S, clock_time, parse_time
 from glycast.units import MMOL_L
 
 _HORIZONS_MIN = (30, 60, 120)
+_LOW_MG_DL = 70.0
 
 
 def json_object(payload: bytes) -> dict[str, Any]:
@@ -24,14 +26,28 @@ def number(value: float, unit: str) -> str:
     return f"{value:.1f}" if unit == MMOL_L else f"{value:.0f}"
 
 
-def band(forecast: Mapping[str, Any], minutes: int) -> str:
+def band(forecast: Mapping[str, Any], minutes: int, curve: Sequence[str] = USUAL) -> str:
     """Such as `131 (112-150)`."""
     index, unit = minutes // forecast["step_min"], forecast["unit"]
-    mean, lower, upper = (number(forecast[name][index], unit) for name in ("mean", "lower", "upper"))
+    mean, lower, upper = (number(forecast[name][index], unit) for name in curve)
     return f"{mean} ({lower}-{upper})"
 
 
-def forecast_line(forecast: Mapping[str, Any], zone: tzinfo, now_s: float) -> str:
+def low_warning(forecast: Mapping[str, Any], zone: tzinfo, now_s: float, low_mg_dl: float = _LOW_MG_DL) -> str:
+    """Such as `LOW at about 03:35`; empty if the untreated curve has no low."""
+    if (low_s := expected_low_s(forecast, low_mg_dl, now_s)) is None:
+        return ""
+    return f"LOW at about {clock_time(low_s, zone)}" if low_s > now_s + MINUTE_S else "LOW now"
+
+
+def usual_text(forecast: Mapping[str, Any], is_low_expected: bool) -> str:
+    """Beside a low it says what it counts on, so that it is not taken for a reason to do nothing."""
+    value = number(forecast["mean"][_HORIZONS_MIN[-1] // forecast["step_min"]], forecast["unit"])
+    proviso = ", but only with food that you have not eaten yet" if is_low_expected else ""
+    return f"as you usually go on: {value} in {_HORIZONS_MIN[-1] // 60} hours{proviso}"
+
+
+def forecast_line(forecast: Mapping[str, Any], zone: tzinfo, now_s: float, low_mg_dl: float = _LOW_MG_DL) -> str:
     time_s, unit = parse_time(forecast["time"]), forecast["unit"]
     if now_s > parse_time(forecast["expires"]):
         return f"{clock_time(time_s, zone)}  the forecast has expired, {(now_s - time_s) / MINUTE_S:.0f} min old"
@@ -40,14 +56,22 @@ def forecast_line(forecast: Mapping[str, Any], zone: tzinfo, now_s: float) -> st
         age_min = (now_s - parse_time(last["time"])) / MINUTE_S
         reading = last.get("detail", "").upper() or f"{number(last['value'], unit)} {unit}"
         reading += f", {age_min:.0f} min ago" if age_min >= 2 else ""
-    ahead = "  ".join(f"+{minutes} min {band(forecast, minutes)}" for minutes in _HORIZONS_MIN)
-    return f"{clock_time(time_s, zone)}  {reading}  {ahead}"
+    # A gateway of the first release publishes no untreated curve.
+    label, curve = ("if you do nothing", UNTREATED) if "untreated" in forecast else ("as you usually go on", USUAL)
+    ahead = [f"+{minutes} min {band(forecast, minutes, curve)}" for minutes in _HORIZONS_MIN]
+    parts = filter(None, (low_warning(forecast, zone, now_s, low_mg_dl), *ahead))
+    return f"{clock_time(time_s, zone)}  {reading}  {label}: {'  '.join(parts)}"
 
 
-def message_lines(name: str, body: Mapping[str, Any], retained: bool, zone: tzinfo, now_s: float) -> list[str]:
+def message_lines(
+    name: str, body: Mapping[str, Any], retained: bool, zone: tzinfo, now_s: float, low_mg_dl: float = _LOW_MG_DL
+) -> list[str]:
     when = clock_time(parse_time(body["time"]), zone)
     if name == "forecast":
-        return [forecast_line(body, zone, now_s)]
+        lines = [forecast_line(body, zone, now_s, low_mg_dl)]
+        if "untreated" in body and now_s <= parse_time(body["expires"]):
+            lines.append(f"{'':{len(when)}}  ({usual_text(body, bool(low_warning(body, zone, now_s, low_mg_dl)))})")
+        return lines
     if name == "alert":
         return [f"{when}  {'cleared' if body['state'] == 'cleared' else 'ALERT'}  {body['message']}"]
     if name == "alerts" and retained:

@@ -1,6 +1,7 @@
 """Times as text."""
 
 from datetime import datetime, tzinfo
+from functools import lru_cache
 from time import gmtime, strftime
 
 from glycast.errors import GlycastError
@@ -26,6 +27,7 @@ def parse_time(text: object, zone: tzinfo | None = None) -> float:
     return round(moment.timestamp(), 3)
 
 
+@lru_cache(maxsize=16)  # the messages of one moment name the same few times
 def format_time(time_s: float) -> str:
     """ISO 8601 in UTC, with milliseconds only where there are some."""
     seconds, milliseconds = divmod(round(time_s * 1000), 1000)

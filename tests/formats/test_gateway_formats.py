@@ -5,10 +5,10 @@ import shutil
 from datetime import time
 from pathlib import Path
 
-from glycast.core.alerts.book import AlertBook
+from glycast.core.alerts.tracker import AlertTracker
 from glycast.diary import read_diary
 from glycast.events import Event
-from glycast.gateway.journal import Journal, stored_events
+from glycast.gateway.storage.journal import Journal, stored_events
 from glycast.settings import AlertSettings, PersonSettings, load_settings
 from support.gateways import UTC
 
@@ -37,7 +37,7 @@ def test_journal(tmp_path):
     shutil.copy(HERE / "journal-v1.sqlite", tmp_path / "journal.sqlite")
     assert stored_events(tmp_path, None) == EVENTS
     with contextlib.closing(Journal(tmp_path)) as journal:
-        store, book = journal.store("me"), AlertBook(PersonSettings(), UTC)
+        store, book = journal.store("me"), AlertTracker(PersonSettings(), UTC)
         assert store.find(Event(0.0, "", 0.0, id="gone")).deleted
         book.restore(store.alert_state(), EVENTS[-1].time_s)
         assert [(each.kind, each.snoozed_until_s) for each in book.summary(0).active] == [("low", 1772352300.0)]

@@ -12,7 +12,7 @@ import subprocess
 import time
 from contextlib import contextmanager
 
-from glycast.gateway.embedded import EmbeddedBroker
+from glycast.gateway.mqtt.embedded_broker import EmbeddedBroker
 from glycast.settings import BrokerSettings
 
 MOSQUITTO = shutil.which("mosquitto", path=os.environ.get("PATH", "") + ":/usr/sbin:/usr/local/sbin")

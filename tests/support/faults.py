@@ -6,13 +6,16 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from glycast.events import event_key, settle
-from glycast.gateway.journal import stored_events
+from glycast.gateway.storage.journal import stored_events
 from glycast.parsing import event_fields
 from glycast.times import format_time
 from glycast_trainer.simulation import simulate
 from support.broker import running_broker, wait_until
 from support.gateways import GatewayProcess, ending_now, last_replayed_forecast, without_reading
 from support.listener import Listener
+
+# The shipped queue. A gateway that is killed again and again falls behind, and Mosquitto's default drops past 1,000.
+BROKER_SETTINGS = "allow_anonymous true\nmax_queued_messages 30000"
 
 
 class Outcome(NamedTuple):
@@ -30,7 +33,7 @@ def fault_run(folder, bundle, event_count, kills, restarts, seed=0):
     faults = chance.sample(["kill"] * kills + ["restart"] * restarts, kills + restarts)
     state, model, caught_busy = folder / "state", ["--model", bundle] if bundle else [], 0
     with (
-        running_broker(folder) as broker,
+        running_broker(folder, extra=BROKER_SETTINGS) as broker,
         Listener(broker.port, ["glycast/me/forecast"]) as sender,
         GatewayProcess("--broker", broker.url, "--state", state, *model) as gateway,
     ):

@@ -1,10 +1,22 @@
-"""A real gateway on a real broker, with a feed's tables in its settings file."""
+"""What feeds are tested on: a real gateway on a real broker, or the core alone behind the plug-ins' interface."""
 
+import json
+import math
+import threading
 from contextlib import contextmanager
+from zoneinfo import ZoneInfo
 
-from glycast.gateway.plugins import PluginHost
-from glycast.settings import load_settings
+from glycast.core.monitor import Monitor
+from glycast.core.person_clock import ClockReading
+from glycast.core.store import MemoryStore
+from glycast.errors import NotStoredError
+from glycast.events import settle
+from glycast.gateway.plugins.interface import load_plugins
+from glycast.gateway.plugins.running import PluginHost
+from glycast.settings import PersonSettings, Settings, load_settings
 from support.gateways import quick_bundle, running_gateway
+
+NOON_S = 1773489600.0  # 2026-03-14T12:00:00Z
 
 
 @contextmanager
@@ -15,3 +27,84 @@ def fed_gateway(folder, broker, tables):
     with running_gateway(load_settings(path, broker.url)) as gateway:
         host = PluginHost("test", gateway)
         yield lambda kind: [event for event in host.events("me", 0) if event.kind == kind]
+
+
+class StateInMemory:
+    def __init__(self):
+        self.texts = {}
+
+    def get(self, key, default=None):
+        return json.loads(self.texts[key]) if key in self.texts else default
+
+    def items(self, prefix=""):
+        return {key: self.get(key) for key in sorted(self.texts) if key.startswith(prefix)}
+
+    def put(self, key, value):
+        self.texts[key] = json.dumps(value)
+
+    def delete(self, key):
+        self.texts.pop(key, None)
+
+
+class CoreHost:
+    """A plug-in's host for one person: the real core with no model, a store in memory, and `time_s` for a clock."""
+
+    def __init__(self, time_s):
+        self.time_s, self.settings = time_s, Settings()
+        self.submitted, self.rejected, self.states = [], [], {}
+        self._monitor = Monitor(PersonSettings(), self.zone("me"), None, MemoryStore(), self._moment())
+        self._loop = threading.RLock()
+        self.is_disk_full, self.profiles = False, []
+
+    def now_s(self):
+        return self.time_s
+
+    def zone(self, _):
+        return ZoneInfo("UTC")
+
+    def submit(self, _, items):
+        with self._loop:
+            reasons = [rejection.reason for rejection in self._monitor.submit(items, self._moment())]
+            self.submitted += items
+            self.rejected += reasons
+        return reasons
+
+    def use_profile(self, _, profile):
+        self.profiles.append(profile)
+
+    def reject(self, _, reason):
+        self.rejected.append(reason)
+
+    def events(self, _="me", since_s=0, until_s=math.inf):
+        with self._loop:
+            return [event for event in self._monitor.store.page(since_s, 10**9) if event.time_s <= until_s]
+
+    def rows(self, *kinds, since_s=0):
+        """The standing events as text: minutes from NOON_S, kind, value, and any detail and minutes."""
+        return [
+            f"{(event.time_s - NOON_S) / 60:.0f} {event.kind} {round(event.value, 1 if event.is_reading else 3):g}"
+            + (f" {event.detail}" if event.detail else "")
+            + (f" {event.minutes:g}" if event.minutes else "")
+            for event in settle(self._monitor.store.versions.values())
+            if event.time_s >= since_s and (event.kind in kinds or not kinds)
+        ]
+
+    def durably(self, change):
+        with self._loop:
+            result = change()
+        if self.is_disk_full:
+            raise NotStoredError("the journal cannot be written (disk full); make room")
+        return result
+
+    def state(self, owner):
+        return self.states.setdefault(owner, StateInMemory())
+
+    def _moment(self):
+        return ClockReading(self.time_s, self.time_s)
+
+
+def feed_from(folder, table):
+    """The one plug-in that this table of settings asks for, not started."""
+    (folder / "glycast.toml").write_text(table, encoding="utf-8")
+    (plugin,) = load_plugins(load_settings(folder / "glycast.toml")).values()
+    return plugin

@@ -17,8 +17,10 @@ from zoneinfo import ZoneInfo
 from glycast.diary import write_diary
 from glycast.gateway.daemon import Gateway
 from glycast.gateway.models import load_model
+from glycast.gateway.plugins.interface import load_plugins
+from glycast.gateway.plugins.running import PluginHost
 from glycast.model.bundle import save_bundle
-from glycast.settings import PersonSettings, Settings
+from glycast.settings import PersonSettings, Settings, load_settings
 from support.broker import PATIENCE_S, wait_until
 
 GLYCAST = [sys.executable, "-m", "glycast"]
@@ -29,11 +31,25 @@ UTC = ZoneInfo("UTC")
 def quick_bundle(method="lm-lem"):
     """The folder of a bundle fitted to a simulated person, made once for the whole run. Copy it to change it."""
     from glycast_trainer.simulation import simulate
+
+    return _saved_bundle(simulate(14), method)
+
+
+@functools.cache
+def stranger_bundle():
+    """A bundle that any simulated person can beat: fitted a year earlier, to someone whose glucose runs far higher."""
+    from glycast_trainer.simulation import START_S, simulate
+
+    events = simulate(6, sensor=False, start_s=START_S - 365 * 86400)
+    return _saved_bundle([replace(e, value=e.value + 120) if e.is_reading else e for e in events], "lm-lem")
+
+
+def _saved_bundle(events, method):
     from glycast_trainer.training import TrainOptions, train
 
     folder = Path(tempfile.mkdtemp(prefix="glycast-bundle-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    bundle = train(simulate(14), TrainOptions(method=method, zone=UTC, seed=0), progress=lambda *_, **__: None)
+    bundle = train(events, TrainOptions(method=method, zone=UTC, seed=0), progress=lambda *_, **__: None)
     save_bundle(bundle, folder / "bundle")
     return folder / "bundle"
 
@@ -62,7 +78,7 @@ def running_gateway(settings, clock=None, online=True, **options):
     thread.start()
     try:
         wait_until(
-            lambda: failures or gateway.ready.is_set() or (not online and hasattr(gateway, "ward")), "the gateway"
+            lambda: failures or gateway.ready.is_set() or (not online and hasattr(gateway, "scheduler")), "the gateway"
         )
         if not failures:
             yield gateway
@@ -73,11 +89,21 @@ def running_gateway(settings, clock=None, online=True, **options):
         raise failures[0]
 
 
+def host_of(gateway):
+    """A running gateway, as a plug-in sees it."""
+    return PluginHost("test", gateway)
+
+
+def open_plugins(settings_file):
+    """The plug-ins that the file asks for, checked but not started."""
+    return load_plugins(load_settings(settings_file))
+
+
 class GatewayProcess:
     """`glycast run`. Its log goes through a pipe, so that a limit on file sizes does not touch it."""
 
-    def __init__(self, *arguments, prefix=(), **options):
-        self._command, self._options = [*prefix, *GLYCAST, "run", *map(str, arguments)], options
+    def __init__(self, *arguments, prefix=(), program=GLYCAST, **options):
+        self._command, self._options = [*prefix, *program, "run", *map(str, arguments)], options
         self.log = ""
 
     def start(self):

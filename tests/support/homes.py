@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from glycast.gateway.clock import ManualClock
-from glycast.gateway.plugins import PluginHost
-from glycast.settings import Table
+from glycast.gateway.plugins.running import PluginHost
+from glycast.settings import SettingsSection
 from glycast.times import format_time, parse_time
 from support.gateways import quick_settings, running_gateway
 
@@ -37,7 +37,7 @@ def running_home(folder, broker, tables, people=("me",), **person):
     settings = replace(
         settings,
         people={name: replace(each, **person) for name, each in settings.people.items()},
-        plugins={name: [Table(values, name)] for name, values in tables.items()},
+        plugins={name: [SettingsSection(values, name)] for name, values in tables.items()},
     )
     clock = ManualClock(NOON_S)
     with running_gateway(settings, clock) as gateway:

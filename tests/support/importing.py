@@ -4,9 +4,13 @@ import contextlib
 import csv
 import io
 import json
+from dataclasses import astuple
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from glycast.cli import main
+from glycast_trainer.readers.common.options import ReadOptions
+from glycast_trainer.sources import read_sources
 
 
 class Imported(NamedTuple):
@@ -39,3 +43,9 @@ def import_contents(folder, *contents, flags=(), zone="UTC"):
         text = json.dumps(content, indent=1) if isinstance(content, list) else content
         path.write_bytes(text if isinstance(text, bytes) else text.encode())
     return run_import(*paths, *flags, zone=zone)
+
+
+def therapy_of(folder, content, **options):
+    """The sensitivity, carb ratio and daily dose that a file states."""
+    (path := folder / "export").write_text(json.dumps(content) if isinstance(content, list) else content, "utf-8")
+    return astuple(read_sources([str(path)], ReadOptions(ZoneInfo("UTC"), **options), lambda _: None).therapy)

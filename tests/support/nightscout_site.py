@@ -2,6 +2,9 @@
 
 Newest first; `count` defaults to 10 entries, 100 treatments (1,000 with a filter) and 10 profiles; with no filter on
 the date only four days are searched; entries compare `date` as a number and treatments `created_at` as text.
+A posted treatment replaces the one with its `identifier`, else its `_id`, else its time and `eventType`, and loses
+its amounts of zero. A posted entry replaces the one of its time and type. A deletion leaves no trace, so an `_id`
+can come back. Of two profiles with one start, the later one comes first.
 """
 
 import gzip
@@ -17,6 +20,7 @@ from itertools import count
 from urllib.parse import parse_qsl, urlsplit
 
 TOKEN = "glycast-0123456789abcdef"
+_DROPPED_IF_ZERO = ("carbs", "insulin", "percent", "relative", "notes")
 _COMPARE = {None: operator.eq, "gte": operator.ge, "gt": operator.gt, "lte": operator.le, "lt": operator.lt}
 
 
@@ -31,19 +35,41 @@ class FakeSite:
         self.trouble = None  # a function of the request handler, which answers in the site's place
         self.url = ""
         self._ids = count()
+        self._entries_by_date = {}
 
     def add_entry(self, time_s, sgv):
-        self.entries.append({"_id": f"{next(self._ids):024x}", "type": "sgv", "date": round(time_s * 1000), "sgv": sgv})
-        return self.entries[-1]
+        date = round(time_s * 1000)
+        if (entry := self._entries_by_date.get(date)) is None or entry not in self.entries:
+            self.entries.append(entry := {"_id": self._new_id(), "type": "sgv", "date": date})
+            self._entries_by_date[date] = entry
+        entry["sgv"] = sgv
+        return entry
 
     def add_treatment(self, time_s, event_type, **fields):
-        key = f"{next(self._ids):024x}"
-        self.treatments.append({"_id": key, "created_at": iso(time_s), "eventType": event_type, **fields})
+        """As POST or PUT."""
+        posted = {"created_at": iso(time_s), "eventType": event_type}
+        posted |= {name: value for name, value in fields.items() if value or name not in _DROPPED_IF_ZERO}
+        names = next(([name] for name in ("identifier", "_id") if name in posted), ["created_at", "eventType"])
+        known = next((old for old in self.treatments if all(old.get(name) == posted[name] for name in names)), None)
+        if known:
+            self.delete(known)
+        self.treatments.append({"_id": known["_id"] if known else self._new_id(), **posted})
         return self.treatments[-1]
 
-    def add_profile(self, rate):
-        store = {"A": {"timezone": "UTC", "basal": [{"time": "00:00", "value": rate}]}}
-        self.profile.append({"startDate": iso(1.6e9), "defaultProfile": "A", "store": store})
+    def add_profile(self, rate, start_s=1.6e9, **settings):
+        """`rate` is units an hour all day, or a dictionary of them by the clock time at which they start."""
+        rates = rate if isinstance(rate, dict) else {"00:00": rate}
+        plan = {"timezone": "UTC", "basal": [{"time": clock, "value": value} for clock, value in rates.items()]}
+        store = {"A": plan | settings}
+        self.profile.append({"_id": self._new_id(), "startDate": iso(start_s), "defaultProfile": "A", "store": store})
+        return self.profile[-1]
+
+    def delete(self, document):
+        for collection in (self.entries, self.treatments, self.profile):
+            collection[:] = [other for other in collection if other["_id"] != document["_id"]]
+
+    def _new_id(self):
+        return f"{next(self._ids):024x}"
 
     def find(self, collection, query):
         field = {"entries": "date", "treatments": "created_at", "profile": "startDate"}[collection]
@@ -55,7 +81,28 @@ class FakeSite:
             tests.append((field, operator.ge, since_s * 1000 if field == "date" else iso(since_s)))
         documents = list(getattr(self, collection))
         found = [d for d in documents if all(name in d and test(d[name], value) for name, test, value in tests)]
-        return sorted(found, key=operator.itemgetter(field), reverse=True)[: int(query.get("count", default_count))]
+        found.sort(key=operator.itemgetter(field, "_id"), reverse=True)
+        return found[: int(query.get("count", default_count))]
+
+
+def random_treatment(chance):
+    """Amounts and times are few, so that copies and collisions are common."""
+    return chance.choice(
+        [
+            ("Correction Bolus", {"insulin": chance.choice([2, 5, 5000])}),
+            ("Meal Bolus", {"insulin": chance.choice([0, 5]), "carbs": chance.choice([0, 30, 60, -20])}),
+            ("Bolus Wizard", {"insulin": 5, "carbs": 30}),
+            ("Carb Correction", {"carbs": 30, "duration": chance.choice([0, 60, 420])}),
+            ("Combo Bolus", {"insulin": 2, "relative": 1.5, "duration": 90}),
+            ("Correction Bolus", {"insulin": 5, "isValid": False}),
+            ("Temp Basal", {"absolute": chance.choice([0, 2]), "duration": chance.choice([0, 30, 240])}),
+            ("Temp Basal", {"percent": 50, "duration": 120}),
+            ("Note", {"notes": chance.choice(["PumpSuspend", "PumpResume", "PumpResume"])}),
+            ("Profile Switch", {"profile": "A", "percentage": 80, "duration": chance.choice([0, 90])}),
+            ("BG Check", {"glucose": 110, "units": "mg/dl"}),
+            ("<none>", {"insulin": 18, "notes": "Long-Acting"}),
+        ]
+    )
 
 
 class Handler(BaseHTTPRequestHandler):

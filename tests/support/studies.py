@@ -9,9 +9,9 @@ from glycast.cli import main
 from glycast.diary import write_diary
 from glycast.events import Event
 from glycast_trainer.evaluation.split import split_by_time
-from glycast_trainer.evaluation.study import conduct
+from glycast_trainer.evaluation.study import evaluate_person
+from glycast_trainer.event_columns import tabulate
 from glycast_trainer.simulation import START_S
-from glycast_trainer.table import tabulate
 from glycast_trainer.training import TrainOptions
 from support.models import UTC, person
 
@@ -23,10 +23,14 @@ class Ran(NamedTuple):
 
 
 def glycast(*arguments):
+    return run_command(*arguments, "--timezone", "UTC")
+
+
+def run_command(*arguments):
     out, err = io.StringIO(), io.StringIO()
     with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
         try:
-            status = main([*map(str, arguments), "--timezone", "UTC"])
+            status = main(list(map(str, arguments)))
         except SystemExit as stop:
             status = stop.code
     return Ran(status, out.getvalue(), err.getvalue())
@@ -52,4 +56,4 @@ def readings(values, every_min=5):
 @cache
 def study_of(sensor):
     split = split_by_time(person(sensor, 7 if sensor else 18), UTC)
-    return conduct(split, ["lm-lem"], TrainOptions(zone=UTC), lambda _: None)
+    return evaluate_person(split, ["lm-lem"], TrainOptions(zone=UTC), lambda _: None)

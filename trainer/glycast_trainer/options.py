@@ -9,10 +9,13 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from glycast.errors import GlycastError
+from glycast.therapy import Therapy
 from glycast.zones import find_zone
 from glycast_trainer.fitting.spec import TABLE_1
 from glycast_trainer.mixing.modes import Period
 from glycast_trainer.networks.design import CELLS, DECODERS, SCHEDULES, Design, Schedule
+from glycast_trainer.trees.boosting import Boosting
+from glycast_trainer.untreated.arguments import add_therapy_arguments, therapy_from_arguments
 
 METHODS = (*TABLE_1, "gru", "esn", "hcnn", "ensemble")
 MOST_LABELS = 8
@@ -20,6 +23,8 @@ MOST_LABELS = 8
 
 @dataclass(frozen=True)
 class TrainOptions:
+    """The options of `glycast train`."""
+
     method: str = "ensemble"
     zone: ZoneInfo = field(default_factory=lambda: find_zone(None))
     seed: int = 0
@@ -32,6 +37,8 @@ class TrainOptions:
     asymmetric_cost: bool = False
     periods: tuple[Period, ...] = ()
     population: Path | None = None  # a bundle to start from, instead of the one shipped
+    boosting: Boosting = field(default_factory=Boosting)
+    therapy: Therapy = field(default_factory=Therapy)
 
 
 def whole_number(least: int, most: int) -> Callable[[str], int]:
@@ -49,6 +56,10 @@ def add_training_arguments(parser: argparse.ArgumentParser) -> None:
         "--seed", type=whole_number(0, 2**32 - 1), default=0, help="the same seed gives the same bundle"
     )
     parser.add_argument("--population", type=Path, metavar="BUNDLE", help="start from this population model")
+    parser.add_argument(
+        "--keep-implausible", action="store_true", help="learn even from what `import` calls beyond belief"
+    )
+    add_therapy_arguments(parser)
     add = parser.add_argument_group("the RNN with its error model").add_argument
     add("--paper", action="store_true", help="the paper's setting: 15-minute steps, exact readings, no time of day")
     add("--step-min", type=whole_number(1, 30), help="minutes a step (5)")
@@ -77,7 +88,9 @@ def network_options(args: argparse.Namespace, schedule: Schedule) -> tuple[Desig
     return design, replace(schedule, bptt=args.bptt, clip_norm=clip_norm, updates=args.updates or schedule.updates)
 
 
-def training_options(args: argparse.Namespace, method: str = "ensemble") -> TrainOptions:
+def training_options(
+    args: argparse.Namespace, method: str = "ensemble", therapy: Therapy | None = None
+) -> TrainOptions:
     zone = find_zone(args.timezone)
     design, schedule = network_options(args, Schedule())
     return TrainOptions(
@@ -93,6 +106,7 @@ def training_options(args: argparse.Namespace, method: str = "ensemble") -> Trai
         asymmetric_cost=args.cost == "gmse",
         periods=_read_periods(args.modes, zone) if args.modes else (),
         population=args.population,
+        therapy=therapy_from_arguments(args) if therapy is None else therapy,
     )
 
 

@@ -7,28 +7,28 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from glycast.events import Event
-from glycast.model.bands import PLAIN_COEFFICIENTS
 from glycast.model.bundle import Bundle
+from glycast.model.experts.ensemble import Ensemble
+from glycast.model.features.history import blank_history
 from glycast.model.forecast import Floats
-from glycast.model.history import blank_history
-from glycast.model.panel import Panel
+from glycast.model.mixing.bands import PLAIN_COEFFICIENTS
 from glycast_trainer.assembly import Trained, TrainedNetwork, as_experts, assemble
+from glycast_trainer.event_columns import EventColumns, is_dense, tabulate
 from glycast_trainer.export.networks import echo_to_onnx, network_to_onnx
 from glycast_trainer.fitting.alternate import Fit, fit
 from glycast_trainer.fitting.error_search import model_from_shape
 from glycast_trainer.fitting.priors import build_rnn, prior_for
 from glycast_trainer.fitting.spec import TABLE_1, Spec
 from glycast_trainer.mixing.calibration import fit_band
-from glycast_trainer.mixing.lessons import gather_lessons, pooled
 from glycast_trainer.mixing.modes import fit_modes
-from glycast_trainer.mixing.votes import usual_weights
+from glycast_trainer.mixing.validation import gather_validation, pooled
+from glycast_trainer.mixing.weights import population_weights
 from glycast_trainer.networks.architecture import initial_weights
 from glycast_trainer.networks.bptt import train_network
 from glycast_trainer.networks.design import Design, Schedule
 from glycast_trainer.networks.echo import fit_echo
 from glycast_trainer.networks.examples import Examples, joined, make_examples
 from glycast_trainer.networks.thinning import as_meter, with_fewer_logs, with_gaps
-from glycast_trainer.table import Table, is_dense, tabulate
 
 SCHEDULE = Schedule(updates=3000, learning_rate=3e-3, batch=64, weight_decay=0.1)
 # The share of training for each kind of example.
@@ -39,11 +39,11 @@ _ECHO_ROWS = 6000  # of each diary and copy
 _JUDGED_DAYS = {True: 5, False: 40}  # at the end of each diary, for dense readings and for sparse
 
 
-def _last(table: Table, readings: int) -> Table:
+def _last(table: EventColumns, readings: int) -> EventColumns:
     return table.rows(table.time_min >= table.time_min[table.is_reading][-readings:][0])
 
 
-def population_examples(tables: Sequence[Table], seed: int) -> tuple[list[Examples], Floats]:
+def population_examples(tables: Sequence[EventColumns], seed: int) -> tuple[list[Examples], Floats]:
     """Everyone's diaries and thinned copies, and each row's share. A long diary counts by the root of its length."""
     random = np.random.default_rng(seed)
     kinds: dict[str, list[Examples]] = {kind: [] for kind in _SHARES}
@@ -62,7 +62,7 @@ def population_examples(tables: Sequence[Table], seed: int) -> tuple[list[Exampl
     return [diary for diaries in kinds.values() for diary in diaries], np.concatenate(shares)
 
 
-def _usual_fit(tables: Sequence[Table], spec: Spec, seed: int) -> Fit:
+def _usual_fit(tables: Sequence[EventColumns], spec: Spec, seed: int) -> Fit:
     """The median of the parameters of those who log doses and wear a sensor, or failing them, of everyone."""
     best = [table for table in tables if is_dense(table) and not table.is_reading.all()] or tables
     fits = [fit(_last(table, _COPIED_READINGS // 3), spec, seed) for table in best]
@@ -99,16 +99,16 @@ def train_population(
     trained["gru"] = TrainedNetwork(weights, network_to_onnx(design, weights))
 
     progress("fitting the mix and the band")
-    panel, lessons = Panel(as_experts(trained), blank_history(), zone), []
+    ensemble, forecasts = Ensemble(as_experts(trained), blank_history(), zone), []
     for events, table in zip(people, tables, strict=True):
         span_s = _JUDGED_DAYS[is_dense(table)] * 86400
         from_s = 60 * table.time_min[table.is_reading][-1] - span_s
-        lessons.append(
-            gather_lessons(panel, [event for event in events if event.time_s >= from_s - span_s / 2], from_s)
+        forecasts.append(
+            gather_validation(ensemble, [event for event in events if event.time_s >= from_s - span_s / 2], from_s)
         )
-    by_lead = pooled(lessons)
+    by_lead = pooled(forecasts)
     # The networks have seen these readings, which would flatter them, so the usual weights stand unmoved.
-    priors = usual_weights("ensemble", list(trained), by_lead, True)
+    priors = population_weights(list(trained))
     modes = fit_modes(by_lead, priors, choose=False)
     modes.centre[:, 1] = priors
     plain = np.tile(PLAIN_COEFFICIENTS, (2, 1))

@@ -4,33 +4,36 @@ The experts are fitted on the first three quarters of the readings. Their foreca
 mix and the band, and give the validation scores. Then the experts are fitted again on everything.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from glycast.errors import GlycastError
 from glycast.events import Event
-from glycast.model import parts
-from glycast.model.bands import PLAIN_COEFFICIENTS
+from glycast.model import loading
 from glycast.model.bundle import Bundle
+from glycast.model.experts.ensemble import Ensemble
 from glycast.model.forecast import DAY_MIN, Floats
 from glycast.model.forecaster import Forecaster
-from glycast.model.leads import LEADS, LEADS_MIN
-from glycast.model.panel import Panel
-from glycast_trainer.assembly import as_experts, assemble
+from glycast.model.mixing.bands import PLAIN_COEFFICIENTS
+from glycast.model.mixing.leads import LEADS, LEADS_MIN
+from glycast_trainer.assembly import Trained, as_experts, assemble
+from glycast_trainer.event_columns import EventColumns, is_dense, tabulate
 from glycast_trainer.fitting.alternate import VALIDATION_SHARE
 from glycast_trainer.mixing.calibration import fit_band
-from glycast_trainer.mixing.lessons import Lessons, gather_lessons
 from glycast_trainer.mixing.modes import fit_modes, weights_in_use
-from glycast_trainer.mixing.votes import usual_weights
+from glycast_trainer.mixing.validation import ValidationForecasts, gather_validation
+from glycast_trainer.mixing.weights import usual_weights
 from glycast_trainer.networks.examples import history_after
 from glycast_trainer.options import METHODS, TrainOptions, add_training_arguments, training_options
 from glycast_trainer.outlook import fit_outlook
-from glycast_trainer.personal import Tailor, expert_names
-from glycast_trainer.table import is_dense, tabulate
+from glycast_trainer.personal import PersonalFitter, expert_names
+from glycast_trainer.untreated.export import with_body
+from glycast_trainer.untreated.fitting import fit_body
 
 __all__ = ["METHODS", "TrainOptions", "add_training_arguments", "train", "training_options"]
 
@@ -62,7 +65,9 @@ def _date(time_s: float) -> str:
     return datetime.fromtimestamp(time_s, UTC).date().isoformat()
 
 
-def _scores(by_lead: Sequence[Lessons], weights: Sequence[Floats], average_mg_dl: float, dense: bool) -> dict[str, Any]:
+def _scores(
+    by_lead: Sequence[ValidationForecasts], weights: Sequence[Floats], average_mg_dl: float, dense: bool
+) -> dict[str, Any]:
     """For a sensor, an hour ahead; for a meter, each reading from what was known before it."""
     hour = LEADS_MIN.index(60.0)
     chosen = [hour] if dense and len(by_lead[hour].mg_dl) else range(LEADS)
@@ -78,40 +83,53 @@ def _scores(by_lead: Sequence[Lessons], weights: Sequence[Floats], average_mg_dl
     }
 
 
+def validation_start_min(table: EventColumns) -> float:
+    read_min = table.readings().time_min
+    held_out = min(int(len(read_min) * VALIDATION_SHARE), _LONGEST_VALIDATION_READINGS)
+    return float(max(read_min[-held_out], read_min[LEAST_READINGS // 2] + 1e-3))
+
+
+def validate(
+    experts: Mapping[str, Trained], events: Sequence[Event], table: EventColumns, split_min: float, zone: ZoneInfo
+) -> tuple[list[ValidationForecasts], Floats]:
+    """The experts' forecasts, by lead, for the readings from split_min on; and the history that they started from."""
+    warm_up_min = table.readings().before(split_min).time_min[-1] - _WARM_UP_DAYS[is_dense(table)] * DAY_MIN
+    history = history_after(table.before(warm_up_min))
+    recent = [event for event in events if event.time_s >= 60 * warm_up_min]
+    return gather_validation(Ensemble(as_experts(experts), history, zone), recent, 60 * split_min), history
+
+
 def train(events: Sequence[Event], options: TrainOptions, progress: Callable[[str], None] = lambda _: None) -> Bundle:
     """events are settled and in event_order."""
     if options.method not in METHODS:
         raise GlycastError(f"unknown method {options.method!r}; choose from {', '.join(METHODS)}")
     events = _usable(events, progress)
     table = tabulate(events, options.zone)
-    readings, dense, tailor = table.readings(), is_dense(table), Tailor(table, options)
-    held_out = min(int(len(readings.value) * VALIDATION_SHARE), _LONGEST_VALIDATION_READINGS)
-    split_min = max(readings.time_min[-held_out], readings.time_min[LEAST_READINGS // 2] + 1e-3)
-    early = {}
-    for name in expert_names(options.method):
+    readings, dense = table.readings(), is_dense(table)
+    split_min = validation_start_min(table)
+    fitter, early = PersonalFitter(table, split_min, options), {}
+    for name in expert_names(options.method, dense):
         progress(f"fitting {name} up to {_date(60 * split_min)}")
-        early[name] = tailor.fit_before(name, split_min)
+        early[name] = fitter.fit_early(name)
 
     progress("validating on the readings after that")
-    warm_up_min = readings.time_min[readings.time_min < split_min][-1] - _WARM_UP_DAYS[dense] * DAY_MIN
-    early_history = history_after(table.before(warm_up_min))
-    recent = [event for event in events if event.time_s >= 60 * warm_up_min]
-    by_lead = gather_lessons(Panel(as_experts(early), early_history, options.zone), recent, 60 * split_min)
+    by_lead, early_history = validate(early, events, table, split_min, options.zone)
     priors = usual_weights(options.method, list(early), by_lead, dense)
-    voting = priors.any(axis=0) | (np.arange(len(early)) == 0)
-    early = {name: one for (name, one), votes in zip(early.items(), voting, strict=True) if votes}
-    by_lead = [one._replace(means=one.means[:, voting].copy(), spreads=one.spreads[:, voting]) for one in by_lead]
-    modes = fit_modes(by_lead, priors[:, voting], options.asymmetric_cost, options.periods)
-    weights = [weights_in_use(modes, lead, lessons) for lead, lessons in enumerate(by_lead)]
+    # An expert with no weight at any lead is dropped, except the first, which the outlook needs.
+    weighted = priors.any(axis=0) | (np.arange(len(early)) == 0)
+    early = {name: one for (name, one), has_weight in zip(early.items(), weighted, strict=True) if has_weight}
+    by_lead = [one._replace(means=one.means[:, weighted].copy(), spreads=one.spreads[:, weighted]) for one in by_lead]
+    modes = fit_modes(by_lead, priors[:, weighted], options.asymmetric_cost, options.periods)
+    weights = [weights_in_use(modes, lead, forecasts) for lead, forecasts in enumerate(by_lead)]
     usual_bands = np.tile(PLAIN_COEFFICIENTS, (LEADS, 2, 1))
     if options.method in ("ensemble", "gru"):
-        usual_bands = parts.load_band_coefficients(tailor.population)
+        usual_bands = loading.load_band_coefficients(fitter.population)
     bands = np.array([fit_band(*of_lead) for of_lead in zip(by_lead, weights, usual_bands, strict=True)])
 
     final = {}
     for name, one in early.items():
         progress(f"fitting {name} on all {len(readings.value)} readings")
-        final[name] = tailor.fit_all(name, one)
+        final[name] = fitter.fit_whole(name, one)
     manifest = {
         "method": options.method,
         "timezone": options.zone.key,
@@ -128,6 +146,8 @@ def train(events: Sequence[Event], options: TrainOptions, progress: Callable[[st
     }
     progress("fitting the day-ahead outlook")
     before_split = Forecaster(assemble(early, modes, bands, early_history, manifest), options.zone)
-    outlook, networks = fit_outlook(before_split, events, table, 60 * split_min, options.seed)
+    outlook, networks = fit_outlook(before_split, events, table, 60 * split_min, fitter.early.hcnn, fitter.whole.hcnn)
+    progress("fitting what insulin and food do, for the untreated curve")
     bundle = assemble(final, modes, bands, history_after(table), manifest)
-    return replace(bundle, arrays={**bundle.arrays, "outlook": outlook}, networks={**bundle.networks, **networks})
+    bundle = replace(bundle, arrays={**bundle.arrays, "outlook": outlook}, networks={**bundle.networks, **networks})
+    return with_body(bundle, fit_body(events, options.zone, options.therapy))

@@ -8,8 +8,9 @@ from glycast.doctor.evidence import Evidence
 from glycast.doctor.findings import FAIL, WARN
 from glycast.doctor.machine import check_clock, check_disk
 from glycast.doctor.network import check_broker, check_feeds
+from glycast.doctor.phones import check_phones
 from glycast.errors import GlycastError
-from glycast.gateway.plugin import load_plugins
+from glycast.gateway.plugins.interface import load_plugins
 from glycast.settings import add_settings_arguments, settings_from_arguments
 from glycast.terminal import printable
 
@@ -19,6 +20,7 @@ CHECKS = {
     "clock": check_clock,
     "disk": check_disk,
     "feeds": check_feeds,
+    "phone": check_phones,
 }
 
 

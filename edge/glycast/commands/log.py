@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 
 from glycast.core.payloads import encode, person_topic
 from glycast.errors import GlycastError
-from glycast.events import INPUT_KINDS, READING_KINDS, Event
-from glycast.gateway.session import Session
+from glycast.events import EVENT_KINDS, READING_KINDS, Event
+from glycast.gateway.mqtt.session import Session
 from glycast.parsing import event_fields, parse_event
 from glycast.settings import PersonSettings, add_settings_arguments, settings_from_arguments
 from glycast.terminal import forecast_line, json_object, printable
@@ -19,18 +19,18 @@ from glycast.times import MINUTE_S, clock_time, format_time, parse_time
 from glycast.zones import find_zone
 
 _ANSWER_S = 6.0  # the forecast for now follows an old reading after a few seconds
+_REJECTION_S = 1.0  # an event that moves no forecast is answered only if it is rejected
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    kinds = READING_KINDS + INPUT_KINDS
-    parser.add_argument("kind", nargs="?", choices=kinds, metavar="KIND", help=", ".join(kinds))
-    parser.add_argument("value", nargs="?", metavar="VALUE", help="glucose, units, units an hour, grams or minutes")
-    parser.add_argument("detail", nargs="?", metavar="DETAIL", help="such as fast, slow, intense or glargine")
+    parser.add_argument("kind", nargs="?", choices=EVENT_KINDS, metavar="KIND", help=", ".join(EVENT_KINDS))
+    parser.add_argument("value", nargs="?", metavar="VALUE", help="glucose, or the amount in its usual unit")
+    parser.add_argument("detail", nargs="?", metavar="DETAIL", help="such as fast, slow, intense, inhaled or glargine")
     parser.add_argument("--unit", help="of glucose: mg/dL or mmol/L (default: the person's)")
     when = parser.add_mutually_exclusive_group()
     when.add_argument("--time", help="the last time it was HH:MM, or ISO 8601 (default: now)")
     when.add_argument("--ago", type=float, default=0.0, metavar="MINUTES", help="how long ago it was")
-    parser.add_argument("--minutes", help="how long a basal_rate lasts")
+    parser.add_argument("--minutes", help="how long a basal_rate lasts, or over how long steps were counted")
     parser.add_argument("--id", help="correct the event that has this id")
     parser.add_argument("--delete", metavar="ID", help="remove the event that has this id")
     add_settings_arguments(parser, "person", "broker")
@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     )
     if forecast:
         print(printable(forecast_line(forecast, zone, time.time())))
-    elif not event.deleted and event.time_s <= time.time():
+    elif event.is_modelled and not event.deleted and event.time_s <= time.time():
         print(
             f"the broker has it, but no gateway answered for {person.name}; is `glycast run` running?", file=sys.stderr
         )
@@ -80,7 +80,7 @@ def _time_s(text: str, zone: ZoneInfo) -> float:
 
 
 def _await_forecast(session: Session, event: Event) -> dict[str, object]:
-    for heard in session.listen(_ANSWER_S):
+    for heard in session.listen(_ANSWER_S if event.is_modelled else _REJECTION_S):
         body = json_object(heard.payload)
         if heard.topic.endswith("/rejected") and body.get("event", {}).get("id") == event.id:
             raise GlycastError(printable(f"the gateway rejected it: {body.get('reason')}"))

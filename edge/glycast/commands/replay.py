@@ -10,7 +10,8 @@ from pathlib import Path
 
 from glycast.core.drive import driver_at
 from glycast.core.outputs import ForecastUpdate, Output, Rejection
-from glycast.core.payloads import encode, render
+from glycast.core.payloads import encode
+from glycast.core.rendering import render
 from glycast.diary import BadRow, is_diary, read_diary
 from glycast.events import Event, settle
 from glycast.gateway.models import load_model
@@ -39,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
         person = replace(scenario.person, name=person.name, model=person.model)
     events, bad_rows = ([], []) if scenario else _read(paths, args)
     person = replace(person, zone=find_zone(args.timezone) if args.timezone else person.zone)
-    forecaster = load_model(person.model, person.zone).forecaster
+    forecaster = load_model(person.model, person.zone).forecaster.with_therapy(person.therapy)
     outputs = play_scenario(scenario, forecaster, person) if scenario else _play(events, bad_rows, forecaster, person)
     for output in outputs:
         if args.refreshes or not (isinstance(output, ForecastUpdate) and output.is_refresh):

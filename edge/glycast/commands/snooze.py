@@ -2,15 +2,17 @@
 
 import argparse
 import time
+from datetime import datetime
 
-from glycast.core.alerts.book import check_snooze
+from glycast.core.alerts.policy import SENSOR_OFF
+from glycast.core.alerts.snoozes import check_snooze
 from glycast.core.payloads import encode, person_topic
 from glycast.errors import GlycastError
+from glycast.gateway.mqtt.session import ANSWER_S, Session
 from glycast.gateway.requests import DEFAULT_SNOOZE_MIN
-from glycast.gateway.session import ANSWER_S, Session
 from glycast.settings import ALERT_KINDS, add_settings_arguments, settings_from_arguments
 from glycast.terminal import json_object
-from glycast.times import clock_time, format_time, parse_time
+from glycast.times import format_time, parse_time
 from glycast.zones import find_zone
 
 
@@ -22,20 +24,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    check_snooze(args.kind, args.minutes)
+    if until := send_snooze(args, args.kind, args.minutes):
+        print(f"{args.kind} is snoozed until {until:%H:%M}, or until it gets worse or is over")
+    else:
+        print(f"{args.kind} is not snoozed")
+    return 0
+
+
+def send_snooze(args: argparse.Namespace, kind: str, minutes: float) -> datetime | None:
+    """The end of the snooze as the gateway confirms it, in the person's zone; None once it has been ended."""
+    check_snooze(kind, minutes)
     settings = settings_from_arguments(args)
     person = settings.only_person()
     with Session(settings.broker, [person_topic(person.name, "alerts")]) as session:
-        request = {"kind": args.kind, "minutes": args.minutes, "time": format_time(time.time())}
+        request = {"kind": kind, "minutes": minutes, "time": format_time(time.time())}
         session.send(person_topic(person.name, "snooze"), encode(request))
         for heard in session.listen(ANSWER_S):
-            snoozed = json_object(heard.payload).get("snoozed")
-            if heard.retained or not isinstance(snoozed, dict) or (args.kind in snoozed) != bool(args.minutes):
+            body = json_object(heard.payload)
+            if heard.retained or not isinstance(snoozed := body.get("snoozed"), dict):
                 continue
-            if args.minutes:
-                until = clock_time(parse_time(snoozed[args.kind]), person.zone or find_zone(None))
-                print(f"{args.kind} is snoozed until {until}, or until it gets worse")
-            else:
-                print(f"{args.kind} is not snoozed")
-            return 0
+            until = body.get("sensor_off_until") if kind == SENSOR_OFF else snoozed.get(kind)
+            if bool(until) == bool(minutes):
+                return datetime.fromtimestamp(parse_time(until), person.zone or find_zone(None)) if until else None
     raise GlycastError(f"no gateway confirmed the snooze for {person.name}; is `glycast run` running?")

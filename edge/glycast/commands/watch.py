@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from glycast.core.payloads import encode, health_topic, person_topic, status_topic
 from glycast.errors import GlycastError
-from glycast.gateway.session import Heard, Session
+from glycast.gateway.mqtt.session import Heard, Session
 from glycast.settings import add_settings_arguments, settings_from_arguments
 from glycast.terminal import json_object, message_lines, printable
 from glycast.times import clock_time
@@ -31,14 +31,14 @@ def run(args: argparse.Namespace) -> int:
         while True:
             for heard in session.listen(3600):
                 if not args.json:
-                    for line in _lines(heard, zone):
+                    for line in _lines(heard, zone, person.alerts_at(time.time(), zone).low_mg_dl):
                         print(printable(line), flush=True)
                 elif heard.topic:
                     payload = json_object(heard.payload) or heard.payload.decode(errors="replace")
                     print(encode({"topic": heard.topic, "payload": payload}), flush=True)
 
 
-def _lines(heard: Heard, zone: ZoneInfo) -> list[str]:
+def _lines(heard: Heard, zone: ZoneInfo, low_mg_dl: float) -> list[str]:
     now_s, name = time.time(), heard.topic.rpartition("/")[2]
     if not heard.topic:
         return [f"{clock_time(now_s, zone)}  PROBLEM  the broker is lost; no alert can arrive until it is back"]
@@ -46,6 +46,6 @@ def _lines(heard: Heard, zone: ZoneInfo) -> list[str]:
         return [f"{clock_time(now_s, zone)}  gateway {name} is {heard.payload[:20].decode(errors='replace')}"]
     name = "health" if heard.topic.startswith(health_topic("")) else name
     try:
-        return message_lines(name, json_object(heard.payload), heard.retained, zone, now_s)
+        return message_lines(name, json_object(heard.payload), heard.retained, zone, now_s, low_mg_dl)
     except (GlycastError, LookupError, TypeError, ValueError, AttributeError):
         return [f"{clock_time(now_s, zone)}  a message on {heard.topic} is not glycast's"] if heard.payload else []

@@ -9,12 +9,14 @@ from typing import Any
 from glycast.core.payloads import encode, person_topic
 from glycast.errors import GlycastError
 from glycast.events import INPUT_KINDS
+from glycast.gateway.mqtt.session import ANSWER_S, Session
 from glycast.gateway.requests import read_what_if
-from glycast.gateway.session import ANSWER_S, Session
 from glycast.settings import add_settings_arguments, settings_from_arguments
-from glycast.terminal import band, json_object, number, printable
+from glycast.terminal import json_object, number, printable
+from glycast.times import parse_time
 
 _ROWS_MIN = (0, 30, 60, 90, 120, 180, 240)
+_COLUMNS = ("untreated_baseline", "untreated", "untreated_lower", "untreated_upper", "baseline", "mean")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +39,8 @@ def run(args: argparse.Namespace) -> int:
         raise GlycastError(f"no gateway answered for {person}; is `glycast run` running?")
     if "error" in answer:
         raise GlycastError(printable(str(answer["error"])))
+    if "untreated" not in answer and not args.json:
+        raise GlycastError("the gateway is too old to say what a dose would really do; upgrade it, or use --json")
     print(encode(answer) if args.json else _table(answer))
     return 0
 
@@ -54,9 +58,18 @@ def _events(words: list[str], in_min: float) -> list[dict[str, Any]]:
 
 def _table(answer: Mapping[str, Any]) -> str:
     unit = answer["unit"]
-    lines = [f"{unit:>8}  {'without':>7}  {'with (90% band)':<20}  chance of a low"]
+    lines = [
+        f"{'':8}  {'If you do nothing more':<29}  As you usually go on",
+        f"{unit:>8}  {'without':>7}  {'with (90% band)':<20}  {'without':>7}  {'with':>5}",
+    ]
     for minutes in _ROWS_MIN:
-        index = minutes // answer["step_min"]
-        without, risk = number(answer["baseline"][index], unit), answer["p_low"][index]
-        lines.append(f"{f'+{minutes} min':>8}  {without:>7}  {band(answer, minutes):<20}  {risk:.0%}")
+        plain, asked, lower, upper, usual_plain, usual_asked = (
+            number(answer[name][minutes // answer["step_min"]], unit) for name in _COLUMNS
+        )
+        with_band = f"{asked} ({lower}-{upper})"
+        lines.append(f"{f'+{minutes} min':>8}  {plain:>7}  {with_band:<20}  {usual_plain:>7}  {usual_asked:>5}")
+    if answer["untreated_low_at"]:
+        in_min = (parse_time(answer["untreated_low_at"]) - parse_time(answer["time"])) / 60
+        when = f"in about {in_min:.0f} minutes" if in_min else "already"
+        lines.append(f"With this and nothing more, glucose would be LOW {when}.")
     return "\n".join([*lines, "This is a model's guess, not advice on a dose."])

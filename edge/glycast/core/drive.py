@@ -12,13 +12,13 @@ from operator import attrgetter
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
-from glycast.core.alerts.book import AlertBook
-from glycast.core.alerts.conditions import Situation
-from glycast.core.alerts.ringing import RINGING, Ringing
-from glycast.core.curves import ABANDONED_S
+from glycast.core.alerts.policy import POLICIES, AlertPolicy
+from glycast.core.alerts.situation import Situation
+from glycast.core.alerts.tracker import AlertTracker
+from glycast.core.forecast_schedule import ABANDONED_S
 from glycast.core.monitor import Monitor
 from glycast.core.outputs import Alert, ForecastUpdate, Output
-from glycast.core.person_clock import Moment
+from glycast.core.person_clock import ClockReading
 from glycast.core.store import MemoryStore
 from glycast.core.timeline import Model
 from glycast.events import Event
@@ -41,8 +41,8 @@ class Driver:
         self.synchronized: bool | None = True
 
     @property
-    def moment(self) -> Moment:
-        return Moment(self.time_s + self.clock_error_s, self.time_s, self.synchronized)
+    def moment(self) -> ClockReading:
+        return ClockReading(self.time_s + self.clock_error_s, self.time_s, self.synchronized)
 
     def wait_until(self, time_s: float) -> Iterator[Output]:
         """The ticks before that time. A silence of more than a week is cut short."""
@@ -69,11 +69,13 @@ class Driver:
 
 def driver_at(time_s: float, forecaster: "Forecaster", person: PersonSettings, kind: type[Monitor] = Monitor) -> Driver:
     zone = person.zone or forecaster.zone
-    return Driver(kind(person, zone, Model(forecaster), MemoryStore(), Moment(time_s, time_s)), time_s)
+    return Driver(kind(person, zone, Model(forecaster), MemoryStore(), ClockReading(time_s, time_s)), time_s)
 
 
 @dataclass(frozen=True, slots=True)
 class Recording:
+    """One run of the core, kept so that alerts can be judged again under other settings."""
+
     forecasts: list[Forecast]  # one for each reading, each with its .reading
     alerts: list[Alert]
     situations: list[tuple[float, Situation]]  # what the alerts knew, each time that they were asked
@@ -99,7 +101,7 @@ def record(events: Sequence[Event], forecaster: "Forecaster", person: PersonSett
     return Recording(forecasts, alerts, situations, driver.monitor.zone)
 
 
-def ring(recording: Recording, person: PersonSettings, ringing: Mapping[str, Ringing] = RINGING) -> list[Alert]:
-    """The alerts that these settings and ringing constants give on the recorded forecasts."""
-    book = AlertBook(person, person.zone or recording.zone, ringing)
-    return [alert for now_s, situation in recording.situations for alert in book.update(now_s, situation)]
+def ring(recording: Recording, person: PersonSettings, policies: Mapping[str, AlertPolicy] = POLICIES) -> list[Alert]:
+    """The alerts that these settings and policies give on the recorded forecasts."""
+    tracker = AlertTracker(person, person.zone or recording.zone, policies)
+    return [alert for now_s, situation in recording.situations for alert in tracker.update(now_s, situation)]

@@ -11,7 +11,9 @@ _AGREEING_S = 2 * MINUTE_S
 _APART_S = 45.0
 
 
-class Moment(NamedTuple):
+class ClockReading(NamedTuple):
+    """The system's two clocks at one moment."""
+
     wall_s: float
     steady_s: float  # never set, so it never jumps
     synchronized: bool | None = True  # None: the system does not know
@@ -20,7 +22,7 @@ class Moment(NamedTuple):
 class PersonClock:
     """The wall clock, put forward by as much as the person's readings show that it is behind."""
 
-    def __init__(self, moment: Moment, newest_reading_s: float) -> None:
+    def __init__(self, moment: ClockReading, newest_reading_s: float) -> None:
         self.behind_s = 0.0
         self._set_behind(0.0 if moment.synchronized else newest_reading_s - moment.wall_s)
         self._wall_base_s = moment.wall_s - moment.steady_s
@@ -28,7 +30,7 @@ class PersonClock:
         self._witness: tuple[float, float] | None = None  # a reading's time, and when it came on the steady clock
         self._is_confirmed = False
 
-    def read(self, moment: Moment) -> tuple[float, float]:
+    def read(self, moment: ClockReading) -> tuple[float, float]:
         """Now, and by how much it has jumped since the last call."""
         wall_base_s = moment.wall_s - moment.steady_s
         if moment.synchronized:
@@ -39,7 +41,7 @@ class PersonClock:
         self._wall_base_s, self._base_s = wall_base_s, wall_base_s + self.behind_s
         return moment.wall_s + self.behind_s, jump_s if abs(jump_s) > JUMP_S else 0.0
 
-    def witness(self, reading_s: float, moment: Moment) -> None:
+    def witness(self, reading_s: float, moment: ClockReading) -> None:
         """Learn from the time of a reading that has just arrived."""
         ahead_s = reading_s - moment.wall_s
         if moment.synchronized or ahead_s < -SKEW_S or ahead_s > MOST_BEHIND_S:

@@ -1,5 +1,6 @@
 """Which readings the model should see, and whether the sensor is to be believed. A function of the events in order."""
 
+import math
 from typing import NamedTuple
 
 from glycast.events import Event
@@ -16,9 +17,18 @@ UNBROKEN_S = 35 * MINUTE_S  # readings further apart say nothing about each othe
 COMPARABLE_S = 10 * MINUTE_S  # between a fingerstick and the sensor
 DISAGREE_MG_DL = 35.0
 DISAGREE_SHARE = 0.3
+STILL_MG_DL = 4.0  # a working sensor leaves so narrow a range within STILL_S, even in a calm night
+STILL_S = 4 * HOUR_S
+ZIGZAG_MG_DL = 25.0  # jumps this large, up and down in turn, are two sensors
+ZIGZAG_SHARE = 0.15
+ZIGZAG_JUMPS = 6
+PLUNGE_FROM_MG_DL = 85.0  # glucose does not go from here off the scale between two readings
+SLOWEST_SENSOR_S = 16 * MINUTE_S  # longer gaps are dropouts, until there have been SLOW_GAPS in a row
+SLOW_GAPS = 5
+TREND_S = 7 * MINUTE_S  # the time constant with which the rate of change is smoothed
 
 
-class Screen(NamedTuple):
+class SensorQuality(NamedTuple):
     """What the readings so far have shown. A time of 0 means never."""
 
     cgm_s: float = 0.0  # the last sensor reading
@@ -27,54 +37,117 @@ class Screen(NamedTuple):
     believed_mg_dl: float = 0.0
     gap_s: float = 0.0
     interval_s: float = 5 * MINUTE_S  # how often the sensor reads: the shorter of its last two gaps
-    flat_since_s: float = 0.0
+    slow_gaps: int = 0
+    trend_mg_dl_per_min: float = 0.0
+    flat_since_s: float = 0.0  # exactly one value since
+    still_since_s: float = 0.0  # within STILL_MG_DL since
+    still_least_mg_dl: float = 0.0
+    still_most_mg_dl: float = 0.0
     spike_s: float = 0.0
+    plunged_from_mg_dl: float = 0.0  # while the sensor is off the scale, if it got there in one step
+    jump_s: float = 0.0  # the last jump that could be part of a zigzag
+    jump_mg_dl: float = 0.0
+    jumps: int = 0
     stick_s: float = 0.0
     stick_mg_dl: float = 0.0
+    beside_stick_mg_dl: float = 0.0  # the sensor's lowest reading around that fingerstick; 0 if it had none
     disagreed_s: float = 0.0
     disagreed_cgm_mg_dl: float = 0.0
 
     @property
     def is_flat(self) -> bool:
-        at_scale_end = not SCALE_MG_DL["cgm"]["low"] < self.cgm_mg_dl < SCALE_MG_DL["cgm"]["high"]
-        return self.cgm_s - self.flat_since_s >= FLAT_S and not at_scale_end
+        return self.cgm_s - self.flat_since_s >= FLAT_S and not self._is_at_scale_end
+
+    @property
+    def is_still(self) -> bool:
+        return self.cgm_s - self.still_since_s >= STILL_S and not self._is_at_scale_end
 
     @property
     def is_stuck(self) -> bool:
         """Flat, and so taken as no news. A flat low is still believed: that is the safe mistake."""
         return self.is_flat and self.cgm_mg_dl >= LOW_MG_DL
 
+    @property
+    def is_zigzag(self) -> bool:
+        return self.jumps >= ZIGZAG_JUMPS and self.cgm_s - self.jump_s <= UNBROKEN_S
 
-def screen_reading(screen: Screen, reading: Event) -> tuple[Screen, str]:
+    @property
+    def has_trend(self) -> bool:
+        return self.gap_s <= SLOWEST_SENSOR_S and self.spike_s != self.cgm_s and not self.is_zigzag
+
+    @property
+    def _is_at_scale_end(self) -> bool:
+        return not SCALE_MG_DL["cgm"]["low"] < self.cgm_mg_dl < SCALE_MG_DL["cgm"]["high"]
+
+
+def screen_reading(screen: SensorQuality, reading: Event) -> tuple[SensorQuality, str]:
     """The new screen, and why the model must not see this reading: twin, spike, stuck, or nothing."""
-    time_s, mg_dl = reading.time_s, reading.value
     if reading.kind == "fingerstick":
-        if _is_twin(reading, screen.stick_s, screen.stick_mg_dl):
-            return screen, "twin"
-        near = time_s - screen.cgm_s <= COMPARABLE_S
-        disagrees = near and abs(mg_dl - screen.cgm_mg_dl) > max(DISAGREE_MG_DL, DISAGREE_SHARE * mg_dl)
-        return screen._replace(
-            stick_s=time_s, stick_mg_dl=mg_dl, disagreed_s=time_s * disagrees, disagreed_cgm_mg_dl=screen.cgm_mg_dl
-        ), ""
+        is_twin = _is_twin(reading, screen.stick_s, screen.stick_mg_dl)
+        return (screen, "twin") if is_twin else (_after_fingerstick(screen, reading), "")
     if _is_twin(reading, screen.cgm_s, screen.cgm_mg_dl):
         return screen, "twin"
-    gap_s = time_s - screen.cgm_s
-    unbroken = gap_s <= UNBROKEN_S
     # A jump that the next reading confirms is a new level, such as after a calibration.
     is_spike = _too_steep(reading, screen.believed_s, screen.believed_mg_dl) and _too_steep(
         reading, screen.cgm_s, screen.cgm_mg_dl
     )
-    screen = screen._replace(
-        cgm_s=time_s,
-        cgm_mg_dl=mg_dl,
-        believed_s=screen.believed_s if is_spike else time_s,
-        believed_mg_dl=screen.believed_mg_dl if is_spike else mg_dl,
-        gap_s=gap_s,
-        interval_s=min(gap_s, screen.gap_s) if unbroken and screen.gap_s <= UNBROKEN_S else screen.interval_s,
-        flat_since_s=screen.flat_since_s if unbroken and mg_dl == screen.cgm_mg_dl else time_s,
-        spike_s=time_s if is_spike else screen.spike_s,
-    )
+    screen = _after_sensor_reading(screen, reading, is_spike)
     return screen, "spike" if is_spike else "stuck" if screen.is_stuck else ""
+
+
+def _after_fingerstick(screen: SensorQuality, reading: Event) -> SensorQuality:
+    time_s, mg_dl = reading.time_s, reading.value
+    is_near = time_s - screen.cgm_s <= COMPARABLE_S
+    disagrees = is_near and abs(mg_dl - screen.cgm_mg_dl) > max(DISAGREE_MG_DL, DISAGREE_SHARE * mg_dl)
+    return screen._replace(
+        stick_s=time_s,
+        stick_mg_dl=mg_dl,
+        beside_stick_mg_dl=screen.cgm_mg_dl if is_near else 0.0,
+        disagreed_s=time_s if disagrees else 0.0,
+        disagreed_cgm_mg_dl=screen.cgm_mg_dl,
+    )
+
+
+def _after_sensor_reading(old: SensorQuality, reading: Event, is_spike: bool) -> SensorQuality:
+    time_s, mg_dl = reading.time_s, reading.value
+    gap_s, change_mg_dl = time_s - old.cgm_s, mg_dl - old.cgm_mg_dl
+    is_unbroken = gap_s <= UNBROKEN_S
+
+    slow_gaps = old.slow_gaps + 1 if SLOWEST_SENSOR_S < gap_s <= UNBROKEN_S else 0
+    interval_s = min(gap_s, old.gap_s)
+    if not is_unbroken or old.gap_s > UNBROKEN_S or (interval_s > SLOWEST_SENSOR_S and slow_gaps < SLOW_GAPS):
+        interval_s = old.interval_s
+
+    trend = old.trend_mg_dl_per_min if is_unbroken else 0.0
+    if is_unbroken and not is_spike and (since_s := time_s - old.believed_s) > 0:
+        slope = (mg_dl - old.believed_mg_dl) * MINUTE_S / since_s
+        trend += (slope - trend) * -math.expm1(-since_s / TREND_S)
+
+    still = old.still_since_s, min(old.still_least_mg_dl, mg_dl), max(old.still_most_mg_dl, mg_dl)
+    if not is_unbroken or still[2] - still[1] > STILL_MG_DL:
+        still = time_s, mg_dl, mg_dl
+
+    plunged_from_mg_dl = 0.0
+    if is_unbroken and mg_dl <= SCALE_MG_DL["cgm"]["low"]:
+        plunged_from_mg_dl = old.cgm_mg_dl if old.cgm_mg_dl >= PLUNGE_FROM_MG_DL else old.plunged_from_mg_dl
+
+    jump = old.jump_s, old.jump_mg_dl, old.jumps
+    if is_unbroken and abs(change_mg_dl) >= max(ZIGZAG_MG_DL, ZIGZAG_SHARE * min(mg_dl, old.cgm_mg_dl)):
+        goes_on = change_mg_dl * old.jump_mg_dl < 0 and time_s - old.jump_s <= SLOWEST_SENSOR_S
+        jump = time_s, change_mg_dl, old.jumps + 1 if goes_on or old.is_zigzag else 1
+
+    beside_stick_mg_dl = old.beside_stick_mg_dl
+    if time_s - old.stick_s <= SLOWEST_SENSOR_S:  # a sensor lags the blood, so it may show the same low a little later
+        beside_stick_mg_dl = min(beside_stick_mg_dl or mg_dl, mg_dl)
+
+    believed = (old.believed_s, old.believed_mg_dl) if is_spike else (time_s, mg_dl)
+    flat_since_s = old.flat_since_s if is_unbroken and not change_mg_dl else time_s
+    # In the order of the fields: this runs for every reading, and _replace is slow.
+    return SensorQuality(
+        *(time_s, mg_dl, *believed, gap_s, interval_s, slow_gaps, trend, flat_since_s, *still),
+        *(time_s if is_spike else old.spike_s, plunged_from_mg_dl, *jump),
+        *(old.stick_s, old.stick_mg_dl, beside_stick_mg_dl, old.disagreed_s, old.disagreed_cgm_mg_dl),
+    )
 
 
 def is_copy(event: Event, previous: Event | None) -> bool:

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple, Protocol
 
-from glycast.core.screening import Screen
-from glycast.events import Event, event_key, event_order
+from glycast.core.experience import Experience
+from glycast.core.screening import SensorQuality
+from glycast.events import INPUT_KINDS, PRIMING, Event, event_key, event_order
 from glycast.model.forecast import Floats
 from glycast.times import DAY_S
 
+CHECKPOINT_FORM = 2  # part of each fingerprint: raise it when `screen` or `experience` changes its meaning
 RECENT_CHECKPOINTS = 8
 WEEKLY_CHECKPOINTS = 6
 _time_of = attrgetter("time_s")
@@ -21,10 +23,13 @@ class Checkpoint(NamedTuple):
     time_s: float
     fingerprint: str  # of the model that made it, and that alone can use it
     state: Floats
-    screen: Screen
+    screen: SensorQuality
+    experience: Experience = Experience()
 
 
 class Store(Protocol):
+    """One person's events, checkpoints and alert state."""
+
     def find(self, event: Event) -> Event | None:
         """The version kept under this event's key, which may be a deletion."""
 
@@ -32,10 +37,16 @@ class Store(Protocol):
         """Keep the event, and forget the checkpoints that either version falls under."""
 
     def page(self, since_s: float, count: int) -> list[Event]:
-        """In event_order: the standing events at since_s and `count` or more after it, never cut within one time."""
+        """In event_order: the standing events at since_s and `count` or more after it, never cut within one time.
+
+        Steps and heart rate are left out, here and in start_of_last: they come every minute and move no forecast.
+        """
 
     def start_of_last(self, count: int) -> float:
         """The time from which there are about `count` events; 0 when there are fewer."""
+
+    def inputs_since(self, since_s: float) -> list[Event]:
+        """In event_order: the standing doses, meals and exercise from that time on, without priming."""
 
     def newest_reading(self, until_s: float) -> Event | None: ...
 
@@ -50,7 +61,11 @@ class Store(Protocol):
 
 def first_change_s(event: Event, replacing: Event | None) -> float:
     """The earliest time at which history differs once the event is put."""
-    return min((each.time_s for each in (event, replacing) if each and not each.deleted), default=float("inf"))
+    return min((each.time_s for each in (event, replacing) if each and _is_listed(each)), default=float("inf"))
+
+
+def _is_listed(event: Event) -> bool:
+    return not (event.deleted or event.is_wrist)
 
 
 def page_of(events: list[Event], since_s: float, count: int) -> list[Event]:
@@ -69,9 +84,11 @@ def worth_keeping(times_s: Sequence[float]) -> set[float]:
 
 
 class MemoryStore:
+    """A Store that lasts as long as the process."""
+
     def __init__(self) -> None:
         self.versions: dict[str, Event] = {}
-        self.standing: list[Event] = []
+        self.standing: list[Event] = []  # in event_order; neither deletions nor steps and heart rate
         self.checkpoints: list[Checkpoint] = []
         self.alerts: dict[str, Any] | None = None
 
@@ -80,10 +97,10 @@ class MemoryStore:
 
     def put(self, event: Event, replacing: Event | None) -> None:
         key = event_key(event)
-        if (old := self.versions.get(key)) and not old.deleted:
+        if (old := self.versions.get(key)) and _is_listed(old):
             del self.standing[bisect_left(self.standing, event_order(old), key=event_order)]
         self.versions[key] = event
-        if not event.deleted:
+        if _is_listed(event):
             if self.standing and event.time_s <= self.standing[-1].time_s:
                 insort(self.standing, event, key=event_order)
             else:
@@ -96,6 +113,10 @@ class MemoryStore:
 
     def start_of_last(self, count: int) -> float:
         return self.standing[-count].time_s if len(self.standing) > count else 0.0
+
+    def inputs_since(self, since_s: float) -> list[Event]:
+        since = self.standing[bisect_left(self.standing, since_s, key=_time_of) :]
+        return [event for event in since if event.kind in INPUT_KINDS and event.detail != PRIMING]
 
     def newest_reading(self, until_s: float) -> Event | None:
         indices = reversed(range(bisect_right(self.standing, until_s, key=_time_of)))

@@ -6,7 +6,8 @@ from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from glycast.core.screening import Screen, is_copy, screen_reading
+from glycast.core.experience import Experience
+from glycast.core.screening import SensorQuality, is_copy, screen_reading
 from glycast.core.store import Checkpoint, Store
 from glycast.events import Event, event_order
 from glycast.model.forecast import Expectation, Floats, Forecast
@@ -23,24 +24,30 @@ FAILURES_BEFORE_RESTART = 3
 
 
 class Model(NamedTuple):
+    """A forecaster, and what tells its checkpoints from another's."""
+
     forecaster: "Forecaster"
     fingerprint: str = ""  # checkpoints are used only by the model whose fingerprint they carry
 
 
-class Seen(NamedTuple):
+class WalkedReading(NamedTuple):
+    """A reading that was walked, with the forecast that followed it."""
+
     reading: Event
     forecast: Forecast
     ignored: str  # why the model did not take the reading in, if it did not
 
 
 class Timeline:
+    """The model's state after the events so far."""
+
     def __init__(self, model: Model | None, store: Store) -> None:
         self.model, self._store = model, store
         self.head_s = 0.0  # the time of the last event walked
         self.last: Event | None = None
         self.steps = 0
         self.waiting_s = math.inf  # the time of the next event, if that is still to come
-        self.screen = Screen()
+        self.screen, self.experience = SensorQuality(), Experience()
         self.fault = ""  # why the model last gave nothing
         self._state: Floats | None = None
         self._cursor: tuple[Any, ...] = (0.0,)  # the event_order of that event
@@ -58,21 +65,24 @@ class Timeline:
     def rewind(self, before_s: float) -> None:
         self._rewind_before_s = min(before_s, self._rewind_before_s or math.inf)
 
-    def walk(self, until_s: float, budget: int, wanted_s: Container[float]) -> tuple[list[Seen], bool]:
+    def walk(self, until_s: float, budget: int, wanted_s: Container[float]) -> tuple[list[WalkedReading], bool]:
         """Take in about `budget` events. Returns the readings at the wanted times, and whether none is left."""
         if self._rewind_before_s is not None:
             self._restore(min(self._rewind_before_s, until_s))
         page = [event for event in self._store.page(self._cursor[0], budget) if event_order(event) > self._cursor]
-        seen: list[Seen] = []
+        seen: list[WalkedReading] = []
         self.waiting_s = math.inf
         for event in page:
             if event.time_s > until_s:
                 self.waiting_s = event.time_s
                 return seen, True
+            if not event.is_modelled:
+                self._cursor = event_order(event)
+                continue
             ignored = self._step(event)
             if event.is_reading and event.time_s in wanted_s:
                 forecast = self._unmoved_by(event) if ignored else self._at_head
-                seen += [Seen(event, forecast, ignored)] if forecast else []
+                seen += [WalkedReading(event, forecast, ignored)] if forecast else []
         return seen, len(page) < budget
 
     def forecast(self, time_s: float, had: Sequence[Event] = ()) -> Forecast | None:
@@ -102,6 +112,9 @@ class Timeline:
             self._at_head = self._guarded(lambda: self._observe(event))
             if event.is_reading:
                 self._failures = 0 if self._at_head else self._failures + 1
+                self.experience = self.experience.after_reading(event, self._at_head, self.screen)
+            elif event.kind == "bolus":
+                self.experience = self.experience.after_bolus(event)
             if self._failures >= FAILURES_BEFORE_RESTART:
                 self._state, self._failures = None, 0
         return ignored
@@ -133,7 +146,9 @@ class Timeline:
     def _checkpoint_before(self, time_s: float) -> None:
         is_due = time_s // NEAR_CHECKPOINT_S > self.head_s // NEAR_CHECKPOINT_S and self.head_s != self._checkpointed_s
         if is_due and self.model and self._state is not None:
-            checkpoint = Checkpoint(self.head_s, self.model.fingerprint, self._state.copy(), self.screen)
+            checkpoint = Checkpoint(
+                self.head_s, self.model.fingerprint, self._state.copy(), self.screen, self.experience
+            )
             self._near.append(checkpoint)
             if time_s // STORED_CHECKPOINT_S > self.head_s // STORED_CHECKPOINT_S:
                 self._store.save_checkpoint(checkpoint)
@@ -151,16 +166,17 @@ class Timeline:
         if checkpoint and checkpoint.time_s >= earliest_s:
             self.head_s, self.screen, self._state = checkpoint.time_s, checkpoint.screen, checkpoint.state.copy()
             self._cursor = (checkpoint.time_s, math.inf)
-            self._checkpointed_s = checkpoint.time_s
+            self._checkpointed_s, self.experience = checkpoint.time_s, checkpoint.experience
         else:
-            self._checkpointed_s = 0.0
-            self.head_s, self.screen, self._state, self._cursor = 0.0, Screen(), None, (earliest_s,)
+            self._checkpointed_s, self.experience = 0.0, Experience()
+            self.head_s, self.screen, self._state, self._cursor = 0.0, SensorQuality(), None, (earliest_s,)
 
 
 def _is_finite(curve: Any) -> bool:
     total = float(curve.mean.dot(curve.lower) + curve.upper.dot(curve.p_low))  # the quickest way to touch them all
     if not isinstance(curve, Forecast):
         return math.isfinite(total + curve.night_low)
+    total += float(curve.untreated.dot(curve.untreated_lower + curve.untreated_upper))
     total += sum(curve.why.values()) + sum(curve.weights.values()) + curve.insulin_on_board_u + curve.carbs_on_board_g
     seen = curve.reading
     return math.isfinite(total + (seen.expected + seen.lower + seen.upper if seen else 0.0))

@@ -1,4 +1,4 @@
-"""Whether each person's bundle loads and forecasts."""
+"""Whether the model can be compiled ahead of time, and each person's bundle loads and forecasts."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -6,6 +6,9 @@ from pathlib import Path
 from glycast.doctor.evidence import Evidence
 from glycast.doctor.findings import FAIL, OK, WARN, Finding, span
 from glycast.errors import GlycastError
+from glycast.gateway.models import load_model
+from glycast.model import kernels
+from glycast.model.compiler.ahead_of_time import cache_folders
 from glycast.settings import PersonSettings
 from glycast.times import DAY_S, parse_time
 
@@ -13,6 +16,7 @@ OLD_S = 180 * DAY_S
 
 
 def check_bundles(evidence: Evidence) -> Iterator[Finding]:
+    yield _check_compiling()
     sharing: dict[Path | None, list[PersonSettings]] = {}
     for person in evidence.settings.people.values():
         sharing.setdefault(person.model, []).append(person)
@@ -21,9 +25,19 @@ def check_bundles(evidence: Evidence) -> Iterator[Finding]:
         yield Finding(level, f"{people[0].name if len(people) == 1 else f'{len(people)} people'}: {text}")
 
 
-def _check(person: PersonSettings, now_s: float) -> Finding:
-    from glycast.gateway.models import load_model  # numba is slow to import, and the other checks need none
+def _check_compiling() -> Finding:
+    library = kernels.LIBRARY
+    library.load()
+    if library.why_not:
+        cost = "so the gateway keeps numba loaded, which takes about 110 MB more"
+        return Finding(WARN, f"the model is not compiled ahead of time, {cost}: {library.why_not}")
+    if not library.is_kept:
+        cure = "set NUMBA_CACHE_DIR to a folder that can"
+        return Finding(WARN, f"the model is compiled at every start, as {cache_folders()[0]} cannot be written; {cure}")
+    return Finding(OK, f"the model is compiled for this machine, in {library.path}")
 
+
+def _check(person: PersonSettings, now_s: float) -> Finding:
     try:
         forecaster = load_model(person.model, person.zone).forecaster
     except (GlycastError, OSError) as error:

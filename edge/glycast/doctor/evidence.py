@@ -10,8 +10,8 @@ from typing import Any
 from glycast.core.payloads import health_topic, person_topic, status_topic
 from glycast.doctor.findings import FAIL, Finding
 from glycast.errors import GlycastError
-from glycast.gateway.database import FILE_NAME, open_read_only
-from glycast.gateway.session import Session
+from glycast.gateway.mqtt.session import Session
+from glycast.gateway.storage.database import FILE_NAME, open_read_only
 from glycast.settings import Settings
 from glycast.terminal import json_object
 from glycast.times import parse_time
@@ -24,6 +24,8 @@ _NEWEST_READING = (
 
 
 class Evidence:
+    """What the checks share, so that the broker is asked only once."""
+
     def __init__(self, settings: Settings) -> None:
         self.settings, self.now_s = settings, time.time()
         self.journal = settings.state / FILE_NAME

@@ -6,6 +6,8 @@ OK, WARN, FAIL = "ok", "warn", "FAIL"
 
 
 class Finding(NamedTuple):
+    """One line of the doctor's answer."""
+
     level: str
     text: str  # unless it is OK, with the cure
 

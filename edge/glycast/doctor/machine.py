@@ -12,7 +12,7 @@ from glycast.doctor.evidence import Evidence
 from glycast.doctor.findings import FAIL, OK, WARN, Finding, span
 from glycast.errors import GlycastError
 from glycast.gateway.clock import is_synchronized
-from glycast.gateway.database import open_read_only
+from glycast.gateway.storage.database import open_read_only
 from glycast.times import format_time
 
 FULL_MB, LOW_MB = 20, 300

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator
 
+from glycast.doctor.access_list import check_access
 from glycast.doctor.evidence import Evidence
 from glycast.doctor.findings import FAIL, OK, WARN, Finding, span
+from glycast.doctor.phones import RINGERS
 from glycast.errors import GlycastError
-from glycast.gateway.plugin import PLUGINS, load_plugins
-from glycast.integrations.freshness import fresh_for_s
-from glycast.integrations.nightscout import Follower
+from glycast.gateway.plugins.interface import PLUGINS, load_plugins
+from glycast.integrations.common.freshness import fresh_for_s
+from glycast.integrations.mappings import TopicMapping
+from glycast.integrations.nightscout.follower import Follower
 from glycast.times import DAY_S
 
-_FEEDS = ("mappings", "nightscout")
+_FEEDS = ("mappings", "nightscout", "upload", "dexcom", "librelinkup")
 _START = "start it with `sudo systemctl start glycast` or `glycast run`; `journalctl -u glycast` says why it stopped"
 
 
@@ -27,12 +30,15 @@ def check_broker(evidence: Evidence) -> Iterator[Finding]:
     else:
         unseen = f"no gateway named {settings.name} has been here, or the access list hides it"
         yield Finding(FAIL, f"{unseen}; give it the same settings as this command, and {_START}")
-    yield from evidence.complaints("broker", "gateway", "model", *(name for name in PLUGINS if name not in _FEEDS))
+    others = (name for name in PLUGINS if name not in (*_FEEDS, *RINGERS))
+    yield from evidence.complaints("broker", "gateway", "model", "learning", *others)
 
 
 def check_feeds(evidence: Evidence) -> Iterator[Finding]:
     for name, plugin in load_plugins(evidence.settings).items():
-        if isinstance(plugin, Follower):
+        if isinstance(plugin, TopicMapping):
+            yield from check_access(evidence.settings.broker, plugin.topics)
+        elif isinstance(plugin, Follower):
             try:
                 plugin.site.get("entries", {"count": "1"})
                 yield Finding(OK, f"{name}: {plugin.site.name} answers")

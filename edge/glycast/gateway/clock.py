@@ -4,18 +4,22 @@ import time
 from pathlib import Path
 from typing import Protocol
 
-from glycast.core.person_clock import Moment
+from glycast.core.person_clock import ClockReading
 
 # systemd-timesyncd makes this folder when it starts, and a file in it once it has set the clock.
 # Asking the kernel would take adjtimex, for which a hardened unit kills the process.
 _TIMESYNC = Path("/run/systemd/timesync")
 _RECHECK_S = 5.0
+# Unlike the monotonic clock, this one goes on while a laptop sleeps.
+_STEADY_CLOCK = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 
 
 class Clock(Protocol):
+    """Where the daemon reads the time."""
+
     speed: float  # its seconds for each real one
 
-    def now(self) -> Moment: ...
+    def now(self) -> ClockReading: ...
 
 
 def is_synchronized() -> bool | None:
@@ -27,17 +31,17 @@ def is_synchronized() -> bool | None:
 
 
 class SystemClock:
+    """The real time, and whether the system has synchronised it."""
+
     speed = 1.0
 
     def __init__(self) -> None:
         self._synchronized, self._checked_s = is_synchronized(), time.monotonic()
 
-    def now(self) -> Moment:
+    def now(self) -> ClockReading:
         if not self._synchronized and time.monotonic() - self._checked_s > _RECHECK_S:
             self._synchronized, self._checked_s = is_synchronized(), time.monotonic()
-        # Unlike the monotonic clock, this one goes on while a laptop sleeps.
-        steady_s = time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
-        return Moment(time.time(), steady_s, self._synchronized)
+        return ClockReading(time.time(), time.clock_gettime(_STEADY_CLOCK), self._synchronized)
 
 
 class ManualClock:
@@ -46,6 +50,6 @@ class ManualClock:
     def __init__(self, time_s: float, speed: float = 1000.0) -> None:
         self.time_s, self.speed = time_s, speed
 
-    def now(self) -> Moment:
+    def now(self) -> ClockReading:
         time_s = self.time_s
-        return Moment(time_s, time_s)
+        return ClockReading(time_s, time_s)

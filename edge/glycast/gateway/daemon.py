@@ -1,4 +1,4 @@
-"""The gateway: one loop that stores what arrives, acknowledges it, and lets each person's core work in turn.
+"""The gateway: one loop that takes what arrives, lets each person's core work, commits, and only then answers.
 
 gateway = Gateway(settings)
 gateway.run()   # until another thread or a signal handler calls gateway.stop()
@@ -8,36 +8,42 @@ import hashlib
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
-from functools import partial
 
 from glycast.core.monitor import Monitor
 from glycast.core.payloads import Problem, person_topic, status_topic
-from glycast.errors import GlycastError
+from glycast.core.timeline import Model
+from glycast.gateway.backlog import Backlog, Job
 from glycast.gateway.clock import Clock, SystemClock
-from glycast.gateway.embedded import EmbeddedBroker
 from glycast.gateway.health import Health
 from glycast.gateway.inbox import Inbox
-from glycast.gateway.journal import Journal
-from glycast.gateway.link import Delivery, Link
-from glycast.gateway.models import Models
-from glycast.gateway.plugin import Plugin, load_plugins
-from glycast.gateway.plugins import Parts, PluginHost, Plugins
-from glycast.gateway.publisher import Publisher
-from glycast.gateway.ward import Ward
+from glycast.gateway.learning.timer import LearningTimer
+from glycast.gateway.models import Models, with_therapy
+from glycast.gateway.mqtt.connection import BrokerConnection, Delivery
+from glycast.gateway.mqtt.embedded_broker import EmbeddedBroker
+from glycast.gateway.mqtt.publisher import Publisher
+from glycast.gateway.plugins.interface import Plugin, load_plugins
+from glycast.gateway.plugins.running import GatewayParts, PluginHost, Plugins
+from glycast.gateway.scheduler import PersonScheduler
+from glycast.gateway.storage.journal import Journal
+from glycast.gateway.therapy_settings import STATE_OWNER, keep_profile, therapy_of
 from glycast.gateway.watchdog import Watchdog
 from glycast.settings import Settings
+from glycast.therapy import Therapy
 from glycast.zones import find_zone
 
-TURN_S = 0.02  # the longest that storing goes on before forecasting has its turn, and the other way round
+TURN_S = 0.02  # the longest that one kind of work goes on before the next has its turn
+READ_S = 0.25  # reading gets longer, since another person's low may be behind a burst
 ROUND_S = 1.0  # between looks at timers, bundles and health
-_INCOMING = ("event", "snooze", "what-if")
+_INCOMING = ("event", "snooze", "what-if", "test-alert")
 
 log = logging.getLogger(__name__)
 
 
-class Gateway(Parts):
+class Gateway(GatewayParts):
+    """The daemon. All that arrives within one turn of its loop shares one commit."""
+
     def __init__(
         self,
         settings: Settings,
@@ -46,16 +52,16 @@ class Gateway(Parts):
         plugins: Mapping[str, Plugin] | None = None,
         watchdog: Watchdog | None = None,
         strict_models: bool = True,
-        on_compiled: Callable[[], None] = lambda: None,
+        wait_for_compiler: bool = True,
     ) -> None:
         """`plugins` run beside those of the settings. Unless `strict_models`, a damaged bundle does not stop it."""
         self.settings, self.clock = settings, clock or SystemClock()
         self.plugins = Plugins({**load_plugins(settings), **(plugins or {})})
         self.inbox = Inbox()
         self.ready = threading.Event()  # set when it first says `online`
-        self._watchdog, self._strict_models, self._on_compiled = watchdog, strict_models, on_compiled
+        self._watchdog, self._strict_models, self._wait_for_compiler = watchdog, strict_models, wait_for_compiler
         self._routes = {person_topic(person, name): (person, name) for person in settings.people for name in _INCOMING}
-        self._unacknowledged: list[Delivery] = []
+        self._backlog = Backlog()
         self._is_stopping = False
 
     def run(self) -> None:
@@ -64,13 +70,17 @@ class Gateway(Parts):
             self._start(cleanup)
             round_s = timers_s = 0.0
             while not self._is_stopping:
-                self.inbox.run(0.0 if self.ward.has_work else min(round_s, timers_s) - time.monotonic(), TURN_S)
-                self._store_and_acknowledge()
+                is_busy = self._backlog.has_work or self.scheduler.has_work or self.inbox.has_work
+                self.connection.wait(
+                    0.0 if is_busy else min(round_s, timers_s) - time.monotonic(), self.inbox.wake_socket
+                )
+                self._take_news()
+                self._commit_and_answer()
                 if time.monotonic() >= timers_s:
                     timers_s = time.monotonic() + min(ROUND_S, max(20 / self.clock.speed, 0.01))
-                    self.ward.wake_due()
-                self.ward.work(TURN_S)
-                self._journal.flush()
+                    self.scheduler.wake_due()
+                if self.scheduler.work_in_background(TURN_S):
+                    self._commit_and_answer()
                 if time.monotonic() >= round_s:
                     self._make_round()
                     round_s = time.monotonic() + ROUND_S
@@ -78,44 +88,59 @@ class Gateway(Parts):
 
     def stop(self) -> None:
         self._is_stopping = True
+        self.wake()
+
+    def wake(self) -> None:
         self.inbox.put(lambda: None)
 
     def subscribed(self) -> None:
         self.inbox.put(self._announce)
+        for owner, job in self.plugins.connect_jobs():
+            self._backlog.add(owner, job)
 
-    def received(self, delivery: Delivery) -> None:
-        self.inbox.put_when_room(partial(self._receive, delivery), len(delivery.payload))
+    def received(self, delivery: Delivery) -> bool:
+        jobs: list[tuple[str, Job]] = self.plugins.delivery_jobs(delivery)
+        if route := self._routes.get(delivery.topic):
+            jobs.append((route[0], self.scheduler.receive(*route, delivery.payload, delivery.retained)))
+        self._backlog.add_delivery(delivery, jobs)
+        return self._backlog.has_room
 
     def sent(self, mid: int) -> None:
-        self.inbox.put(partial(self.publisher.sent, mid))
+        self.publisher.sent(mid)
+
+    def use_profile(self, person: str, profile: Therapy) -> None:
+        is_changed = keep_profile(self.settings.people[person], self.journal.plugin_state(STATE_OWNER), profile)
+        if is_changed and (shared := self._models.of[person].model):
+            log.info("%s: taking up the therapy settings of a feed's profile", person)
+            self._change_model(person, shared)
 
     def _start(self, cleanup: ExitStack) -> None:
         settings = self.settings
-        cleanup.callback(setattr, self.inbox, "is_closed", True)
+        cleanup.callback(self.inbox.close)
         self._embedded = EmbeddedBroker(settings.broker.port) if settings.broker.embedded else None
-        self.link = Link(settings.broker, _client_id(settings), status_topic(settings.name), self)
-        self._journal = Journal(settings.state)
-        cleanup.callback(self._journal.close)
-        log.info("loading the model; the first start compiles it, which takes a while")
-        self._models = Models(settings.people.values(), self._strict_models)
-        cleanup.callback(self._models.close)
-        if self._models.were_compiled and not self._is_stopping:
-            self._on_compiled()
+        self.connection = BrokerConnection(settings.broker, _client_id(settings), status_topic(settings.name), self)
+        self.journal = Journal(settings.state)
+        cleanup.callback(self.journal.close)
+        self._learning = LearningTimer(settings, lambda: self.clock.now().wall_s)
+        self._models = Models(self._learning.people, self._strict_models, self._wait_for_compiler)
         if self._embedded:
             self._embedded.start()
             cleanup.callback(self._embedded.stop)
-        self.publisher = Publisher(self.link, self._journal, self.plugins.on_message)
+        self.publisher = Publisher(self.connection, self.journal, self.plugins.on_message)
         self.health = Health(settings.name, self.publisher.publish)
-        self.ward = Ward({name: self._monitor(name) for name in settings.people}, self.clock, self.publisher.publish)
+        self.scheduler = PersonScheduler(
+            {name: self._monitor(name) for name in settings.people}, self.clock, self.publisher.publish
+        )
         for topic in self._routes:
-            self.link.subscribe(topic)
-        cleanup.callback(self.link.stop)
+            self.connection.subscribe(topic)
+        cleanup.callback(self.connection.stop)
         for name, plugin in self.plugins.by_name.items():
             plugin.start(PluginHost(name, self))
-            cleanup.callback(self.plugins.fenced, name, plugin.stop)
+            cleanup.callback(self.plugins.call_hook, name, plugin.stop)
         # First of all, so that a plug-in's thread which waits for the loop lets go before it is joined.
         cleanup.callback(setattr, self.inbox, "is_closed", True)
-        self.link.start()
+        self._learning.start()
+        cleanup.callback(self._learning.stop)
         if self._watchdog:
             self._watchdog.ready()
             cleanup.callback(self._watchdog.stop)
@@ -123,57 +148,65 @@ class Gateway(Parts):
     def _monitor(self, name: str) -> Monitor:
         person, model = self.settings.people[name], self._models.of[name].model
         zone = model.forecaster.zone if model else person.zone or find_zone(None)
-        return Monitor(person, zone, model, self._journal.store(name), self.clock.now())
+        model = model and with_therapy(model, self._therapy(name))
+        return Monitor(person, zone, model, self.journal.store(name), self.clock.now())
+
+    def _therapy(self, name: str) -> Therapy:
+        return therapy_of(self.settings.people[name], self.journal.plugin_state(STATE_OWNER))
+
+    def _change_model(self, name: str, shared: Model) -> None:
+        self.scheduler.monitors[name].change_model(with_therapy(shared, self._therapy(name)), shared.forecaster.zone)
+        self.scheduler.wake(name)
 
     def _announce(self) -> None:
         self._review_health()
         self.publisher.catch_up()
-        self.link.publish(status_topic(self.settings.name), "online", qos=1, retain=True)
+        self.connection.publish(status_topic(self.settings.name), "online", qos=1, retain=True)
         log.info("online at %s, for %s", self.settings.broker.url, _few(list(self.settings.people)))
-        self.plugins.on_connect()
         self.ready.set()
 
-    def _receive(self, delivery: Delivery) -> None:
-        if route := self._routes.get(delivery.topic):
-            self.ward.receive(*route, delivery.payload, delivery.retained)
-        self.plugins.deliver(delivery)
-        if delivery.qos:
-            self._unacknowledged.append(delivery._replace(payload=b""))
+    def _take_news(self) -> None:
+        if self._backlog.has_room:
+            self.connection.read(READ_S)
+        self.inbox.run(TURN_S)
+        self._backlog.work(TURN_S)
+        self.scheduler.work_on_news(TURN_S)
 
-    def _store_and_acknowledge(self) -> None:
+    def _commit_and_answer(self) -> None:
+        is_stored = self.journal.flush()
+        self.connection.write()
         # While the disk is full, the broker keeps what is not acknowledged. The embedded one ends with this
         # process, so holding back would save nothing, and would soon make it stop sending.
-        if self._journal.flush() or self._embedded:
-            for delivery in self._unacknowledged:
-                self.link.acknowledge(delivery)
-            self._unacknowledged.clear()
-        self.inbox.answer()
+        if is_stored or self._embedded:
+            for receipt in self._backlog.take_handled():
+                self.connection.acknowledge(receipt.mid, receipt.connection)
+            self.connection.write()
+        self.inbox.answer("" if is_stored else self.journal.database.failure or "the last write failed")
 
     def _make_round(self) -> None:
-        if not self.link.is_alive():
-            raise GlycastError("the MQTT thread has died, so the gateway stops; start it again")
+        self.connection.keep_alive()
         if self._watchdog:
             self._watchdog.beat()
         if self._embedded and not self._embedded.is_running and not self._is_stopping:
             log.warning("the embedded broker has ended; starting it again")
             self._embedded.start()
+        self._models.follow(self._learning.people)
         if (slot := self._models.poll()) and slot.model:
-            log.info("taking up the new bundle %s", slot.path)
+            log.info("taking up the new bundle %s", slot.path or "of the population")
             for name in slot.people:
-                self.ward.monitors[name].change_model(slot.model, slot.model.forecaster.zone)
-                self.ward.wake(name)
-        self._journal.flush(everything=not self.ward.has_work)
+                self._change_model(name, slot.model)
+        self.journal.flush(everything=not self.scheduler.has_work)
         self._review_health()
 
     def _review_health(self) -> None:
-        self.health.review(list(self._find_problems()), self.clock.now().wall_s)
+        self.health.review(list(self._find_problems()), self._learning.rounds, self.clock.now().wall_s)
 
     def _find_problems(self) -> Iterator[Problem]:
-        database = self._journal.database
+        database = self.journal.database
         disk = f"cannot write {database.path} ({database.failure}); alerts go on from memory"
         clock = "the system clock has not been synchronised since it booted"
         for source, message in (
-            ("broker", self.link.problem or self.link.refusal),
+            ("broker", self.connection.problem or self.connection.refusal),
             ("disk", database.failure and disk),
             ("journal", database.damage),
             ("clock", clock if self.clock.now().synchronized is False else ""),
@@ -185,7 +218,8 @@ class Gateway(Parts):
                 yield Problem(
                     source="model", person=slot.people[0] if len(slot.people) == 1 else None, message=slot.problem
                 )
-        yield from self.ward.problems()
+        yield from self._learning.problems()
+        yield from self.scheduler.problems()
         yield from self.plugins.problems()
 
 

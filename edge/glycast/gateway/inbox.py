@@ -1,53 +1,76 @@
-"""The one way onto the gateway's loop, for paho's thread and for plug-ins' threads."""
+"""The one way onto the gateway's loop, for other threads."""
 
+import contextlib
 import queue
+import socket
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 from typing import Any, TypeVar
 
-from glycast.errors import GlycastError
+from glycast.errors import GlycastError, NotStoredError
 
 Result = TypeVar("Result")
-_MOST_WAITING = 1000
-_LARGE_BYTES = 2**16
 
 
 class Inbox:
+    """Tasks that wait for the loop, and the threads that wait for their results."""
+
     def __init__(self) -> None:
         self._tasks: queue.SimpleQueue[Callable[[], Any]] = queue.SimpleQueue()
         self._loop_thread: int | None = None
-        self._answers: list[Callable[[], None]] = []
+        self._answers: list[Callable[[str], None]] = []
         self.is_closed = False
+        # The loop sleeps on sockets, so a byte on this pair is what wakes it.
+        self.wake_socket, self._waker = socket.socketpair()
+        self.wake_socket.setblocking(False)
+        self._waker.setblocking(False)
+
+    @property
+    def has_work(self) -> bool:
+        return not self._tasks.empty()
+
+    @property
+    def is_on_loop(self) -> bool:
+        return threading.get_ident() == self._loop_thread
 
     def claim(self) -> None:
         """This thread is the loop."""
         self._loop_thread = threading.get_ident()
 
+    def close(self) -> None:
+        self.is_closed = True
+        self._waker.close()
+        self.wake_socket.close()
+
     def put(self, task: Callable[[], Any]) -> None:
         self._tasks.put(task)
+        with contextlib.suppress(OSError):  # closed, or full of bytes that will wake it anyway
+            self._waker.send(b"!")
 
-    def put_when_room(self, task: Callable[[], Any], size_bytes: int) -> None:
-        """A flood waits at the broker, not in this process's memory."""
-        while self._tasks.qsize() > (4 if size_bytes > _LARGE_BYTES else _MOST_WAITING) and not self.is_closed:
-            time.sleep(0.005)
-        self._tasks.put(task)
-
-    def call(self, function: Callable[[], Result]) -> Result:
-        """Run it on the loop. Another thread gets the result only after the journal has been written."""
-        if threading.get_ident() == self._loop_thread and not self.is_closed:
+    def call(self, function: Callable[[], Result], must_be_stored: bool = False) -> Result:
+        """Run it on the loop. Another thread gets the result after the journal's next write, or try at one."""
+        if self.is_on_loop and not self.is_closed:
+            if must_be_stored:
+                raise RuntimeError("the loop cannot wait for its own write to the journal")
             return function()
         future: Future[Result] = Future()
 
+        def answer(result: Result, disk_failure: str) -> None:
+            if disk_failure and must_be_stored:
+                future.set_exception(NotStoredError(f"the journal cannot be written ({disk_failure}); make room"))
+            else:
+                future.set_result(result)
+
         def task() -> None:
             try:
-                result = function()
-                self._answers.append(lambda: future.set_result(result))
+                self._answers.append(partial(answer, function()))
             except Exception as error:
                 future.set_exception(error)
 
-        self._tasks.put(task)
+        self.put(task)
         while not self.is_closed or future.done():
             try:
                 return future.result(timeout=0.2)
@@ -55,17 +78,17 @@ class Inbox:
                 continue
         raise GlycastError("the gateway has stopped")
 
-    def run(self, wait_s: float, for_s: float) -> None:
-        """Wait for a task, then run those that are there, for a limited time."""
-        try:
-            task = self._tasks.get(timeout=wait_s) if wait_s > 0 else self._tasks.get_nowait()
-            deadline_s = time.monotonic() + for_s
-            task()
-            while time.monotonic() < deadline_s:
-                self._tasks.get_nowait()()
-        except queue.Empty:
-            return
+    def run(self, for_s: float) -> None:
+        """Run the tasks that are there, for a limited time."""
+        with contextlib.suppress(BlockingIOError):
+            self.wake_socket.recv(4096)
+        deadline_s = time.monotonic() + for_s
+        while not self._tasks.empty():
+            self._tasks.get()()
+            if time.monotonic() > deadline_s:
+                return
 
-    def answer(self) -> None:
+    def answer(self, disk_failure: str) -> None:
+        """Let the waiting threads go on. `disk_failure` is empty if what they changed is on the disk."""
         while self._answers:
-            self._answers.pop()()
+            self._answers.pop()(disk_failure)

@@ -1,53 +1,38 @@
 """Each person's model: loaded once for all who share it, and loaded again when its folder changes."""
 
 import contextlib
-import logging
+import hashlib
 import os
-import traceback
+import threading
 from collections import deque
-from collections.abc import Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from numba.core.event import install_timer
-
-import glycast.model
 from glycast import __version__
-from glycast.core.screening import Screen
+from glycast.core.store import CHECKPOINT_FORM
 from glycast.core.timeline import Model
 from glycast.errors import GlycastError
 from glycast.events import Event
+from glycast.model import kernels
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecaster import Forecaster
 from glycast.settings import PersonSettings
+from glycast.therapy import Therapy
 from glycast.zones import find_zone
 
 _FOLDERS_A_POLL = 10
-_COMPILED_S = 3.0
+_COMPILING = "compiling the model for this machine, which can take some minutes; until then only measured alerts ring"
 _TRIAL_S = 1_700_000_000.0
-
-log = logging.getLogger(__name__)
 
 
 def load_model(path: Path | None, zone: ZoneInfo | None) -> Model:
     """The bundle at `path`, or the population's, compiled and tried out."""
-    try:
-        return _load(path, zone)
-    except Exception as error:
-        if not _came_from_numba(error):
-            raise
-        # A power cut can leave numba's cache half written, and that fails in ways that cannot be listed.
-        log.warning("numba's cache is damaged; compiling the model afresh")
-        _clear_numba_cache()
-        return _load(path, zone)
-
-
-def _load(path: Path | None, zone: ZoneInfo | None) -> Model:
     bundle = load_bundle(path or population_path())
     forecaster = Forecaster(bundle, zone or find_zone(bundle.manifest.get("timezone")))
-    # Whatever must be compiled is compiled now, and not while a reading waits.
+    # If numba has to compile in this process, it does so now, and not while a reading waits.
     state, meal = forecaster.start(_TRIAL_S), Event(_TRIAL_S, "carbs", 10.0)
     forecaster.observe(state, meal)
     forecaster.observe(state, Event(_TRIAL_S, "cgm", 120.0))
@@ -55,29 +40,21 @@ def _load(path: Path | None, zone: ZoneInfo | None) -> Model:
     forecaster.forecast(state, _TRIAL_S + 600).low_risk(70.0, 30.0)
     if outlook := getattr(forecaster, "outlook", None):
         outlook(state, _TRIAL_S)
-    return Model(forecaster, f"{__version__} {state.size} {len(Screen._fields)} {forecaster.zone} {bundle.digest}")
+    layout = hashlib.sha256(str(forecaster.layout.dtype).encode()).hexdigest()[:12]
+    return Model(forecaster, f"{__version__} {layout} form-{CHECKPOINT_FORM} {forecaster.zone} {bundle.digest}")
 
 
-def _came_from_numba(error: BaseException) -> bool:
-    frames = traceback.walk_tb((error.__cause__ or error).__traceback__)
-    return any(frame.f_globals.get("__name__", "").startswith("numba.") for frame, _ in frames)
-
-
-def _clear_numba_cache() -> None:
-    """Only glycast's own entries, wherever numba may have put them."""
-    package = Path(glycast.model.__file__).parent
-    modules = {source.stem for source in package.rglob("*.py")}
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or Path("~/.cache").expanduser()) / "numba"
-    chosen = os.environ.get("NUMBA_CACHE_DIR")
-    for folder in [Path(chosen)] if chosen else [package, user_cache]:
-        for entry in folder.rglob("*.nb[ic]"):
-            if entry.name.partition(".")[0] in modules:
-                with contextlib.suppress(OSError):
-                    entry.unlink()
+def with_therapy(model: Model, therapy: Therapy) -> Model:
+    """For one of the people who share a loaded model. Their checkpoints hold only for these settings."""
+    if not therapy:
+        return model
+    return Model(model.forecaster.with_therapy(therapy), f"{model.fingerprint} {therapy.known()}")
 
 
 @dataclass(slots=True)
-class Slot:
+class ModelSlot:
+    """One bundle's folder and time zone, the people who use them, and the model now loaded for them."""
+
     path: Path | None
     zone: ZoneInfo | None
     people: list[str] = field(default_factory=list)
@@ -87,24 +64,49 @@ class Slot:
 
 
 class Models:
-    def __init__(self, people: Iterable[PersonSettings], strict: bool) -> None:
-        """Unless strict, a damaged bundle gives way to the population model: alerts matter more."""
-        slots: dict[object, Slot] = {}
-        self.of: dict[str, Slot] = {}
+    """The models of a gateway's people. After the start, all loading is done in the background."""
+
+    def __init__(self, people: Iterable[PersonSettings], strict: bool, wait_for_compiler: bool = True) -> None:
+        """Unless strict, a damaged bundle gives way to the population model: alerts matter more.
+
+        Unless `wait_for_compiler`, slots have no model until the kernels are compiled and `poll` has loaded one.
+        """
+        slots: dict[object, ModelSlot] = {}
+        self.of: dict[str, ModelSlot] = {}
         for person in people:
-            slot = self.of[person.name] = slots.setdefault((person.model, person.zone), Slot(person.model, person.zone))
+            slot = self.of[person.name] = slots.setdefault(
+                (person.model, person.zone), ModelSlot(person.model, person.zone)
+            )
             slot.people.append(person.name)
         self.slots = list(slots.values())
-        compiling_s: list[float] = []
-        with install_timer("numba:compile", compiling_s.append):
-            for slot in self.slots:
-                self._load_first(slot, strict)
-        self.were_compiled = sum(compiling_s) > _COMPILED_S
         self._to_poll = deque(slot for slot in self.slots if slot.path)
-        self._loader = ThreadPoolExecutor(1, "glycast-models")
-        self._loading: tuple[Slot, Future[Model]] | None = None
+        self._loading: tuple[ModelSlot, Future[tuple[Model | None, str]]] | None = None
+        self._waiting: deque[ModelSlot] = deque()  # for their first model
+        can_load_now = wait_for_compiler or kernels.LIBRARY.load_if_built()
+        for slot in self.slots:
+            slot.contents = _contents(slot.path)
+            must_load = slot.path is not None and (strict or not slot.path.exists())
+            if can_load_now:
+                slot.model, slot.problem = _load_or_stand_in(slot, must_load)
+                continue
+            if slot.path and must_load:
+                load_bundle(slot.path)  # a wrong path or a damaged file is still told at once
+            slot.problem = _COMPILING
+            self._waiting.append(slot)
+        self._load_next_waiting()
 
-    def poll(self) -> Slot | None:
+    def follow(self, people: Iterable[PersonSettings]) -> None:
+        """Whoever now has another folder goes on with the old model until `poll` has loaded the new one."""
+        for person in people:
+            if (old := self.of[person.name]).path != person.model:
+                old.people.remove(person.name)
+                self.of[person.name] = ModelSlot(
+                    person.model, person.zone, [person.name], old.model, contents="not loaded"
+                )
+                self.slots = [slot for slot in (*self.slots, self.of[person.name]) if slot.people]
+                self._to_poll = deque(self.slots)
+
+    def poll(self) -> ModelSlot | None:
         """Look at a few folders. Returns a slot that has just taken up a new bundle."""
         if self._loading:
             return self._finish_loading(*self._loading) if self._loading[1].done() else None
@@ -112,34 +114,49 @@ class Models:
             self._to_poll.rotate()
             slot = self._to_poll[0]
             if (contents := _contents(slot.path)) != slot.contents:
-                slot.contents, self._loading = contents, (slot, self._loader.submit(_load, slot.path, slot.zone))
+                slot.contents = contents
+                self._start_loading(slot, lambda slot: (load_model(slot.path, slot.zone), ""))
                 break
         return None
 
-    def close(self) -> None:
-        self._loader.shutdown(wait=False, cancel_futures=True)
+    def _load_next_waiting(self) -> None:
+        if self._waiting:
+            self._start_loading(self._waiting.popleft(), lambda slot: _load_or_stand_in(slot, must_load=False))
 
-    def _load_first(self, slot: Slot, strict: bool) -> None:
-        slot.contents = _contents(slot.path)
-        try:
-            slot.model = load_model(slot.path, slot.zone)
-            return
-        except Exception as error:
-            if isinstance(error, GlycastError) and slot.path and (strict or not slot.path.exists()):
-                raise
-            slot.problem = f"{error}; only measured alerts can ring"
-            if slot.path:
-                with contextlib.suppress(Exception):
-                    slot.model = load_model(None, slot.zone)
-                    slot.problem = f"{error}; the population model stands in"
+    def _start_loading(self, slot: ModelSlot, load: Callable[[ModelSlot], tuple[Model | None, str]]) -> None:
+        loading: Future[tuple[Model | None, str]] = Future()
 
-    def _finish_loading(self, slot: Slot, loading: Future[Model]) -> Slot | None:
+        def work() -> None:
+            try:
+                loading.set_result(load(slot))
+            except Exception as error:
+                loading.set_exception(error)
+
+        # A daemon thread, so that stopping the gateway does not wait for the compiler.
+        threading.Thread(target=work, name="glycast-models", daemon=True).start()
+        self._loading = slot, loading
+
+    def _finish_loading(self, slot: ModelSlot, loading: Future[tuple[Model | None, str]]) -> ModelSlot | None:
         self._loading = None
+        self._load_next_waiting()
         if error := loading.exception():
             slot.problem = f"the new bundle is refused, and the old one goes on: {error}"
             return None
-        old, slot.model, slot.problem = slot.model, loading.result(), ""
-        return None if old and old.fingerprint == slot.model.fingerprint else slot
+        old, (slot.model, slot.problem) = slot.model, loading.result()
+        return None if old and slot.model and old.fingerprint == slot.model.fingerprint else slot
+
+
+def _load_or_stand_in(slot: ModelSlot, must_load: bool) -> tuple[Model | None, str]:
+    """The best model that can be had, and what is wrong."""
+    try:
+        return load_model(slot.path, slot.zone), ""
+    except Exception as error:
+        if must_load and isinstance(error, GlycastError):
+            raise
+        if slot.path:
+            with contextlib.suppress(Exception):
+                return load_model(None, slot.zone), f"{error}; the population model stands in"
+        return None, f"{error}; only measured alerts can ring"
 
 
 def _contents(folder: Path | None) -> object:

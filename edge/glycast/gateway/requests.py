@@ -3,14 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
-from glycast.core.alerts.book import check_snooze
+from glycast.core.alerts.policy import SENSOR_OFF
+from glycast.core.alerts.snoozes import check_snooze
 from glycast.errors import GlycastError
-from glycast.events import Event
+from glycast.events import INPUT_KINDS, Event
 from glycast.model.forecast import POINTS, STEP_MIN
 from glycast.parsing import parse_event, parse_number
 from glycast.times import MINUTE_S, format_time, parse_time
 
 DEFAULT_SNOOZE_MIN = 30
+DEFAULT_SENSOR_OFF_MIN = 120  # a new sensor's warm-up
 MOST_WHAT_IF_EVENTS = 20
 _HORIZON_MIN = (POINTS - 1) * STEP_MIN
 
@@ -19,7 +21,8 @@ def read_snooze(body: Any, now_s: float) -> tuple[str, float]:
     """The kind, and the minutes still to run: a snooze that waited at the broker counts from its `time`."""
     if not isinstance(body, Mapping):
         raise GlycastError('a snooze is a JSON object such as {"kind": "high", "minutes": 60}')
-    minutes = parse_number(body.get("minutes", DEFAULT_SNOOZE_MIN), "minutes")
+    default_min = DEFAULT_SENSOR_OFF_MIN if body.get("kind") == SENSOR_OFF else DEFAULT_SNOOZE_MIN
+    minutes = parse_number(body.get("minutes", default_min), "minutes")
     check_snooze(body.get("kind"), minutes)
     waited_min = max(now_s - parse_time(body["time"]), 0.0) / MINUTE_S if "time" in body else 0.0
     if minutes and waited_min >= minutes:
@@ -44,8 +47,8 @@ def read_what_if(items: Any, now_s: float) -> list[Event]:
             in_min = min(max(parse_number(item.get("in_min", 0), "in_min"), -1e6), 1e6)
             item = {"time": format_time(now_s // 1 + in_min * MINUTE_S), **item}
         event = parse_event(item)
-        if event.is_reading or event.deleted:
-            raise GlycastError("a what-if takes meals, doses and exercise, not readings or deletions")
+        if event.kind not in INPUT_KINDS or event.deleted:
+            raise GlycastError("a what-if takes meals, doses and exercise, not readings, steps or deletions")
         if not -5 <= (event.time_s - now_s) / MINUTE_S <= _HORIZON_MIN:
             raise GlycastError(f"a what-if is for the next {_HORIZON_MIN} minutes; log what has already happened")
         events.append(event)

@@ -1,4 +1,4 @@
-"""A bundle on disk: a folder of ONNX networks and .npz arrays, with a manifest that vouches for each."""
+"""A bundle on disk: a folder of ONNX networks and .npz arrays, with a manifest that holds each one's checksum."""
 
 import ctypes
 import hashlib
@@ -19,7 +19,7 @@ import numpy as np
 from glycast.errors import GlycastError
 
 FORMAT = "glycast-bundle"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
 MAX_FILE_BYTES = 64 * 2**20
 _FILE_NAME = re.compile(r"[a-z0-9_-]+\.(onnx|npz)")
@@ -30,6 +30,8 @@ Arrays = dict[str, np.ndarray]
 
 @dataclass(frozen=True)
 class Bundle:
+    """A trained model, as read from its folder or about to be written to one."""
+
     manifest: dict[str, Any]
     arrays: dict[str, Arrays]  # by file name, without .npz
     networks: dict[str, bytes]  # by file name, without .onnx
@@ -43,10 +45,15 @@ class Bundle:
         files = {f"{name}.onnx": graph for name, graph in self.networks.items()}
         for name, arrays in self.arrays.items():
             packed = io.BytesIO()
-            np.savez(packed, allow_pickle=False, **arrays)
+            # savez takes `allow_pickle` only from numpy 2.2; before that, it would store it as one more array.
+            if any(np.asarray(array).dtype.hasobject for array in arrays.values()):
+                raise ValueError(f"{name}.npz would need pickle")
+            np.savez(packed, **arrays)  # type: ignore[arg-type]
             files[f"{name}.npz"] = packed.getvalue()
         checksums = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
-        manifest = {**self.manifest, "format": FORMAT, "format_version": FORMAT_VERSION, "sha256": checksums}
+        # Version 2 adds only the trees. A bundle without them stays version 1, which the first release can open.
+        version = 2 if "trees" in self.arrays else 1
+        manifest = {**self.manifest, "format": FORMAT, "format_version": version, "sha256": checksums}
         return {**files, MANIFEST: json.dumps(manifest, indent=1, sort_keys=True, allow_nan=False).encode() + b"\n"}
 
 
@@ -114,7 +121,7 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
             f"the bundle {folder} is too new: its format is version {version}, and this glycast reads up to "
             f"{FORMAT_VERSION}; upgrade glycast here"
         )
-    if version != FORMAT_VERSION or not isinstance(manifest.get("sha256"), dict):
+    if version not in range(1, FORMAT_VERSION + 1) or not isinstance(manifest.get("sha256"), dict):
         raise damaged(folder, f"{MANIFEST} lacks its version or its checksums")
     return manifest
 

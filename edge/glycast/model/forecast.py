@@ -1,6 +1,7 @@
 """What the forecaster answers. Glucose is mg/dL."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,6 +14,7 @@ STEP_MIN = 5
 POINTS = 49  # now, and four hours ahead
 DAY_MIN = 1440.0
 LOW_MG_DL = 70.0
+RANGE_MG_DL = (25.0, 600.0)  # no curve leaves it
 WHY_MIN = 120
 BAND_LOGIT = math.log(19.0)  # the band's ends are the 5% and 95% points
 # The events that a network is trained for: a reading under each threshold within each window.
@@ -62,16 +64,42 @@ class Forecast:
     low_logits: Floats | None = None  # (thresholds, windows), from a network trained for the event itself
     daily_bolus_u: float = 0.0  # what the person has usually logged of late
     daily_carbs_g: float = 0.0
+    # Glucose if from now on nothing is eaten and only basal insulin is taken, with its 90% band. Left out, they are
+    # `mean` and its band.
+    untreated: Floats = field(default_factory=lambda: np.empty(0))
+    untreated_lower: Floats = field(default_factory=lambda: np.empty(0))
+    untreated_upper: Floats = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if not self.untreated.size:
+            object.__setattr__(self, "untreated", self.mean)
+            object.__setattr__(self, "untreated_lower", self.lower)
+            object.__setattr__(self, "untreated_upper", self.upper)
+
+    def untreated_low_risk(self, threshold_mg_dl: float, within_min: float) -> float:
+        """The probability that glucose goes under the threshold in the next minutes, if nothing is done."""
+        return max(
+            _chances_below(threshold_mg_dl, within_min, self.untreated, self.untreated_lower, self.untreated_upper)
+        )
+
+    def untreated_low_in_min(self, threshold_mg_dl: float = LOW_MG_DL) -> float | None:
+        """Minutes from time_s until `untreated` is first under the threshold; None if it stays over it."""
+        for k, mg_dl in enumerate(self.untreated.tolist()):
+            if mg_dl < threshold_mg_dl:
+                return float(STEP_MIN * k)
+        return None
 
     def low_risk(self, threshold_mg_dl: float, within_min: float) -> float:
         """The probability that glucose goes under the threshold at some time in the next minutes."""
         trained = LOW_THRESHOLDS_MG_DL[0] <= threshold_mg_dl <= LOW_THRESHOLDS_MG_DL[-1]
         if self.low_logits is None or not trained:
             return max(self._chances_below(threshold_mg_dl, within_min))
-        row, share = _between(LOW_THRESHOLDS_MG_DL, threshold_mg_dl)
-        by_window = (1 - share) * self.low_logits[row] + share * self.low_logits[row + 1]
-        column, share = _between(LOW_WINDOWS_MIN, within_min)
-        risk = 0.5 + 0.5 * math.tanh(0.5 * ((1 - share) * by_window[column] + share * by_window[column + 1]))
+        row, up = _between(LOW_THRESHOLDS_MG_DL, threshold_mg_dl)
+        column, along = _between(LOW_WINDOWS_MIN, within_min)
+        logit = self.low_logits.item  # on four numbers, plain floats are much quicker than numpy
+        sooner = (1 - up) * logit(row, column) + up * logit(row + 1, column)
+        later = (1 - up) * logit(row, column + 1) + up * logit(row + 1, column + 1)
+        risk = 0.5 + 0.5 * math.tanh(0.5 * ((1 - along) * sooner + along * later))
         if within_min > LOW_WINDOWS_MIN[-1]:
             return max(risk, *self._chances_below(threshold_mg_dl, within_min))
         return risk
@@ -81,11 +109,17 @@ class Forecast:
         return 1 - min(self._chances_below(threshold_mg_dl, within_min))
 
     def _chances_below(self, threshold_mg_dl: float, within_min: float) -> list[float]:
-        """Neighbouring items move together, so the likeliest one is a close lower bound for "at some time"."""
-        items = slice(int(within_min // STEP_MIN) + 1)
-        return probability_below(threshold_mg_dl, self.mean[items], self.lower[items], self.upper[items]).tolist()
+        return _chances_below(threshold_mg_dl, within_min, self.mean, self.lower, self.upper)
+
+
+def _chances_below(threshold_mg_dl: float, within_min: float, *mean_and_band: Floats) -> list[float]:
+    """Neighbouring items move together, so the likeliest one is a close lower bound for "at some time"."""
+    items = slice(int(within_min // STEP_MIN) + 1)
+    points = zip(*[curve[items].tolist() for curve in mean_and_band], strict=True)
+    return [chance_below(threshold_mg_dl, mean, lower, upper) for mean, lower, upper in points]
 
 
 def _between(knots: tuple[float, ...], value: float) -> tuple[int, float]:
-    index = sum(knot <= value for knot in knots[1:-1])
+    """The knot at or below the value, and the share of the way to the next."""
+    index = bisect_right(knots, value, 1, len(knots) - 1) - 1
     return index, min(1.0, max(0.0, (value - knots[index]) / (knots[index + 1] - knots[index])))

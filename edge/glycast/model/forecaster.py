@@ -1,21 +1,26 @@
 """A bundle at work: events in, forecasts out. All that changes is in one flat array that the caller holds."""
 
-import pickle
+import copy
+import threading
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from glycast.errors import GlycastError
 from glycast.events import Event, event_order
-from glycast.model import corrected, mixer, on_board, parts, self_check
+from glycast.model import kernels, loading, self_check
 from glycast.model.bundle import Bundle, damaged
-from glycast.model.experts import NOTHING_PLANNED, CorrectedRnn, Moment
+from glycast.model.experts.ensemble import Ensemble, ExpertForecasts
+from glycast.model.experts.expert import NOTHING_PLANNED, CorrectedRnn, StepContext
+from glycast.model.features import on_board
 from glycast.model.forecast import (
     LOW_MG_DL,
     LOW_THRESHOLDS_MG_DL,
     POINTS,
+    RANGE_MG_DL,
     STEP_MIN,
     WHY_MIN,
     Expectation,
@@ -23,117 +28,177 @@ from glycast.model.forecast import (
     Forecast,
     probability_below,
 )
-from glycast.model.history import BOARD_AT, HISTORY_SIZE, PROFILE_AT
-from glycast.model.outlook import Outlook, Outlooker
-from glycast.model.panel import RANGE_MG_DL, Opinions, Panel
+from glycast.model.layout import Layout
+from glycast.model.mixing import mixer, pending
+from glycast.model.mixing.bands import LOWER, MEAN, P_LOW, UPPER
+from glycast.model.outlook.day_ahead import Outlook, OutlookModel
+from glycast.model.state import History, State
+from glycast.model.untreated.curve import CAUSES, UntreatedModel, drawn_toward, with_band
+from glycast.model.untreated.parameters import body_from
+from glycast.therapy import Therapy
 from glycast.zones import find_zone
 
 _SHOWN_WEIGHTS_MIN = 60.0
 
 
-class Forecaster:
-    """The state is the panel's, then what was expected at the newest event's time, then the mixer's."""
+class _Workspace(threading.local):
+    """Each thread's own state, with its views ready made. Copying a state in and out is quicker than making them."""
 
-    def __init__(self, bundle: Bundle, zone: ZoneInfo | None = None) -> None:
+    def __init__(self, layout: Layout[State]) -> None:
+        self.flat = np.zeros(layout.size)
+        self.parts = layout.open(self.flat)
+        self.readings, self.on_board = (self.parts.ensemble.history[name] for name in ("readings", "on_board"))
+        self.expected_band_mg_dl = self.parts.mixer.pending.now["band_mg_dl"]
+
+    def take(self, state: Floats) -> Self:
+        self.flat[:] = state
+        return self
+
+
+class Forecaster:
+    """Forecasts with one bundle, for any number of people: each has a state of their own (see state.py)."""
+
+    def __init__(self, bundle: Bundle, zone: ZoneInfo | None = None, therapy: Therapy | None = None) -> None:
+        """`therapy` is where the untreated curve starts, unless the bundle has learnt the person's own."""
+        self.therapy = therapy or Therapy()
         self.bundle, self.zone = bundle, zone or find_zone(bundle.manifest.get("timezone"))
+        kernels.LIBRARY.load()
         try:
             self._assemble()
             self._check()
-        except (GlycastError, EOFError, OSError, pickle.UnpicklingError):  # numba's cache is no fault of the bundle
+        except (GlycastError, OSError):  # no fault of the bundle's contents
             raise
         except Exception as error:  # onnxruntime's errors share no narrower base
             cause = f"it lacks {error}" if isinstance(error, KeyError) else " ".join(str(error).split())[:200]
             raise damaged(bundle.source, cause) from error
 
     def _assemble(self) -> None:
-        self.panel = Panel(parts.load_experts(self.bundle), parts.load_history(self.bundle), self.zone)
-        self._modes, self._bands = parts.load_modes(self.bundle), parts.load_band_coefficients(self.bundle)
-        self._outlooker = Outlooker(self.bundle.arrays.get("outlook"))
-        # The first expert is always a sign-constrained RNN, which says why and what if, even when it has no vote.
-        physiology = self.panel.experts[0]
+        self.ensemble = Ensemble(loading.load_experts(self.bundle), loading.load_history(self.bundle), self.zone)
+        self._modes, self._bands = loading.load_modes(self.bundle), loading.load_band_coefficients(self.bundle)
+        self._outlook_model = OutlookModel(self.bundle.arrays.get("outlook"))
+        # The first expert is always a sign-constrained RNN, which the outlook uses even if it has no weight.
+        physiology = self.ensemble.experts[0]
         if not isinstance(physiology, CorrectedRnn):
             raise ValueError("its first expert is not an RNN with an error model")
-        self.physiology, self._physiology_slice = physiology, self.panel.slices[0]
-        mixer_at = self.panel.state_size + len(self.panel.names) + 4
-        self._expected, self._mixer = slice(self.panel.state_size, mixer_at), slice(mixer_at, None)
-        self._voters = np.flatnonzero(self._modes.centre[:, 0].any(axis=0)).tolist()
+        self.physiology = physiology
+        self.untreated = UntreatedModel(self.bundle.arrays.get("untreated"), self.therapy)
+        self.layout = Layout(State, ensemble=self.ensemble.layout, mixer=mixer.mixer_layout(self._modes))
+        self._workspace = _Workspace(self.layout)
+        self._weighted = np.flatnonzero(self._modes.centre[:, 0].any(axis=0)).tolist()
 
     def _check(self) -> None:
-        for name, expert in zip(self.panel.names, self.panel.experts, strict=True):
+        for name, expert in zip(self.ensemble.names, self.ensemble.experts, strict=True):
             if isinstance(expert, CorrectedRnn):
                 apart = self_check.onnx_disagreement_mg_dl(expert.rnn, self.bundle.networks[name])
                 if not apart <= self_check.TOLERANCE_MG_DL:
                     raise ValueError(f"{name}.onnx and {name}.npz disagree by {apart:.2f} mg/dL")
+        if "untreated" in self.bundle.arrays:
+            fitted = body_from(self.bundle.arrays["untreated"])
+            apart = self_check.body_disagreement_mg_dl(fitted, self.bundle.networks["untreated"])
+            if not apart <= self_check.TOLERANCE_MG_DL:
+                raise ValueError(f"untreated.onnx and untreated.npz disagree by {apart:.2f} mg/dL")
         sample = self.bundle.arrays["self_check"]
         if "expected" in sample:
             apart = np.abs(self.run_sample(sample["events"]) - sample["expected"]).max()
             if not apart <= self_check.TOLERANCE_MG_DL:
                 raise ValueError(f"its own sample forecast comes out {apart:.2f} mg/dL off")
 
+    def with_therapy(self, therapy: Therapy) -> "Forecaster":
+        """Another forecaster, which shares this one's loaded networks."""
+        other = copy.copy(self)
+        other.therapy, other.untreated = therapy, UntreatedModel(self.bundle.arrays.get("untreated"), therapy)
+        return other
+
     def run_sample(self, rows: Floats) -> Floats:
         """The last forecast for a bundle's sample events, in UTC, so that the person's zone does not matter."""
         events = self_check.events_from_rows(rows)
-        self.panel.zone = ZoneInfo("UTC")
+        self.ensemble.zone = ZoneInfo("UTC")
         try:
             state = self.start(events[0].time_s)
             for event in events:
                 self.observe(state, event)
             last = self.forecast(state, events[-1].time_s + 60)
         finally:
-            self.panel.zone = self.zone
+            self.ensemble.zone = self.zone
         return np.stack([last.mean, last.lower, last.upper])
 
     def start(self, time_s: float) -> Floats:
-        expected = np.full(self._expected.stop - self._expected.start, -1.0)
-        return np.concatenate([self.panel.start(time_s), expected, mixer.start_state(self._modes)])
+        state = np.zeros(self.layout.size)
+        parts = self.layout.open(state)
+        self.ensemble.begin(parts.ensemble, time_s)
+        mixer.begin(self._modes, parts.mixer)
+        self.untreated.begin(parts.body, time_s / 60)
+        return state
+
+    def history(self, state: Floats) -> History:
+        return self.layout.open(state).ensemble.history
 
     def observe(self, state: Floats, event: Event) -> Forecast | None:
         """Take in the next event, in event_order. A reading is answered with its forecast."""
-        moment = self.panel.advance(state, event.time_s)
-        expected = state[self._expected]  # its time, its mean, then a row for the mixer
-        if expected[0] != moment.time_min:  # before anything of this moment is known, a dose chosen by the reading too
-            opinions = self.panel.opinions(state, moment, 1)
-            mixed = self._mix(state, opinions)
-            expected[0], expected[1] = moment.time_min, mixed[mixer.MEAN, 0]
-            mixer.write_row(opinions.curves, mixed, 0, expected[2:])
+        work = self._workspace.take(state)
+        forecast = self._observe(work, event)
+        state[:] = work.flat
+        return forecast
+
+    def _observe(self, work: _Workspace, event: Event) -> Forecast | None:
+        parts = work.parts
+        step, expected = self.ensemble.advance(parts.ensemble, event.time_s), parts.mixer.pending.now
+        # Score a reading against the forecast made before any event of its moment:
+        # a dose logged at the same time was chosen after seeing the reading.
+        if expected["time_min"] != step.time_min:
+            forecasts = self.ensemble.forecasts(parts.ensemble, step, 1)
+            pending.expect_now(parts.mixer.pending, step.time_min, forecasts.curves, self._mix(work, step, forecasts))
+        self.untreated.observe(parts.body, step.time_min, step.utc_offset_min, event)
         if not event.is_reading:
-            self.panel.add_input(state, moment, event)
+            self.ensemble.add_input(parts.ensemble, step, event)
             return None
-        mixer.judge(self._modes, state[self._mixer], state[:HISTORY_SIZE], expected[2:], float(event.value))
-        self.panel.add_reading(state, moment, event)
-        opinions = self.panel.opinions(state, moment, POINTS)
-        mixed = self._mix(state, opinions)
-        mixer.remember(self._modes, state[self._mixer], moment.time_min, opinions.curves, mixed)
-        reading = Expectation(event.value, float(expected[1]), float(expected[-2]), float(expected[-1]))
-        return self._describe(state, event.time_s, moment, opinions, mixed, reading)
+        mixer.learn(self._modes, parts.mixer, work.readings, step.time_min, float(event.value))
+        self.ensemble.add_reading(parts.ensemble, step, event)
+        forecasts = self.ensemble.forecasts(parts.ensemble, step, POINTS)
+        mixed = self._mix(work, step, forecasts)
+        pending.keep(parts.mixer.pending, step.time_min, forecasts.curves, mixed)
+        reading = Expectation(event.value, float(expected["mean_mg_dl"]), *work.expected_band_mg_dl.tolist())
+        return self._describe(work, event.time_s, step, forecasts, mixed, reading)
 
     def forecast(self, state: Floats, time_s: float) -> Forecast:
-        ahead = state.copy()
-        moment = self.panel.advance(ahead, time_s)
-        opinions = self.panel.opinions(ahead, moment, POINTS)
-        return self._describe(ahead, time_s, moment, opinions, self._mix(ahead, opinions), None)
+        work = self._workspace.take(state)
+        step = self.ensemble.advance(work.parts.ensemble, time_s)
+        forecasts = self.ensemble.forecasts(work.parts.ensemble, step, POINTS)
+        return self._describe(work, time_s, step, forecasts, self._mix(work, step, forecasts), None)
 
     def outlook(self, state: Floats, time_s: float) -> Outlook:
-        return self._outlooker.outlook(self, state, time_s)
+        return self._outlook_model.outlook(self, state, time_s)
 
     def what_if(self, state: Floats, time_s: float, events: Iterable[Event]) -> Forecast:
-        """The forecast, moved by what the sign-constrained RNN says that these inputs would add."""
-        plain, without = self.forecast(state, time_s), state.copy()
-        self.panel.advance(without, time_s)
-        with_events, change = without.copy(), np.zeros(POINTS)
-        for event in sorted(events, key=event_order):
-            if event.is_reading:
-                raise GlycastError("a what-if takes a meal, a dose or exercise, not a reading")
-            first = max(0, int(np.ceil((event.time_s - time_s) / 60 / STEP_MIN)))
-            if first < POINTS:
-                self.panel.add_input(with_events, self.panel.advance(with_events, event.time_s), event)
-                from_s = time_s + 60 * STEP_MIN * first
-                curves = [self.physiology_run(one, from_s, POINTS - first)[0] for one in (with_events, without)]
-                change[first:] = curves[0] - curves[1]
+        """The forecast, with both curves moved by what the model of the body says that these inputs would do."""
+        asked = sorted(events, key=event_order)
+        if any(event.is_reading for event in asked):
+            raise GlycastError("a what-if takes a meal, a dose or exercise, not a reading")
+        plain = self.forecast(state, time_s)
+        if not asked:
+            return plain
+        ahead = self._workspace.take(state).parts
+        step = self.ensemble.advance(ahead.ensemble, time_s)
+        run, without = self.untreated.run_with_and_without(ahead.body, step.time_min, step.utc_offset_min, asked)
+        change = run.mean - without.mean
+        baseline = self.untreated.run(ahead.body, step.time_min, step.utc_offset_min)
+        untreated = with_band(
+            drawn_toward(baseline, plain.mean) + change, baseline.spread + run.spread - without.spread
+        )
         mean = (plain.mean + change).clip(*RANGE_MG_DL)
         lower, upper = plain.lower * mean / plain.mean, plain.upper * mean / plain.mean
-        p_low = probability_below(LOW_MG_DL, mean, lower, upper)
-        return replace(plain, mean=mean, lower=lower, upper=upper, p_low=p_low, why={}, low_logits=None)
+        return replace(
+            plain,
+            mean=mean,
+            lower=lower,
+            upper=upper,
+            p_low=probability_below(LOW_MG_DL, mean, lower, upper),
+            why={},
+            low_logits=None,
+            untreated=untreated[0],
+            untreated_lower=untreated[1],
+            untreated_upper=untreated[2],
+        )
 
     def physiology_run(
         self,
@@ -144,34 +209,38 @@ class Forecaster:
         planned: Floats = NOTHING_PLANNED,
     ) -> Floats:
         """(2, points): the sign-constrained RNN's own mean and standard deviation. For `planned`, see run_responses."""
-        ahead, out = state.copy(), np.empty((2, points))
-        moment = self.panel.advance(ahead, time_s)
-        self.physiology.project(ahead[self._physiology_slice], moment, float(spacing_min), planned, out)
+        ahead, out = self._workspace.take(state).parts.ensemble, np.empty((2, points))
+        step = self.ensemble.advance(ahead, time_s)
+        self.physiology.project(ahead.experts[0], step, float(spacing_min), planned, out)
         return out
 
-    def _mix(self, state: Floats, opinions: Opinions) -> Floats:
-        history = state[:HISTORY_SIZE]
-        return mixer.mix(self._modes, self._bands, state[self._mixer], history, opinions.curves, opinions.sound)
+    def _mix(self, work: _Workspace, step: StepContext, forecasts: ExpertForecasts) -> Floats:
+        (curves, sound, _), (windows, offsets, _) = forecasts, work.parts.mixer
+        mixed = np.empty((4, curves.shape[2]))
+        mixer.mix(self._modes, self._bands, windows, offsets, work.readings, step.time_min, curves, sound, mixed)
+        return mixed
 
     def _describe(
         self,
-        state: Floats,
+        work: _Workspace,
         time_s: float,
-        moment: Moment,
-        opinions: Opinions,
+        step: StepContext,
+        forecasts: ExpertForecasts,
         mixed: Floats,
         reading: Expectation | None,
     ) -> Forecast:
-        mean, lower, upper, p_low = mixed[mixer.MEAN], mixed[mixer.LOWER], mixed[mixer.UPPER], mixed[mixer.P_LOW]
-        names, shares = self.panel.names, np.empty(len(self.panel.names))
-        history, logits = state[:HISTORY_SIZE], opinions.low_logits
-        mode = mixer.shares(self._modes, state[self._mixer], history, opinions.sound, _SHOWN_WEIGHTS_MIN, shares)
-        effects = corrected.effects_mg_dl(self.physiology.rnn, state[self._physiology_slice], moment.pump, WHY_MIN)
-        why = dict(zip(("insulin", "carbs", "exercise"), effects.tolist(), strict=True))
+        mean, lower, upper, p_low = mixed[MEAN], mixed[LOWER], mixed[UPPER], mixed[P_LOW]
+        parts, readings, board = work.parts, work.readings, work.on_board
+        names, logits = self.ensemble.names, forecasts.low_logits
+        shares = np.empty(len(names))
+        mode = mixer.write_shares(
+            self._modes, parts.mixer.windows, readings, step.time_min, forecasts.sound, _SHOWN_WEIGHTS_MIN, shares
+        )
+        weights, sound = shares.tolist(), forecasts.sound.tolist()
+        run = self.untreated.run(parts.body, step.time_min, step.utc_offset_min)
+        untreated, untreated_lower, untreated_upper = with_band(drawn_toward(run, mean), run.spread)
+        why = dict(zip(CAUSES, run.effects.tolist(), strict=True))
         why["other"] = float(mean[WHY_MIN // STEP_MIN] - mean[0]) - sum(why.values())
-        board = state[BOARD_AT:PROFILE_AT]
-        units, grams = on_board.units_and_grams(board)
-        daily_bolus_u, daily_carbs_g = board[on_board.HABIT :].tolist()
         return Forecast(
             time_s=time_s,
             mean=mean,
@@ -179,13 +248,16 @@ class Forecaster:
             upper=upper,
             p_low=p_low,
             reading=reading,
-            why=why if opinions.sound[0] else {},
-            weights={names[i]: float(shares[i]) for i in self._voters},
+            why=why,
+            weights={names[i]: weights[i] for i in self._weighted},
             mode=f"mode-{mode}" if mode else "nominal",
-            dropped=tuple(name for name, sound in zip(names, opinions.sound.tolist(), strict=True) if not sound),
-            insulin_on_board_u=units,
-            carbs_on_board_g=grams,
+            dropped=() if all(sound) else tuple(name for i, name in enumerate(names) if not sound[i]),
+            insulin_on_board_u=run.insulin_on_board_u,
+            carbs_on_board_g=on_board.carbs_g(board),
             low_logits=None if logits is None else logits.reshape(len(LOW_THRESHOLDS_MG_DL), -1),
-            daily_bolus_u=daily_bolus_u,
-            daily_carbs_g=daily_carbs_g,
+            daily_bolus_u=float(board["usual_bolus_u"]),
+            daily_carbs_g=float(board["usual_carbs_g"]),
+            untreated=untreated,
+            untreated_lower=untreated_lower,
+            untreated_upper=untreated_upper,
         )

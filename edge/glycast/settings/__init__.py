@@ -3,7 +3,7 @@
 from glycast.settings.broker import BrokerSettings
 from glycast.settings.file import Settings, add_settings_arguments, load_settings, settings_from_arguments
 from glycast.settings.people import ALERT_KINDS, SENSITIVITIES, AlertSettings, Night, PersonSettings
-from glycast.settings.table import Table
+from glycast.settings.section import SettingsSection
 
 __all__ = [
     "ALERT_KINDS",
@@ -13,7 +13,7 @@ __all__ = [
     "Night",
     "PersonSettings",
     "Settings",
-    "Table",
+    "SettingsSection",
     "add_settings_arguments",
     "load_settings",
     "settings_from_arguments",

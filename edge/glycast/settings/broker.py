@@ -6,7 +6,7 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from glycast.errors import GlycastError
-from glycast.settings.table import Table
+from glycast.settings.section import SettingsSection
 
 PASSWORD_VARIABLE = "GLYCAST_MQTT_PASSWORD"
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
@@ -14,6 +14,8 @@ _PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 @dataclass(frozen=True, slots=True)
 class BrokerSettings:
+    """Where the MQTT broker is, and how to log in to it."""
+
     host: str = "127.0.0.1"
     port: int = 1883
     embedded: bool = True  # `glycast run` starts it
@@ -30,7 +32,7 @@ class BrokerSettings:
         return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
 
 
-def read_broker(table: Table, url: str | None = None, embedded_port: int | None = None) -> BrokerSettings:
+def read_broker(table: SettingsSection, url: str | None = None, embedded_port: int | None = None) -> BrokerSettings:
     """`url` and `embedded_port` come from the command line, and win over the table."""
     table_url, table_port = table.text("url", None), table.whole("embedded_port", 1883, 1, 65535)
     username = table.text("username", None)

@@ -10,15 +10,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from glycast.errors import GlycastError
-from glycast.gateway.plugin import PLUGINS
 from glycast.settings.broker import BrokerSettings, read_broker
+from glycast.settings.learning import LearningSettings, read_learning
 from glycast.settings.people import PersonSettings, checked_name, read_person
-from glycast.settings.table import Table
+from glycast.settings.plugin_tables import PLUGINS
+from glycast.settings.section import SettingsSection
 
 SETTINGS_VERSION = 1
 CONFIG_VARIABLE = "GLYCAST_CONFIG"
 _FLAGS = {
-    "config": (Path, "FILE", f"the settings file (default: ${CONFIG_VARIABLE}, if set)"),
+    "config": (Path, "FILE", f"the settings file (default: ${CONFIG_VARIABLE}, or the one that `setup` wrote)"),
     "person": (str, "NAME", "whose data (default: the settings' only person, or `me`)"),
     "broker": (str, "URL", "mqtt://HOST:PORT or mqtts://HOST:PORT (default: the embedded broker, on this machine)"),
     "port": (int, "PORT", "the embedded broker's port (default: 1883)"),
@@ -31,17 +32,33 @@ def default_state() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or Path("~/.local/state").expanduser()) / "glycast"
 
 
+def default_settings_path() -> Path:
+    """The file that the variable names; or else where `glycast setup` writes, which need not exist."""
+    folder = Path(os.environ.get("XDG_CONFIG_HOME") or Path("~/.config").expanduser())
+    return Path(os.environ.get(CONFIG_VARIABLE) or folder / "glycast" / "glycast.toml")
+
+
+def settings_path_without_flag() -> Path | None:
+    """An empty variable asks for no file at all."""
+    is_there = os.environ.get(CONFIG_VARIABLE, os.access(default_settings_path(), os.F_OK))
+    return default_settings_path() if is_there else None
+
+
 def default_name() -> str:
     return re.sub(r"[^A-Za-z0-9_-]", "", socket.gethostname().partition(".")[0]).strip("-")[:64] or "gateway"
 
 
 @dataclass(frozen=True, slots=True)
 class Settings:
+    """All that the settings file and the flags say, checked."""
+
     name: str = field(default_factory=default_name)  # the gateway's, in glycast/status/<name>
     state: Path = field(default_factory=default_state)
     broker: BrokerSettings = field(default_factory=BrokerSettings)
     people: Mapping[str, PersonSettings] = field(default_factory=lambda: {"me": PersonSettings()})
-    plugins: Mapping[str, list[Table]] = field(default_factory=dict)  # each checks its own tables
+    plugins: Mapping[str, list[SettingsSection]] = field(default_factory=dict)  # each checks its own tables
+    learning: LearningSettings = field(default_factory=LearningSettings)
+    file: Path | None = field(default=None, compare=False)  # where they were read from, for a child process
 
     def only_person(self) -> PersonSettings:
         if len(self.people) > 1:
@@ -51,7 +68,7 @@ class Settings:
 
 def load_settings(path: Path | None, broker_url: str | None = None, embedded_port: int | None = None) -> Settings:
     """The file's settings, or the defaults when there is no file."""
-    root = Table(_read_toml(path) if path else {}, file=path)
+    root = SettingsSection(_read_toml(path) if path else {}, file=path)
     if (version := root.whole("version", SETTINGS_VERSION, 1, 10**9)) > SETTINGS_VERSION:
         raise root.error("version", f"is {version}, and this glycast reads up to {SETTINGS_VERSION}; upgrade glycast")
     gateway, people = root.table("gateway"), root.table("people")
@@ -61,6 +78,8 @@ def load_settings(path: Path | None, broker_url: str | None = None, embedded_por
         broker=read_broker(root.table("broker"), broker_url, embedded_port),
         people={name: read_person(name, people.table(name)) for name in people.values} or {"me": PersonSettings()},
         plugins={name: tables for name in PLUGINS if (tables := root.tables(name))},
+        learning=read_learning(root.table("learning")),
+        file=path.absolute() if path else None,
     )
     gateway.finish()
     root.finish()
@@ -77,7 +96,7 @@ def add_settings_arguments(parser: argparse.ArgumentParser, *flags: str) -> None
 def settings_from_arguments(args: argparse.Namespace) -> Settings:
     """The settings file with the flags laid over it. --person leaves only that person."""
     given = {flag: getattr(args, flag, None) for flag in _FLAGS}
-    path = given["config"] or (Path(os.environ[CONFIG_VARIABLE]) if os.environ.get(CONFIG_VARIABLE) else None)
+    path = given["config"] or settings_path_without_flag()
     if given["port"] is not None and (given["broker"] or not 0 < given["port"] < 65536):
         raise GlycastError("--port is the embedded broker's port, from 1 to 65535; leave it out with --broker")
     settings = load_settings(path, given["broker"], given["port"])

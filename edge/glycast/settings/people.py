@@ -7,17 +7,23 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from glycast.errors import GlycastError
-from glycast.settings.table import Table
+from glycast.settings.section import SettingsSection
+from glycast.therapy import PLAUSIBLE, Therapy
 from glycast.units import MG_DL, glucose_unit, to_mg_dl
 from glycast.zones import find_zone
 
-ALERT_KINDS = ("low_soon", "low", "urgent_low", "high_soon", "high", "no_data", "check_glucose", "sensor")
+ALERT_KINDS = (
+    *("low_soon", "low", "urgent_low", "high_soon", "high"),
+    *("no_data", "check_glucose", "sensor", "check_dose"),
+)
 SENSITIVITIES = ("low", "normal", "high")
 _RESERVED_NAMES = ("status", "health")  # glycast/status/... and glycast/health/... are the gateways' own topics
 
 
 @dataclass(frozen=True, slots=True)
 class AlertSettings:
+    """Thresholds and switches, for the day or for the night."""
+
     low_mg_dl: float = 70.0
     urgent_low_mg_dl: float = 54.0
     high_mg_dl: float = 250.0
@@ -29,6 +35,8 @@ class AlertSettings:
 
 @dataclass(frozen=True, slots=True)
 class Night:
+    """The hours in which other alert settings apply."""
+
     start: time
     end: time
     alerts: AlertSettings
@@ -36,19 +44,24 @@ class Night:
 
 @dataclass(frozen=True, slots=True)
 class PersonSettings:
+    """All that is set for one person."""
+
     name: str = "me"
     model: Path | None = None  # None: the population model
     zone: ZoneInfo | None = None  # None: the bundle's, or else this machine's
     unit: str = MG_DL
     alerts: AlertSettings = field(default_factory=AlertSettings)
     night: Night | None = None
+    therapy: Therapy = field(default_factory=Therapy)
 
     def alerts_at(self, time_s: float, zone: tzinfo) -> AlertSettings:
-        if self.night is None:
-            return self.alerts
-        now, start, end = datetime.fromtimestamp(time_s, zone).time(), self.night.start, self.night.end
-        is_night = start <= now < end if start < end else not end <= now < start
-        return self.night.alerts if is_night else self.alerts
+        return self.night.alerts if self.night and self.is_night(time_s, zone) else self.alerts
+
+    def is_night(self, time_s: float, zone: tzinfo) -> bool:
+        """By the person's own night, or else the hours in which most people are asleep."""
+        start, end = (self.night.start, self.night.end) if self.night else (time(23), time(6))
+        now = datetime.fromtimestamp(time_s, zone).time()
+        return start <= now < end if start < end else not end <= now < start
 
 
 def checked_name(name: str, of: str) -> str:
@@ -60,7 +73,7 @@ def checked_name(name: str, of: str) -> str:
     return name
 
 
-def read_person(name: str, table: Table) -> PersonSettings:
+def read_person(name: str, table: SettingsSection) -> PersonSettings:
     unit_text, zone_name = table.text("unit", MG_DL), table.text("timezone", None)
     try:
         unit, zone = glucose_unit(unit_text), find_zone(zone_name) if zone_name else None
@@ -73,12 +86,22 @@ def read_person(name: str, table: Table) -> PersonSettings:
         if start == end:
             raise night_table.error("until", "must differ from `from`")
         night = Night(start, end, _read_alerts(night_table, unit, alerts))
-    person = PersonSettings(checked_name(name, "person"), table.path("model"), zone, unit, alerts, night)
+    therapy = _read_therapy(table.table("therapy"), unit)
+    person = PersonSettings(checked_name(name, "person"), table.path("model"), zone, unit, alerts, night, therapy)
     table.finish()
     return person
 
 
-def _read_alerts(table: Table, unit: str, base: AlertSettings) -> AlertSettings:
+def _read_therapy(table: SettingsSection, unit: str) -> Therapy:
+    least, most = (4, 1000) if unit == MG_DL else (0.2, 25)  # so that a figure in the other unit is mostly refused
+    isf = table.number("isf", None, least, most, f"{unit}, this person's unit")
+    carb_ratio = table.number("carb_ratio", None, *PLAUSIBLE["carb_ratio_g_per_u"], "grams")
+    daily_units = table.number("daily_units", None, *PLAUSIBLE["daily_units"], "units")
+    table.finish()
+    return Therapy(isf and to_mg_dl(isf, unit), carb_ratio, daily_units)
+
+
+def _read_alerts(table: SettingsSection, unit: str, base: AlertSettings) -> AlertSettings:
     def threshold(key: str, default_mg_dl: float, mg_dl: tuple[int, int], mmol_l: tuple[float, float]) -> float:
         least, most = mg_dl if unit == MG_DL else mmol_l
         value = table.number(key, None, least, most, f"{unit}, this person's unit")
@@ -105,7 +128,7 @@ def _read_alerts(table: Table, unit: str, base: AlertSettings) -> AlertSettings:
     return alerts
 
 
-def _time_of_day(table: Table, key: str, default: time) -> time:
+def _time_of_day(table: SettingsSection, key: str, default: time) -> time:
     described = 'a time of day such as "22:30"'
     value = table.get(key, (str, time), described)
     if not isinstance(value, str):

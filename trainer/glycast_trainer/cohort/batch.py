@@ -15,7 +15,7 @@ from glycast.errors import GlycastError
 from glycast.events import Event
 from glycast.model.bundle import check_destination, load_bundle, population_path, save_bundle
 from glycast_trainer.cohort.roster import Member
-from glycast_trainer.cohort.summary import Outcome, check_summary_path, write_summary
+from glycast_trainer.cohort.summary import MemberOutcome, check_summary_path, write_summary
 from glycast_trainer.cohort.task import explain, pack
 from glycast_trainer.cohort.workers import Workers
 from glycast_trainer.sources import load_events, read_options
@@ -25,7 +25,9 @@ _FINGERPRINT = "cohort_fingerprint"  # in the manifest, so that it is written in
 _READING = threading.Lock()  # threads would read no faster, and each would hold a whole export
 
 
-class Batch:
+class CohortRun:
+    """One run of `glycast cohort`: it owns the output folder, with its bundles, logs and summary."""
+
     def __init__(self, out: Path, args: argparse.Namespace) -> None:
         """`args` holds the options of `glycast train`."""
         self._out, self._args, self._training = out, args, training_options(args, args.method)
@@ -35,11 +37,13 @@ class Batch:
         self._population = load_bundle(args.population) if args.population else None
         self._start_digest = (self._population or load_bundle(population_path())).digest
 
-    def run(self, members: Sequence[Member], workers: Workers, tell: Callable[[Outcome], None]) -> list[Outcome]:
+    def run(
+        self, members: Sequence[Member], workers: Workers, tell: Callable[[MemberOutcome], None]
+    ) -> list[MemberOutcome]:
         """The summary is rewritten after each person, so it is true whenever the run stops."""
         self._out.mkdir(mode=0o700, parents=True, exist_ok=True)
         (self._out / "logs").mkdir(mode=0o700, exist_ok=True)
-        outcomes = {member.name: Outcome(member.name, "waiting") for member in members}
+        outcomes = {member.name: MemberOutcome(member.name, "waiting") for member in members}
         write_summary(outcomes.values(), self.summary_path)
         threads = ThreadPoolExecutor(workers.size)
         try:
@@ -52,12 +56,12 @@ class Batch:
             threads.shutdown(wait=False, cancel_futures=True)
         return list(outcomes.values())
 
-    def _attempt(self, member: Member, workers: Workers) -> Outcome:
+    def _attempt(self, member: Member, workers: Workers) -> MemberOutcome:
         log: list[str] = []
         try:
             outcome = self._train(member, workers, log)
         except Exception as error:  # one person must not stop the others
-            outcome = Outcome(member.name, "failed", problem=explain(error, log))
+            outcome = MemberOutcome(member.name, "failed", problem=explain(error, log))
         if outcome.status != "kept":
             text = "".join(f"{line}\n" for line in (*log, outcome.problem) if line)
             with contextlib.suppress(OSError):
@@ -74,14 +78,14 @@ class Batch:
             finally:
                 log += told.getvalue().splitlines()
 
-    def _train(self, member: Member, workers: Workers, log: list[str]) -> Outcome:
+    def _train(self, member: Member, workers: Workers, log: list[str]) -> MemberOutcome:
         started_s, folder = time.monotonic(), self._out / "bundles" / member.name
         reading = replace(self._reading, zone=member.zone, zone_is_given=True) if member.zone else self._reading
         training = replace(self._training, zone=reading.zone, population=None)
         fingerprint = member.fingerprint(repr((__version__, reading, training, self._start_digest)))
         with contextlib.suppress(GlycastError):
             if (manifest := load_bundle(folder).manifest).get(_FINGERPRINT) == fingerprint:
-                return Outcome(member.name, "kept", manifest)
+                return MemberOutcome(member.name, "kept", manifest)
         check_destination(folder)
         events = self._read(member, log)
         bundle, problem, lines = workers.run(pack(events, training, self._population))
@@ -89,4 +93,4 @@ class Batch:
         if bundle is None:
             raise GlycastError(problem)
         save_bundle(replace(bundle, manifest={**bundle.manifest, _FINGERPRINT: fingerprint}), folder)
-        return Outcome(member.name, "trained", bundle.manifest, round(time.monotonic() - started_s, 1))
+        return MemberOutcome(member.name, "trained", bundle.manifest, round(time.monotonic() - started_s, 1))

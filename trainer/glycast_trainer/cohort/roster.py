@@ -15,9 +15,11 @@ _LITTER = ("__MACOSX", "Thumbs.db", "desktop.ini")
 
 
 class Member(NamedTuple):
+    """One person of a cohort, and the files that hold their diary."""
+
     name: str
     sources: list[Path]
-    zone: ZoneInfo | None  # None: the cohort's
+    zone: ZoneInfo | None  # None for the zone that the whole cohort was given
 
     def fingerprint(self, settings: str) -> str:
         """Changes with any of the person's files, and with how they are read and trained."""

@@ -14,7 +14,9 @@ _HEADER = ("person", "status", "method", "timezone", *_DATA, *_VALIDATION, "seco
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-class Outcome(NamedTuple):
+class MemberOutcome(NamedTuple):
+    """How one person's training ended: a row of the summary."""
+
     person: str
     status: str  # trained, kept, failed or waiting
     manifest: Mapping[str, Any] | None = None
@@ -32,14 +34,14 @@ def _cell(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def _row(outcome: Outcome) -> list[object]:
+def _row(outcome: MemberOutcome) -> list[object]:
     manifest = outcome.manifest or {}
     facts = [manifest.get("method"), manifest.get("timezone"), *map(manifest.get("data", {}).get, _DATA)]
     scores = map(manifest.get("validation", {}).get, _VALIDATION)
     return [_cell(value) for value in (outcome.person, outcome.status, *facts, *scores, *outcome[-2:])]
 
 
-def write_summary(outcomes: Iterable[Outcome], path: Path) -> None:
+def write_summary(outcomes: Iterable[MemberOutcome], path: Path) -> None:
     draft = path.with_name(f".{path.name}")
     with draft.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file:
         csv.writer(file).writerows([_HEADER, *map(_row, outcomes)])

@@ -16,7 +16,9 @@ from glycast.model.bundle import Bundle, save_bundle
 from glycast_trainer.training import TrainOptions, train
 
 
-class Trained(NamedTuple):
+class TaskResult(NamedTuple):
+    """What a worker sends back: a bundle, or the reason why there is none."""
+
     bundle: Bundle | None
     problem: str
     log: list[str]
@@ -36,7 +38,7 @@ def explain(error: Exception, log: list[str]) -> str:
     return " ".join(f"{type(error).__name__}: {error}".split())[:300]
 
 
-def perform(task: bytes) -> Trained:
+def perform(task: bytes) -> TaskResult:
     log: list[str] = []
     try:
         version, events, options, population = pickle.loads(zlib.decompress(task))
@@ -46,6 +48,6 @@ def perform(task: bytes) -> Trained:
             if population is not None:
                 options = replace(options, population=Path(scratch) / "population")
                 save_bundle(population, options.population)
-            return Trained(train(events, options, log.append), "", log)
+            return TaskResult(train(events, options, log.append), "", log)
     except Exception as error:  # one person must not stop the others
-        return Trained(None, explain(error, log), log)
+        return TaskResult(None, explain(error, log), log)

@@ -9,7 +9,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
 from glycast.errors import GlycastError
-from glycast_trainer.cohort.task import Trained, perform
+from glycast_trainer.cohort.task import TaskResult, perform
 
 BYTES_A_JOB = 2 * 2**30
 CONNECT_S = 10
@@ -50,7 +50,7 @@ class LocalWorkers:
                 self._by_thread[threading.get_ident()] = process, ours
             return self._by_thread[threading.get_ident()]
 
-    def run(self, task: bytes) -> Trained:
+    def run(self, task: bytes) -> TaskResult:
         process, pipe = self._mine()
         try:
             pipe.send_bytes(task)
@@ -72,6 +72,8 @@ class LocalWorkers:
 
 
 class DaskWorkers:
+    """Runs tasks on the machines of a Dask cluster."""
+
     def __init__(self, address: str, jobs: int | None) -> None:
         try:
             from distributed import Client
@@ -89,7 +91,7 @@ class DaskWorkers:
             raise GlycastError(f"the scheduler at {address} has no workers; start some with `dask worker`") from None
         self.size = jobs or max(1, sum(self._client.nthreads().values()))
 
-    def run(self, task: bytes) -> Trained:
+    def run(self, task: bytes) -> TaskResult:
         return self._client.submit(perform, task, pure=False).result()
 
     def close(self) -> None:

@@ -7,9 +7,9 @@ from contextlib import closing
 from itertools import count
 from pathlib import Path
 
-from glycast_trainer.cohort.batch import Batch
+from glycast_trainer.cohort.batch import CohortRun
 from glycast_trainer.cohort.roster import find_members
-from glycast_trainer.cohort.summary import Outcome
+from glycast_trainer.cohort.summary import MemberOutcome
 from glycast_trainer.cohort.workers import DaskWorkers, LocalWorkers
 from glycast_trainer.options import whole_number
 from glycast_trainer.sources import add_reader_options
@@ -30,10 +30,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     members = find_members(args.folder, args.out, args.timezones)
-    batch, numbers = Batch(args.out, args), count(1)
-    terminal = sys.stderr  # which is turned to a person's log while their files are read
+    batch, numbers = CohortRun(args.out, args), count(1)
+    terminal = sys.stderr  # kept now: sys.stderr points at a person's log while their files are read
 
-    def tell(outcome: Outcome) -> None:
+    def tell(outcome: MemberOutcome) -> None:
         problem = f": {outcome.problem}" if outcome.problem else ""
         print(f"[{next(numbers)}/{len(members)}] {outcome.person}: {outcome.status}{problem}", file=terminal)
 

@@ -14,9 +14,9 @@ from glycast.model.bundle import save_bundle
 from glycast.settings import PersonSettings
 from glycast.units import MG_DL, glucose_unit
 from glycast.zones import find_zone
+from glycast_trainer.demo.gateway import running_gateway
+from glycast_trainer.demo.recording import DemoRecording, simulated_recording, split_recording
 from glycast_trainer.demo.screens import screen_for
-from glycast_trainer.demo.stage import running_stage
-from glycast_trainer.demo.story import Story, simulated_story, story_of
 from glycast_trainer.demo.stream import stream
 from glycast_trainer.demo.summary import summary_lines
 from glycast_trainer.options import whole_number
@@ -40,47 +40,47 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    unit, story = glucose_unit(args.unit), _story(args)
+    unit, recording = glucose_unit(args.unit), _recording(args)
     seconds = args.seconds if args.seconds is not None else WATCHED_S if sys.stdout.isatty() else UNWATCHED_S
-    print(f"{story.label}. glycast is not a medical device.", flush=True)
+    print(f"{recording.label}. glycast is not a medical device.", flush=True)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that no health data stays in the folder below
     with tempfile.TemporaryDirectory(prefix="glycast-demo-") as folder:
-        person = PersonSettings("demo", Path(folder, "bundle"), story.zone, unit)
-        _train(story, args.method, Path(folder, "bundle"))
+        person = PersonSettings("demo", Path(folder, "bundle"), recording.zone, unit)
+        _train(recording, args.method, Path(folder, "bundle"))
         _tell("3. Starting the gateway and its broker")
-        clock = ManualClock(story.live[0].time_s)
-        with running_stage(person, Path(folder, "state"), clock, f"{story.label}, on a fast clock") as stage:
-            _tell(f"4. Streaming {_kept(story)} through {stage.broker.url}; Ctrl-C ends it")
-            print(f"The live page is at {stage.page_url} while this runs.", flush=True)
-            screen = screen_for(story, stage.page_url)
-            progress = stream(story, stage, person.name, seconds, screen.show)
+        clock = ManualClock(recording.live[0].time_s)
+        with running_gateway(person, Path(folder, "state"), clock, f"{recording.label}, on a fast clock") as gateway:
+            _tell(f"4. Streaming {_kept(recording)} through {gateway.broker.url}; Ctrl-C ends it")
+            print(f"The live page is at {gateway.page_url} while this runs.", flush=True)
+            screen = screen_for(recording, gateway.page_url)
+            progress = stream(recording, gateway, person.name, seconds, screen.show)
             screen.finish(progress)
     columns = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
-    for line in ("", *summary_lines(story, progress, unit), _AFTER_A_FILE if args.files else _AFTER_A_SIMULATION):
+    for line in ("", *summary_lines(recording, progress, unit), _AFTER_A_FILE if args.files else _AFTER_A_SIMULATION):
         print(textwrap.fill(line, columns))
     return 0
 
 
-def _story(args: argparse.Namespace) -> Story:
+def _recording(args: argparse.Namespace) -> DemoRecording:
     if not args.files:
-        return simulated_story(sensor=not args.meter)
+        return simulated_recording(sensor=not args.meter)
     if args.meter:
         raise GlycastError("--meter is for the simulated person; leave it out with a file")
-    return story_of(load_events(args), "Your own data, replayed", find_zone(args.timezone))
+    return split_recording(load_events(args), "Your own data, replayed", find_zone(args.timezone))
 
 
-def _train(story: Story, method: str, destination: Path) -> None:
-    _tell(f"1. Training {method} on all but {_kept(story)}; a first run also compiles, and takes some minutes")
+def _train(recording: DemoRecording, method: str, destination: Path) -> None:
+    _tell(f"1. Training {method} on all but {_kept(recording)}; a first run also compiles, and takes some minutes")
     try:
-        bundle = train(story.past, TrainOptions(method, story.zone), lambda line: _tell(f"   {line}"))
+        bundle = train(recording.past, TrainOptions(method, recording.zone), lambda line: _tell(f"   {line}"))
     except GlycastError as error:
-        raise GlycastError(f"with {_kept(story)} kept for streaming: {error}") from None
+        raise GlycastError(f"with {_kept(recording)} kept for streaming: {error}") from None
     _tell(f"2. Exporting the bundle: {', '.join(f'{name}.onnx' for name in bundle.networks)}")
     save_bundle(bundle, destination)
 
 
-def _kept(story: Story) -> str:
-    return "the last day" if story.is_dense else "the last three days"
+def _kept(recording: DemoRecording) -> str:
+    return "the last day" if recording.is_dense else "the last three days"
 
 
 def _tell(line: str) -> None:

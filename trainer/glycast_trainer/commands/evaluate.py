@@ -7,10 +7,10 @@ from pathlib import Path
 
 from glycast.times import parse_time
 from glycast.units import glucose_unit
+from glycast_trainer.evaluation.replay import EVALUATED_METHODS, POPULATION
 from glycast_trainer.evaluation.split import local_date, split_by_time
-from glycast_trainer.evaluation.study import conduct
+from glycast_trainer.evaluation.study import evaluate_person
 from glycast_trainer.evaluation.tables import as_json, as_text
-from glycast_trainer.evaluation.trial import CONTESTANTS, POPULATION
 from glycast_trainer.evaluation.wording import unit_of
 from glycast_trainer.report.page import check_report_path, write_report
 from glycast_trainer.sources import add_source_arguments, load_events
@@ -18,9 +18,11 @@ from glycast_trainer.training import add_training_arguments, training_options
 
 
 def _methods(text: str) -> list[str]:
-    names = ["ensemble", *CONTESTANTS] if text == "all" else text.replace(" ", "").split(",")
-    if unknown := [name for name in names if name not in CONTESTANTS]:
-        raise argparse.ArgumentTypeError(f"unknown method {unknown[0]!r}; choose from {', '.join(CONTESTANTS)} or all")
+    names = ["ensemble", *EVALUATED_METHODS] if text == "all" else text.replace(" ", "").split(",")
+    if unknown := [name for name in names if name not in EVALUATED_METHODS]:
+        raise argparse.ArgumentTypeError(
+            f"unknown method {unknown[0]!r}; choose from {', '.join(EVALUATED_METHODS)} or all"
+        )
     return names
 
 
@@ -32,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=_methods,
         action="extend",
         metavar="NAME",
-        help=f"{', '.join(CONTESTANTS)} or all; repeat it or use commas; the report is about the first "
+        help=f"{', '.join(EVALUATED_METHODS)} or all; repeat it or use commas; the report is about the first "
         f"(default: ensemble,{POPULATION})",
     )
     add("--test-from", metavar="DATE", help="the first day to test on (default: the last third of the days)")
@@ -52,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     check_report_path(args.report)
     split = split_by_time(load_events(args), options.zone, test_from_s)
     _tell(f"learning from the days before {local_date(split.at_s, split.zone)}, and testing on the rest")
-    study = conduct(split, list(dict.fromkeys(args.method or ("ensemble", POPULATION))), options, _tell)
+    study = evaluate_person(split, list(dict.fromkeys(args.method or ("ensemble", POPULATION))), options, _tell)
     unit = unit or unit_of(split.readings.value)
     write_report(study, unit, args.report)
     print(json.dumps(as_json(study), indent=1, allow_nan=False) if args.json else as_text(study, unit), flush=True)

@@ -4,7 +4,7 @@ import argparse
 import io
 import sys
 
-from glycast.diary import write_diary
+from glycast_trainer.readers.writing import write_event_list
 from glycast_trainer.sources import add_source_arguments, load_as_dated
 
 
@@ -16,5 +16,5 @@ def run(args: argparse.Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A diary is UTF-8 in any locale, and an unbuffered stream would cost a system call a row.
         sys.stdout.reconfigure(encoding="utf-8", write_through=False)
-    write_diary(load_as_dated(args), sys.stdout)
+    write_event_list(load_as_dated(args), sys.stdout)
     return 0

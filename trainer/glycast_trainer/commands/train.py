@@ -3,12 +3,17 @@
 import argparse
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from glycast.model.bundle import check_destination, save_bundle
-from glycast_trainer.sources import add_source_arguments, load_events
+from glycast.therapy import Therapy
+from glycast_trainer.sources import add_source_arguments, load_sources
 from glycast_trainer.training import METHODS, add_training_arguments, train, training_options
+from glycast_trainer.untreated.arguments import therapy_from_arguments
+from glycast_trainer.untreated.fitting import logged_daily_units
+from glycast_trainer.untreated.summary import describe
 
 _NO_BETTER_PCT = 2.0
 
@@ -31,10 +36,13 @@ def verdict(validation: Mapping[str, Any]) -> str:
 
 
 def run(args: argparse.Namespace) -> int:
-    options = training_options(args, args.method)
+    options = training_options(args, args.method, Therapy())
     check_destination(args.out)
-    bundle = train(load_events(args), options, lambda line: print(line, file=sys.stderr))
+    imported = load_sources(args)
+    therapy = therapy_from_arguments(args, logged_daily_units(imported.events)).over(imported.therapy)
+    bundle = train(imported.events, replace(options, therapy=therapy), lambda line: print(line, file=sys.stderr))
     save_bundle(bundle, args.out)
     print(f"Wrote {args.out}: {args.method}, with time of day in {options.zone.key}.")
     print(verdict(bundle.manifest["validation"]))
+    print(*describe(bundle.manifest["untreated"]), sep="\n")
     return 0

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from datetime import datetime, tzinfo
 from typing import NamedTuple
 
+from glycast.published_curves import UNTREATED
 from glycast.settings import AlertSettings
 from glycast.terminal import number
 from glycast.times import HOUR_S, MINUTE_S, parse_time
 from glycast.units import from_mg_dl, to_mg_dl
-from glycast_trainer.demo.stream import Progress
+from glycast_trainer.demo.stream import StreamProgress
 
 BEHIND_S, AHEAD_S = 5 * HOUR_S, 4 * HOUR_S
 BOTTOM_MG_DL, TOP_MG_DL = 40.0, 320.0
@@ -20,12 +21,16 @@ _MARKS = {"carbs": (0, "g", YELLOW), "exercise": (0, "min", CYAN), "bolus": (1, 
 
 
 class Span(NamedTuple):
+    """Text with its terminal style."""
+
     text: str
     style: str = ""
 
 
-class Chart:
-    def __init__(self, progress: Progress, columns: int, rows: int) -> None:
+class TextChart:
+    """The last five hours and the next four, in character cells."""
+
+    def __init__(self, progress: StreamProgress, columns: int, rows: int) -> None:
         self._progress, self._columns, self._rows = progress, columns - MARGIN, rows
         self._from_s = progress.now_s - BEHIND_S
         self._events = [event for event in progress.sent[-2000:] if event.time_s >= self._from_s]
@@ -53,11 +58,13 @@ class Chart:
         for column in range(self._column(self._progress.now_s), self._columns):
             time_s = self._from_s + column / (self._columns - 1) * (BEHIND_S + AHEAD_S)
             if 0 <= (index := round((time_s - start_s) / step_s)) < len(forecast["mean"]):
-                upper, mean, lower = (
-                    self._row(to_mg_dl(forecast[name][index], forecast["unit"])) for name in ("upper", "mean", "lower")
+                middle, lower, upper, usual = (
+                    self._row(to_mg_dl(forecast[name][index], forecast["unit"])) for name in (*UNTREATED, "mean")
                 )
                 for row in range(upper, lower + 1):
-                    cells[row][column] = Span("━", f"{BOLD};{CYAN}") if row == mean else Span("░", BLUE)
+                    cells[row][column] = Span("░", BLUE)
+                cells[usual][column] = Span("·", DIM)
+                cells[middle][column] = Span("━", f"{BOLD};{CYAN}")
 
     def _marks(self) -> list[list[Span]]:
         lanes = [[Span(" ")] * self._columns for _ in range(2)]

@@ -1,4 +1,4 @@
-"""Sends a story's events over MQTT as their time comes, and keeps what the gateway publishes in return."""
+"""Sends a recording's events over MQTT as their time comes, and keeps what the gateway publishes in return."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -11,12 +11,12 @@ from typing import Any
 from glycast.core.payloads import person_topic
 from glycast.errors import GlycastError
 from glycast.events import Event
-from glycast.gateway.session import Session
+from glycast.gateway.mqtt.session import Session
 from glycast.parsing import event_fields
 from glycast.terminal import json_object
 from glycast.times import MINUTE_S, parse_time
-from glycast_trainer.demo.stage import Stage
-from glycast_trainer.demo.story import Story
+from glycast_trainer.demo.gateway import DemoGateway
+from glycast_trainer.demo.recording import DemoRecording
 
 STEP_S = 5 * MINUTE_S
 PATIENCE_S = 120.0
@@ -26,7 +26,9 @@ Payload = dict[str, Any]
 
 
 @dataclass
-class Progress:
+class StreamProgress:
+    """What has been sent so far, and what the gateway has published in return."""
+
     now_s: float
     sent: list[Event] = field(default_factory=list)
     forecast: Payload | None = None
@@ -36,20 +38,22 @@ class Progress:
     rejections: list[str] = field(default_factory=list)
 
 
-def stream(story: Story, stage: Stage, person: str, seconds: float, show: Callable[[Progress], None]) -> Progress:
+def stream(
+    recording: DemoRecording, gateway: DemoGateway, person: str, seconds: float, show: Callable[[StreamProgress], None]
+) -> StreamProgress:
     """Takes about `seconds`, or longer on a slow machine: the clock never runs ahead of the gateway."""
     topics = [person_topic(person, name) for name in ("forecast", "alert", "alerts", "rejected")]
-    start_s, end_s = story.live[0].time_s, story.live[-1].time_s
-    with Session(stage.broker, topics) as session:
-        sender = _Sender(session, stage, person, Progress(start_s))
-        known = story.recent_past
+    start_s, end_s = recording.live[0].time_s, recording.live[-1].time_s
+    with Session(gateway.broker, topics) as session:
+        sender = _Sender(session, gateway, person, StreamProgress(start_s))
+        known = recording.recent_past
         for first in range(0, len(known), _LARGEST_BATCH):
             sender.send(known[first : first + _LARGEST_BATCH])
         began_s = time.monotonic()
-        for time_s, events in _moments(story.live):
+        for time_s, events in _moments(recording.live):
             due_s = began_s + seconds * (time_s - start_s) / max(end_s - start_s, 1.0)
             sender.listen(max(due_s - time.monotonic(), 0.002))
-            stage.clock.time_s = sender.progress.now_s = time_s
+            gateway.clock.time_s = sender.progress.now_s = time_s
             if sender.send(events) and sender.progress.forecast:
                 sender.progress.forecasts.append(sender.progress.forecast)
             show(sender.progress)
@@ -69,8 +73,10 @@ def _moments(events: Sequence[Event]) -> Iterator[tuple[float, list[Event]]]:
 
 
 class _Sender:
-    def __init__(self, session: Session, stage: Stage, person: str, progress: Progress) -> None:
-        self._session, self._stage, self._topic = session, stage, person_topic(person, "event")
+    """Keeps the stream in step with the gateway."""
+
+    def __init__(self, session: Session, gateway: DemoGateway, person: str, progress: StreamProgress) -> None:
+        self._session, self._gateway, self._topic = session, gateway, person_topic(person, "event")
         self.progress = progress
 
     def send(self, events: Sequence[Event]) -> bool:
@@ -90,8 +96,8 @@ class _Sender:
         return self._knows(read_s)
 
     def listen(self, for_s: float) -> None:
-        if self._stage.ended.done():
-            self._stage.ended.result()
+        if self._gateway.ended.done():
+            self._gateway.ended.result()
         for heard in self._session.listen(for_s):
             body = json_object(heard.payload)
             match heard.topic.rpartition("/")[2]:

@@ -7,29 +7,33 @@ import numpy as np
 
 from glycast.core.timeline import Timeline
 from glycast.model.forecast import LOW_MG_DL, Floats
-from glycast.model.night import NIGHT_START, coming_night
-from glycast.model.outlook import Outlook
+from glycast.model.outlook.day_ahead import Outlook
+from glycast.model.outlook.night import NIGHT_START, coming_night
 from glycast.times import HOUR_S
 from glycast_trainer.evaluation.baselines import usual_at_hour
-from glycast_trainer.evaluation.measures import Guess, Score, score
+from glycast_trainer.evaluation.measures import Prediction, Score, score
+from glycast_trainer.evaluation.queries import TimelineQuery
 from glycast_trainer.evaluation.split import Split, local_days, local_hours
-from glycast_trainer.evaluation.walk import Question
-from glycast_trainer.table import Table
+from glycast_trainer.event_columns import EventColumns
 
 SCORED_HOURS = (6, 24)
 _WATCHED_SHARE = 0.7  # of a night's half hours need a reading before it counts as free of lows
 
 
-class Night(NamedTuple):
+class NightOutcome(NamedTuple):
+    """The risk of a low that was given for one night, and whether one came."""
+
     start_s: float
     risk: float  # as said at its start
     had_low: bool | None  # None: too few readings to tell
 
 
 class DayAhead(NamedTuple):
+    """How the outlooks of the test period did."""
+
     scores: dict[str, Score]  # outlook, average and time-of-day; empty without readings to judge by
     example: Outlook | None
-    nights: list[Night]
+    nights: list[NightOutcome]
     usual_low_nights: float | None  # their share in the training days
 
     @property
@@ -47,12 +51,12 @@ class DayAhead(NamedTuple):
         return float(np.mean(np.sign(np.subtract.outer(low, calm))) + 1) / 2 if low and calm else None
 
 
-def _bedtimes_s(split: Split, readings: Table) -> list[float]:
+def _bedtimes_s(split: Split, readings: EventColumns) -> list[float]:
     dates = (date(1970, 1, 1) + timedelta(days=day) for day in np.unique(local_days(readings)).tolist())
     return [datetime.combine(day, NIGHT_START, split.zone).timestamp() for day in dates]
 
 
-def _had_low(split: Split, readings: Table, start_s: float) -> bool | None:
+def _had_low(split: Split, readings: EventColumns, start_s: float) -> bool | None:
     end_s = coming_night(start_s, split.zone)[1]
     inside = readings.rows((start_s <= 60 * readings.time_min) & (60 * readings.time_min <= end_s))
     if (inside.value < LOW_MG_DL).any():
@@ -60,14 +64,14 @@ def _had_low(split: Split, readings: Table, start_s: float) -> bool | None:
     return False if len(np.unique(inside.time_min // 30)) * 1800 >= _WATCHED_SHARE * (end_s - start_s) else None
 
 
-def outlooks(split: Split) -> Question:
+def outlooks(split: Split) -> TimelineQuery:
     """At bedtime, and every six hours before it."""
     times_s = (bedtime_s - hours * HOUR_S for bedtime_s in _bedtimes_s(split, split.test) for hours in (18, 12, 6, 0))
     first_s, last_s = 60 * split.test.time_min[[0, -1]]
-    return Question([time_s for time_s in times_s if first_s <= time_s <= last_s], Timeline.outlook)
+    return TimelineQuery([time_s for time_s in times_s if first_s <= time_s <= last_s], Timeline.outlook)
 
 
-def _after(split: Split, outlook: Outlook, first_h: float, last_h: float) -> Table:
+def _after(split: Split, outlook: Outlook, first_h: float, last_h: float) -> EventColumns:
     hours = (60 * split.test.time_min - outlook.time_s) / HOUR_S
     return split.test.rows((first_h <= hours) & (hours <= last_h))
 
@@ -84,14 +88,14 @@ def judge_day_ahead(split: Split, made: list[Outlook]) -> DayAhead:
     truth, mean, lower, upper, hours = np.vstack([np.empty((0, 5)), *(_rows(split, one) for one in made)]).T
     average = float(split.past.value.mean())
     guesses = {
-        "outlook": Guess(mean, lower, upper),
-        "average": Guess(np.full(len(truth), average)),
-        "time-of-day": Guess(usual_at_hour(split.past, hours)),
+        "outlook": Prediction(mean, lower, upper),
+        "average": Prediction(np.full(len(truth), average)),
+        "time-of-day": Prediction(usual_at_hour(split.past, hours)),
     }
     scores = {name: score(guess, truth, average) for name, guess in guesses.items() if len(truth)}
     bedtimes_s = set(_bedtimes_s(split, split.test))
     nights = [
-        Night(one.time_s, one.night_low, _had_low(split, split.test, one.time_s))
+        NightOutcome(one.time_s, one.night_low, _had_low(split, split.test, one.time_s))
         for one in made
         if one.time_s in bedtimes_s
     ]

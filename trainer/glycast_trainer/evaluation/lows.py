@@ -7,7 +7,7 @@ import numpy as np
 
 from glycast.model.forecast import DAY_MIN, LOW_MG_DL, Floats
 from glycast_trainer.evaluation.split import local_days
-from glycast_trainer.table import Table
+from glycast_trainer.event_columns import EventColumns
 
 WINDOW_MIN = 60.0  # a warning speaks for the next hour
 LEAST_NOTICE_MIN = 5.0
@@ -17,6 +17,8 @@ _LASTING_MIN = 10.0  # from the first to the last of three 5-minute readings, wh
 
 
 class WarningScore(NamedTuple):
+    """Counts of lows and warnings, which can be added up over people."""
+
     lows: int
     caught: int
     total_lead_min: float
@@ -45,7 +47,7 @@ def pooled(scores: Iterable[WarningScore]) -> WarningScore:
     return WarningScore._make(None if None in column else sum(column) for column in zip(*scores, strict=True))
 
 
-def low_onsets_min(readings: Table) -> Floats:
+def low_onsets_min(readings: EventColumns) -> Floats:
     """A low is 15 minutes under 70, and it ends after 15 minutes at 70 or above (Battelino et al. 2023)."""
     times, below = readings.time_min, readings.value < LOW_MG_DL
     firsts = np.flatnonzero(np.append(True, (below[1:] != below[:-1]) | (np.diff(times) > _UNBROKEN_MIN)))
@@ -61,7 +63,7 @@ def _leads_min(lows_min: Floats, rung_min: Floats, window_min: float) -> list[fl
     return [lead for lead in (lows_min - in_time).tolist() if lead <= window_min]
 
 
-def score_warnings(readings: Table, rung_min: Floats, window_min: float = WINDOW_MIN) -> WarningScore:
+def score_warnings(readings: EventColumns, rung_min: Floats, window_min: float = WINDOW_MIN) -> WarningScore:
     """For a sensor. A warning is false if no reading in the window after it is under 70."""
     onsets, rung_min = low_onsets_min(readings), rung_min[rung_min >= readings.time_min[0]]
     leads = _leads_min(onsets, rung_min, window_min)
@@ -71,7 +73,7 @@ def score_warnings(readings: Table, rung_min: Floats, window_min: float = WINDOW
     return WarningScore(len(onsets), len(leads), sum(leads), len(rung_min), int(false), float(worn_days))
 
 
-def score_prompts(readings: Table, rung_min: Floats) -> WarningScore:
+def score_prompts(readings: EventColumns, rung_min: Floats) -> WarningScore:
     """For a meter, where each reading under 70 is a low and nobody knows what happened in between."""
     lows, rung_min = readings.time_min[readings.value < LOW_MG_DL], rung_min[rung_min >= readings.time_min[0]]
     leads = _leads_min(lows, rung_min, PROMPT_WINDOW_MIN)

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glycast.model.costs import glucose_penalty
 from glycast.model.forecast import LOW_MG_DL, Floats
+from glycast.model.mixing.costs import glucose_penalty
 from glycast_trainer.evaluation.grids import clarke_zones, parkes_zones, zone_shares_pct
 
 PROBABILITY_EDGES = (0.0, 0.01, 0.03, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0)
 
 
-class Guess(NamedTuple):
+class Prediction(NamedTuple):
     """One horizon's forecast for each test reading. Simple rules have no band."""
 
     mean: Floats
@@ -21,11 +21,13 @@ class Guess(NamedTuple):
     p_low: Floats | None = None
 
 
-Guesses = dict[int, Guess]  # by horizon
+Predictions = dict[int, Prediction]  # by horizon
 
 
 @dataclass(frozen=True)
 class Score:
+    """The errors of one method at one horizon."""
+
     readings: int
     rmse: float
     mae: float
@@ -37,7 +39,7 @@ class Score:
     band_width: float | None
 
 
-def score(guess: Guess, truth: Floats, training_mean: float) -> Score:
+def score(guess: Prediction, truth: Floats, training_mean: float) -> Score:
     """Over the moments whose truth is known."""
     known = np.isfinite(truth)
     true, forecast = truth[known], guess.mean[known]
@@ -60,7 +62,9 @@ def score(guess: Guess, truth: Floats, training_mean: float) -> Score:
     )
 
 
-class Bin(NamedTuple):
+class ReliabilityBin(NamedTuple):
+    """The forecasts whose p_low lay from `least` to `most`, and how often a low then came."""
+
     least: float
     most: float
     moments: int
@@ -68,7 +72,7 @@ class Bin(NamedTuple):
     happened: float  # the share of those moments with a reading under 70
 
 
-def reliability(p_low: Floats, truth: Floats) -> list[Bin]:
+def reliability(p_low: Floats, truth: Floats) -> list[ReliabilityBin]:
     """How true p_low is. Empty bins are left out."""
     known = np.isfinite(truth)
     said, is_low = p_low[known], truth[known] < LOW_MG_DL
@@ -76,5 +80,7 @@ def reliability(p_low: Floats, truth: Floats) -> list[Bin]:
     found = []
     for index in np.unique(bins):
         inside, (least, most) = bins == index, PROBABILITY_EDGES[index : index + 2]
-        found.append(Bin(least, most, int(inside.sum()), float(said[inside].mean()), float(is_low[inside].mean())))
+        found.append(
+            ReliabilityBin(least, most, int(inside.sum()), float(said[inside].mean()), float(is_low[inside].mean()))
+        )
     return found

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glycast.core.screening import Screen, screen_reading
+from glycast.core.screening import SensorQuality, screen_reading
 from glycast.events import Event
 from glycast.times import DAY_S, HOUR_S
 from glycast_trainer.evaluation.split import Split, local_date
@@ -25,6 +25,8 @@ _SCREENED = {
 
 
 class Oddity(NamedTuple):
+    """Something in a diary that its owner should know of, as a code for scripts and a sentence for people."""
+
     kind: str
     text: str
 
@@ -40,7 +42,7 @@ def _readings(split: Split, readings: Sequence[Event]) -> Iterator[Oddity]:
         length_s, start_s = max(gaps)
         worst = f"The longest lasted {_length(length_s)}, from {local_date(start_s, split.zone)}."
         yield Oddity("gaps", f"Gaps of over {named} without a reading: {len(gaps)}. {worst}")
-    screen, reasons = Screen(), Counter[str]()
+    screen, reasons = SensorQuality(), Counter[str]()
     for reading in readings:
         screen, reason = screen_reading(screen, reading)
         reasons[reason] += 1

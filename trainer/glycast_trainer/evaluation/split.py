@@ -12,7 +12,7 @@ from glycast.errors import GlycastError
 from glycast.events import Event
 from glycast.model.forecast import DAY_MIN, Floats
 from glycast.times import DAY_S
-from glycast_trainer.table import Ints, Table, is_dense, reading_near, tabulate
+from glycast_trainer.event_columns import EventColumns, Ints, is_dense, reading_near, tabulate
 from glycast_trainer.training import LEAST_DAYS, LEAST_READINGS
 
 NEXT = 0  # the horizon that stands for a reading itself, forecast from what was known before it
@@ -23,11 +23,11 @@ MOST_TEST_DAYS = 60
 LEAST_TEST_READINGS = 10
 
 
-def local_days(table: Table) -> Ints:
+def local_days(table: EventColumns) -> Ints:
     return ((table.time_min + table.utc_offset_min) // DAY_MIN).astype(np.int64)
 
 
-def local_hours(table: Table) -> Floats:
+def local_hours(table: EventColumns) -> Floats:
     return (table.time_min + table.utc_offset_min) % DAY_MIN / 60
 
 
@@ -41,20 +41,22 @@ def local_date(time_s: float, zone: ZoneInfo) -> str:
 
 @dataclass(frozen=True)
 class Split:
+    """A diary and the moment that parts its training days (`past`) from its test days."""
+
     events: Sequence[Event]  # settled, in event_order
     at_s: float  # the test period starts here
     zone: ZoneInfo
 
     @cached_property
-    def readings(self) -> Table:
+    def readings(self) -> EventColumns:
         return tabulate([event for event in self.events if event.is_reading], self.zone)
 
     @cached_property
-    def past(self) -> Table:
+    def past(self) -> EventColumns:
         return self.readings.before(self.at_s / 60)
 
     @cached_property
-    def test(self) -> Table:
+    def test(self) -> EventColumns:
         return self.readings.rows(slice(len(self.past.value), None))
 
     @property

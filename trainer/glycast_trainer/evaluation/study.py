@@ -2,38 +2,42 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from glycast.model.forecast import Floats
-from glycast_trainer.evaluation import portrait
+from glycast_trainer.evaluation import report_examples
 from glycast_trainer.evaluation.baselines import simple_guesses, simple_warnings_min
 from glycast_trainer.evaluation.day_ahead import DayAhead, judge_day_ahead, outlooks
 from glycast_trainer.evaluation.lows import WarningScore, score_warnings
-from glycast_trainer.evaluation.measures import Guess, Score, score
+from glycast_trainer.evaluation.measures import Prediction, Score, score
 from glycast_trainer.evaluation.oddities import Oddity, find_oddities
+from glycast_trainer.evaluation.queries import answers
+from glycast_trainer.evaluation.replay import HeldOutReplay, prepare
 from glycast_trainer.evaluation.split import Split
-from glycast_trainer.evaluation.trial import Trial, prepare
 from glycast_trainer.evaluation.verdict import Verdict, judge
-from glycast_trainer.evaluation.walk import answers
 from glycast_trainer.training import TrainOptions
 
 
 @dataclass(frozen=True)
-class Study:
+class Evaluation:
+    """Everything that `glycast evaluate` prints or draws."""
+
     split: Split
     methods: tuple[str, ...]
     scores: dict[str, dict[int, Score]]  # of the methods and then the simple guesses, by horizon
     oddities: list[Oddity]
     # The rest is about the first method.
     verdict: Verdict
-    guess: Guess  # at the split's headline horizon
+    guess: Prediction  # at the split's headline horizon
     warnings: dict[str, WarningScore]  # at each sensitivity, then by the simple rules
     day_ahead: DayAhead
-    days: list[portrait.SampleDay]
+    days: list[report_examples.SampleDay]
     estimates: Floats  # for a meter user on those days: rows of time, mean, lower and upper
-    fans: list[portrait.Fan]
-    effects: dict[portrait.Dose, Floats]
+    fans: list[report_examples.BandByLead]
+    effects: dict[report_examples.Dose, Floats]
+    learnt: dict[str, Any] | None = None  # what one unit and ten grams do; None for a population model
 
     @property
     def method(self) -> str:
@@ -43,12 +47,14 @@ class Study:
         return self.scores[name][self.split.headline]
 
 
-def conduct(split: Split, methods: Sequence[str], options: TrainOptions, progress: Callable[[str], None]) -> Study:
+def evaluate_person(
+    split: Split, methods: Sequence[str], options: TrainOptions, progress: Callable[[str], None]
+) -> Evaluation:
     guesses, simple = {}, simple_guesses(split)
     for method in methods:
         forecaster = prepare(split, method, options, progress)
         progress(f"replaying the test days with {method}")
-        trial = Trial(split, forecaster)
+        trial = HeldOutReplay(split, forecaster)
         guesses[method] = trial.guesses()
         if method == methods[0]:
             first, warnings = forecaster, trial.warnings()
@@ -56,12 +62,16 @@ def conduct(split: Split, methods: Sequence[str], options: TrainOptions, progres
         warnings |= {name: score_warnings(split.test, at) for name, at in simple_warnings_min(split.readings).items()}
 
     progress(f"looking at the outlook of {methods[0]}, and at what it learned")
-    guess, doses = guesses[methods[0]][split.headline], portrait.usual_doses(split)
-    days = portrait.sample_days(split, guess)
-    questions = portrait.running_estimate(split, days), portrait.fans(split), portrait.effects(split, doses)
+    guess, doses = guesses[methods[0]][split.headline], report_examples.usual_doses(split)
+    days = report_examples.sample_days(split, guess)
+    questions = (
+        report_examples.running_estimate(split, days),
+        report_examples.fans(split),
+        report_examples.effects(split, doses),
+    )
     estimates, fans, effects, made = answers(split, first, *questions, outlooks(split))
     average = float(split.past.value.mean())
-    return Study(
+    return Evaluation(
         split=split,
         methods=tuple(methods),
         scores={
@@ -72,6 +82,7 @@ def conduct(split: Split, methods: Sequence[str], options: TrainOptions, progres
         verdict=judge(split, guess, {name: by_horizon[split.headline] for name, by_horizon in simple.items()}),
         guess=guess,
         warnings=warnings,
+        learnt=first.bundle.manifest.get("untreated"),
         day_ahead=judge_day_ahead(split, made),
         days=days,
         estimates=np.array(estimates).reshape(-1, 4),

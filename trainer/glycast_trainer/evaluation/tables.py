@@ -14,17 +14,17 @@ from glycast_trainer.evaluation.day_ahead import SCORED_HOURS
 from glycast_trainer.evaluation.grids import ZONES
 from glycast_trainer.evaluation.measures import Score
 from glycast_trainer.evaluation.split import NEXT, local_days
-from glycast_trainer.evaluation.study import Study
-from glycast_trainer.evaluation.wording import Grid, glucose, number
-from glycast_trainer.table import Table
+from glycast_trainer.evaluation.study import Evaluation
+from glycast_trainer.evaluation.wording import TextTable, glucose, number
+from glycast_trainer.event_columns import EventColumns
 
 FORMAT, FORMAT_VERSION = "glycast-evaluation", 1
 _RULES = {"nightscout": "Nightscout's rule", "trend-line": "trend line"}
 
 
-def _score_grid(title: str, scores: dict[str, Score], unit: str, with_zones: bool) -> Grid:
+def _score_table(title: str, scores: dict[str, Score], unit: str, with_zones: bool) -> TextTable:
     header = ["", "RMSE", "MAE", "gMSE", "Explained %", "In band %", "Band width"]
-    grid = Grid(title, header + [f"{name} A/B/C/D/E %" for name in ("Clarke", "Parkes") if with_zones], [])
+    grid = TextTable(title, header + [f"{name} A/B/C/D/E %" for name in ("Clarke", "Parkes") if with_zones], [])
     for name, one in scores.items():
         gmse = number(one.gmse / wording.mg_dl_per(unit) ** 2, 0 if unit == MG_DL else 2)
         row = [name, glucose(one.rmse, unit, 1), glucose(one.mae, unit, 1), gmse, number(one.explained_pct, 1)]
@@ -34,17 +34,17 @@ def _score_grid(title: str, scores: dict[str, Score], unit: str, with_zones: boo
     return grid
 
 
-def score_grids(study: Study, unit: str) -> Iterator[Grid]:
+def score_tables(study: Evaluation, unit: str) -> Iterator[TextTable]:
     for horizon in study.split.horizons:
         scores = {name: by_horizon[horizon] for name, by_horizon in study.scores.items()}
         title = f"{wording.ahead(horizon).capitalize()}, {scores[study.method].readings:,} readings, {unit}"
-        yield _score_grid(title, scores, unit, with_zones=True)
+        yield _score_table(title, scores, unit, with_zones=True)
     if study.day_ahead.scores:
         title = "The outlook, {} to {} hours ahead, {}".format(*SCORED_HOURS, unit)
-        yield _score_grid(title, study.day_ahead.scores, unit, with_zones=False)
+        yield _score_table(title, study.day_ahead.scores, unit, with_zones=False)
 
 
-def warning_grid(study: Study) -> Grid:
+def warning_table(study: Evaluation) -> TextTable:
     dense, lows = study.split.dense, study.warnings[SENSITIVITIES[0]].lows
     title = f"Warnings of {wording.counted(lows, 'low')}" if dense else f"Prompts before {lows} low readings"
     header = ["", "Lows caught", "Minutes of warning", "False alerts a day" if dense else "Prompts a day"]
@@ -57,33 +57,33 @@ def warning_grid(study: Study) -> Grid:
         ]
         for name, one in study.warnings.items()
     ]
-    return Grid(title, header, rows)
+    return TextTable(title, header, rows)
 
 
-def verdict_text(study: Study, unit: str) -> str:
+def verdict_text(study: Evaluation, unit: str) -> str:
     ours, theirs = (study.headline(name).rmse for name in (study.method, study.verdict.rival))
     return wording.verdict_text(study.verdict, study.split.headline, ours, theirs, unit)
 
 
-def _aligned(grid: Grid) -> str:
+def _aligned(grid: TextTable) -> str:
     lines = [grid.header, *grid.rows]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     rows = ("  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip() for line in lines)
     return "\n".join([grid.title, *rows])
 
 
-def as_text(study: Study, unit: str) -> str:
-    grids = [*score_grids(study, unit), warning_grid(study)]
+def as_text(study: Evaluation, unit: str) -> str:
+    grids = [*score_tables(study, unit), warning_table(study)]
     verdict = f"{study.method}: {wording.verdict_title(study.verdict)}.\n{verdict_text(study, unit)}"
     return "\n\n".join([*map(_aligned, grids), verdict])
 
 
-def _period(readings: Table) -> dict[str, Any]:
+def _period(readings: EventColumns) -> dict[str, Any]:
     first, last = (format_time(60 * time_min) for time_min in readings.time_min[[0, -1]].tolist())
     return {"from": first, "to": last, "days": len(np.unique(local_days(readings))), "readings": len(readings.value)}
 
 
-def as_json(study: Study) -> dict[str, Any]:
+def as_json(study: Evaluation) -> dict[str, Any]:
     """Scripts read this: add fields, and never change one."""
     split, day_ahead = study.split, study.day_ahead
     brier, brier_of_usual = day_ahead.brier or (None, None)

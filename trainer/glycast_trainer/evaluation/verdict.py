@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glycast_trainer.evaluation.measures import Guess
+from glycast_trainer.evaluation.measures import Prediction
 from glycast_trainer.evaluation.split import Split, local_days
 
 LEAST_DAYS_TO_JUDGE = 5
@@ -14,19 +14,21 @@ _RESAMPLES = 2000
 
 
 class Verdict(NamedTuple):
+    """The model against the best simple guess, with a bootstrap interval for its lead."""
+
     outcome: str  # better, unclear or worse
     rival: str  # the simple guess that did best
     gain_pct: float  # by how much the model's RMSE is smaller
-    gain_range_pct: tuple[float, float]  # 90% of it, when whole test days are drawn again at random
+    gain_range_pct: tuple[float, float]  # its 90% interval, from resampling whole test days
     days: int
 
 
-def judge(split: Split, model: Guess, simple: Mapping[str, Guess]) -> Verdict:
+def judge(split: Split, model: Prediction, simple: Mapping[str, Prediction]) -> Verdict:
     truth = split.truth(split.headline)
     known = np.isfinite(truth)
     day = np.unique(local_days(split.test)[known], return_inverse=True)[1]
 
-    def squares_by_day(guess: Guess) -> np.ndarray:
+    def squares_by_day(guess: Prediction) -> np.ndarray:
         return np.bincount(day, (guess.mean - truth)[known] ** 2) + 1e-9  # a flat diary leaves nothing to divide by
 
     rival = min(simple, key=lambda name: squares_by_day(simple[name]).sum())

@@ -18,7 +18,7 @@ NAMES = {
 }
 
 
-class Grid(NamedTuple):
+class TextTable(NamedTuple):
     """A table of text. Its first column names the row."""
 
     title: str

@@ -12,6 +12,8 @@ Shape = Sequence[int | str]
 
 
 class Value:
+    """A tensor in a graph under construction. Arithmetic on it adds nodes."""
+
     __array_ufunc__ = None  # so that `array @ value` comes here
 
     def __init__(self, graph: "Graph", name: str) -> None:
@@ -44,6 +46,8 @@ class Value:
 
 
 class Graph:
+    """Collects nodes, constants and inputs, and writes them as one ONNX model."""
+
     def __init__(self, name: str, dtype: type = np.float32) -> None:
         self._name, self._dtype = name, dtype
         self._element = helper.np_dtype_to_tensor_dtype(np.dtype(dtype))

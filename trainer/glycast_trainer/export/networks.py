@@ -3,13 +3,13 @@
 import numpy as np
 import onnx
 
+from glycast.model.features.table import CONTEXT_FEATURES, DOSE_FEATURES, HORIZONS, READING_FEATURES
 from glycast.model.forecast import LOW_OUTPUTS
-from glycast.model.history import CONTEXT_FEATURES, HORIZONS, READING_FEATURES
-from glycast.model.on_board import DOSE_FEATURES
 from glycast_trainer.export.graph import Graph, Value
-from glycast_trainer.networks.architecture import Question, Weights, answer, step
+from glycast_trainer.networks.architecture import NetworkInputs, Weights, read_out, step
 from glycast_trainer.networks.design import Design
-from glycast_trainer.networks.echo import echo_answer, echo_step
+from glycast_trainer.networks.echo import echo_read_out, echo_step
+from glycast_trainer.networks.widening import widened
 
 _WEIGHT_PREFIX = "weight_"
 _DESCRIPTION = (
@@ -17,14 +17,16 @@ _DESCRIPTION = (
 )
 
 
-def _begin(name: str, weights: Weights, units: int) -> tuple[Graph, Weights, Value, Question]:
+def _begin(name: str, weights: Weights, units: int) -> tuple[Graph, Weights, Value, NetworkInputs]:
     graph = Graph(name)
     memory, sizes = (
         graph.input("memory", [1, units]),
         (READING_FEATURES, CONTEXT_FEATURES, DOSE_FEATURES, HORIZONS, HORIZONS),
     )
-    asked = Question(*(graph.input(field, [1, size]) for field, size in zip(Question._fields, sizes, strict=True)))
-    return graph, {key: graph.constant(weights[key], _WEIGHT_PREFIX + key) for key in sorted(weights)}, memory, asked
+    given = NetworkInputs(
+        *(graph.input(field, [1, size]) for field, size in zip(NetworkInputs._fields, sizes, strict=True))
+    )
+    return graph, {key: graph.constant(weights[key], _WEIGHT_PREFIX + key) for key in sorted(weights)}, memory, given
 
 
 def _finish(graph: Graph, units: int, *values: Value) -> bytes:
@@ -36,21 +38,25 @@ def _finish(graph: Graph, units: int, *values: Value) -> bytes:
 
 def network_to_onnx(design: Design, weights: Weights) -> bytes:
     units = design.layers * design.units
-    graph, constants, memory, asked = _begin(design.cell, weights, units)
-    memory = step(graph, design, constants, memory, asked.reading)
-    return _finish(graph, units, memory, *answer(graph, design, constants, memory, asked))
+    graph, constants, memory, given = _begin(design.cell, weights, units)
+    memory = step(graph, design, constants, memory, given.reading)
+    return _finish(graph, units, memory, *read_out(graph, design, constants, memory, given))
 
 
 def echo_to_onnx(weights: Weights) -> bytes:
     units = len(weights["leak"])
-    graph, constants, memory, asked = _begin("esn", weights, units)
-    memory = echo_step(graph, constants, memory, asked.reading)
-    return _finish(graph, units, memory, *echo_answer(graph, constants, memory, asked))
+    graph, constants, memory, given = _begin("esn", weights, units)
+    memory = echo_step(graph, constants, memory, given.reading)
+    return _finish(graph, units, memory, *echo_read_out(graph, constants, memory, given))
 
 
 def weights_from_onnx(graph: bytes) -> Weights:
-    return {
+    """With room for any features that are newer than the network."""
+    stored = onnx.load_from_string(graph).graph
+    weights = {
         tensor.name.removeprefix(_WEIGHT_PREFIX): np.array(onnx.numpy_helper.to_array(tensor))
-        for tensor in onnx.load_from_string(graph).graph.initializer
+        for tensor in stored.initializer
         if tensor.name.startswith(_WEIGHT_PREFIX)
     }
+    widths = {each.name: each.type.tensor_type.shape.dim[1].dim_value for each in stored.input}
+    return widened(weights, widths["reading"], widths["context"])

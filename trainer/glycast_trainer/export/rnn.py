@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from glycast.model.inputs import CHANNELS, GROUP
-from glycast.model.rnn import SCALE_MG_DL, Rnn
+from glycast.model.physiology.inputs import CHANNELS, GROUP
+from glycast.model.physiology.rnn import SCALE_MG_DL, Rnn
 from glycast_trainer.export.graph import Graph
 
 

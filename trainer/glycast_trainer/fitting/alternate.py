@@ -1,7 +1,8 @@
-"""Fits the RNN and its error model in turn.
+"""Fits the RNN and its error model in turn (Tresp and Briegel 1997).
 
-The RNN's turn is Gauss-Newton on what the error model cannot explain: the errors and RTRL's derivatives both pass
-through the Kalman filter, which makes each step one on the exact likelihood.
+A reading is y = rnn(inputs; w) + x + noise, with x autoregressive. Given the error model, the negative log likelihood
+of w is half the sum of the Kalman filter's squared, standardised innovations. The filter is linear, so passing RTRL's
+derivatives through it gives the innovations' derivatives, and a Gauss-Newton step follows. Given w, EM fits the rest.
 """
 
 from dataclasses import dataclass, replace
@@ -11,9 +12,10 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import lsq_linear
 
 from glycast.model.forecast import Floats
-from glycast.model.inputs import FOOD, GROUP
-from glycast.model.kalman import ErrorModel
-from glycast.model.rnn import Rnn
+from glycast.model.physiology.inputs import FOOD, GROUP
+from glycast.model.physiology.kalman import ErrorModel
+from glycast.model.physiology.rnn import Rnn
+from glycast_trainer.event_columns import EventColumns
 from glycast_trainer.fitting.em import em_step, error_model
 from glycast_trainer.fitting.error_search import TYPICAL_SHAPE, model_from_shape, search_shape
 from glycast_trainer.fitting.grid import Grid, lay_on_grid, responses
@@ -21,9 +23,8 @@ from glycast_trainer.fitting.passes import Filtered, forward, log_densities, whi
 from glycast_trainer.fitting.priors import Prior, build_rnn, daily_basis, prior_for
 from glycast_trainer.fitting.rtrl import daily_at, run_with_derivatives
 from glycast_trainer.fitting.spec import Spec
-from glycast_trainer.table import Table
 
-_ROUNDS, _NEWTON_STEPS, _EM_STEPS = 4, 8, 2
+_NEWTON_STEPS, _EM_STEPS = 8, 2
 _ENOUGH_NATS = 0.05
 _EM_NOISE_READINGS = 2000  # with fewer, a reading's noise is better left near its prior
 _NONLINEARITIES = (0.03, 0.3, 1.0)
@@ -32,6 +33,8 @@ VALIDATION_SHARE = 0.25
 
 @dataclass(frozen=True)
 class Fit:
+    """A fitted RNN and error model, with the free parameters from which each was built."""
+
     spec: Spec
     rnn: Rnn
     errors: ErrorModel
@@ -80,27 +83,43 @@ def _fit_rnn(prior: Prior, parameters: Floats, grid: Grid, spec: Spec, errors: E
     return parameters
 
 
-def fit(table: Table, spec: Spec, seed: int, start: Fit | None = None, daily_mg_dl: Floats | None = None) -> Fit:
-    """daily_mg_dl (288,) is a daily curve that is given, not learned."""
+def fit(
+    table: EventColumns,
+    spec: Spec,
+    seed: int,
+    start: Fit | None = None,
+    daily_mg_dl: Floats | None = None,
+    errors_from: Fit | None = None,
+) -> Fit:
+    """`start` is a fit of the same spec to fewer days. daily_mg_dl (288,) is a daily curve that is given, not learned.
+
+    `errors_from` is a fit of another RNN, with the same kind of error model, to the same days. With a sensor's
+    readings its error model is nearly the right one already, which saves most of the work.
+    """
     grid, prior = lay_on_grid(table, spec.step_min), prior_for(table, spec, seed, daily_mg_dl)
     parameters, shape = prior.mean.copy(), TYPICAL_SHAPE
     end = daily_at(spec.hidden_units)
     parameters[end - spec.hidden_units : end] = 0.1 * spec.nonlinearity  # at zero the units could not begin to learn
     if start:
-        parameters, shape = start.parameters, start.error_shape
+        parameters = start.parameters
     parameters = parameters.clip(prior.lower, prior.upper)
     errors = model_from_shape(shape, spec) if spec.error_order else _white_noise(table.value[table.is_reading], spec)
-    for round_ in range(_ROUNDS // 2 if start else 0, _ROUNDS):
-        parameters = _fit_rnn(prior, parameters, grid, spec, start.errors if start and round_ == 2 else errors)
+    plenty = len(grid.readings.step) >= _EM_NOISE_READINGS and not spec.exact_readings
+    earlier = start or (errors_from if plenty else None)
+    if earlier:
+        errors, shape = earlier.errors, earlier.error_shape
+    # Whether each round begins the error model anew with a search. On plenty of readings EM is quick by itself.
+    searches = ([False] if earlier else [True, False]) if plenty else [True, False] * (1 if earlier else 2)
+    for search in searches:
+        parameters = _fit_rnn(prior, parameters, grid, spec, errors)
         columns, carbs = errors_and_derivatives(build_rnn(prior, parameters), grid, spec.harmonics)
         error = columns[:, 0].copy()
         if not spec.error_order:
             errors = _white_noise(error, spec)
             continue
-        if round_ % 2 == 0:
+        if search:
             shape = search_shape(shape, spec, grid.readings, error, carbs)
             errors = model_from_shape(shape, spec)
-        plenty = len(error) >= _EM_NOISE_READINGS and not spec.exact_readings
         for _ in range(_EM_STEPS * (3 if plenty else 1)):
             errors = em_step(errors, grid.readings, error, carbs, plenty)
     return Fit(spec, build_rnn(prior, parameters), errors, parameters, shape)
@@ -110,13 +129,13 @@ def _white_noise(values: Floats, spec: Spec) -> ErrorModel:
     return error_model(np.zeros(1), 0.0, 0.0, np.full(2, max(float(values.var()), 1.0)), 0.0, spec.step_min)
 
 
-def filter_with(fitted: Fit, table: Table) -> Filtered:
+def filter_with(fitted: Fit, table: EventColumns) -> Filtered:
     grid = lay_on_grid(table, fitted.spec.step_min)
     columns, carbs = errors_and_derivatives(fitted.rnn, grid, fitted.spec.harmonics)
     return forward(fitted.errors, grid.readings, columns[:, 0].copy(), carbs, False)
 
 
-def fit_and_choose(table: Table, split_min: float, spec: Spec, seed: int) -> Fit:
+def fit_and_choose(table: EventColumns, split_min: float, spec: Spec, seed: int) -> Fit:
     """Fit before the split, with as much non-linearity as the readings after it bear out."""
     early, later = table.before(split_min), table.time_min[table.is_reading] >= split_min
     fits = [fit(early, replace(spec, nonlinearity=_NONLINEARITIES[0]), seed)]

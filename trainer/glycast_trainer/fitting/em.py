@@ -1,11 +1,15 @@
-"""Expectation-maximisation for the error model (Shumway and Stoffer), with most readings missing."""
+"""Expectation-maximisation for the error model (Shumway and Stoffer 1982), with most readings missing.
+
+The error is x(k) = a . (x(k-1), ..., x(k-p)) + noise, plus a slowly drifting level. With S the smoothed second moments
+of the lags, the M step solves S[past, past] a = S[past, now], and takes each variance from what is left over.
+"""
 
 import math
 
 import numpy as np
 
 from glycast.model.forecast import DAY_MIN, Floats
-from glycast.model.kalman import ErrorModel
+from glycast.model.physiology.kalman import ErrorModel
 from glycast_trainer.fitting.grid import Readings
 from glycast_trainer.fitting.passes import backward, forward
 

@@ -1,14 +1,14 @@
-"""A start for EM. With over nine tenths of the steps missing EM crawls, so a search on the likelihood goes first.
+"""Finds a start for EM by maximising the likelihood directly, since EM crawls when most steps have no reading.
 
-It moves the error's two memories, its size, the level's size, each kind of reading's noise and the meal noise,
-all as logarithms, each with a Gaussian prior from the population.
+The search is over a `shape`: the logarithms of the error's two time constants, its size, the level's size, each kind
+of reading's noise and the meal noise. Each has a Gaussian prior from the population.
 """
 
 import numpy as np
 from scipy.optimize import minimize
 
 from glycast.model.forecast import Floats
-from glycast.model.kalman import ErrorModel
+from glycast.model.physiology.kalman import ErrorModel
 from glycast_trainer.fitting.em import LEVEL_MEMORY_MIN, error_model
 from glycast_trainer.fitting.grid import Readings
 from glycast_trainer.fitting.passes import forward, log_densities
@@ -17,8 +17,8 @@ from glycast_trainer.fitting.spec import Spec
 EXACT_READING_VARIANCE = 1e-3
 _TYPICAL, _SPREAD, _LOWER, _UPPER = np.array(
     [
-        (110.0, 0.7, 20.0, 3000.0),  # the error's long memory, minutes
-        (18.0, 0.4, 1.0, 90.0),  # its short memory
+        (110.0, 0.7, 20.0, 3000.0),  # the error's long time constant, minutes
+        (18.0, 0.4, 1.0, 90.0),  # its short one
         (45.0, 0.6, 3.0, 250.0),  # its standard deviation, mg/dL
         (12.0, 0.7, 1.0, 120.0),  # the level's
         (3.0, 0.7, 1.0, 40.0),  # a sensor reading's

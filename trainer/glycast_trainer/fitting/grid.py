@@ -4,15 +4,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from glycast.model.compiler import compiled, inlined
 from glycast.model.forecast import Floats
-from glycast.model.inputs import GROUP, PUMP, PUMP_SIZE, flow, pump_excess_u_per_min, set_pump_rate
-from glycast.model.rnn import Rnn, counted
-from glycast_trainer.table import Ints, Table
+from glycast.model.physiology.inputs import GROUP, PUMP, flow, pump_excess_u_per_min, set_pump_rate
+from glycast.model.physiology.rnn import Rnn, counted
+from glycast.model.state import Pump
+from glycast_trainer.event_columns import EventColumns, Ints
 
 
 class Readings(NamedTuple):
+    """The glucose readings, each placed among the grid's steps."""
+
     step: Ints  # the first grid point at or after each reading
     lag: Floats  # how far before that point, in steps
     kind: Ints
@@ -21,6 +24,8 @@ class Readings(NamedTuple):
 
 
 class Grid(NamedTuple):
+    """A diary on the RNN's even time steps. Events keep their true times, as lags behind a step."""
+
     steps: int
     readings: Readings
     input_step: Ints
@@ -30,21 +35,22 @@ class Grid(NamedTuple):
     pump_excess_u: Floats  # (steps,)
 
 
-def lay_on_grid(table: Table, step_min: float) -> Grid:
+def lay_on_grid(table: EventColumns, step_min: float) -> Grid:
     point = np.ceil(table.time_min / step_min)
     step, lag = (point - point[0]).astype(np.int64), point - table.time_min / step_min
     read, local_min = table.is_reading, table.time_min + table.utc_offset_min
     pumped = ~read & (table.channel == PUMP)
     given, steps = ~read & ~pumped, int(step[-1]) + 1
     grid_min = (point[0] + np.arange(steps)) * step_min
-    excess = _pump_excess(grid_min, table.time_min[pumped], table.value[pumped], table.lasts_min[pumped]) * step_min
+    rates = table.time_min[pumped], table.value[pumped], table.lasts_min[pumped]
+    excess = _pump_excess(Pump.blank(), grid_min, *rates) * step_min
     readings = Readings(step[read], lag[read], table.channel[read], table.value[read], local_min[read])
     return Grid(steps, readings, step[given], lag[given] * step_min, table.channel[given], table.value[given], excess)
 
 
-@njit(cache=True)
-def _pump_excess(grid_min: Floats, time_min: Floats, u_per_h: Floats, lasts_min: Floats) -> Floats:
-    pump, excess, taken = np.zeros(PUMP_SIZE), np.empty(grid_min.size), 0
+@compiled
+def _pump_excess(pump: Pump, grid_min: Floats, time_min: Floats, u_per_h: Floats, lasts_min: Floats) -> Floats:
+    excess, taken = np.empty(grid_min.size), 0
     for k in range(grid_min.size):
         while taken < time_min.size and time_min[taken] <= grid_min[k]:
             set_pump_rate(pump, time_min[taken], u_per_h[taken], lasts_min[taken])
@@ -53,14 +59,14 @@ def _pump_excess(grid_min: Floats, time_min: Floats, u_per_h: Floats, lasts_min:
     return excess
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _flow_four(stages: Floats, elapsed: float, decay: float) -> None:
     inflow = elapsed * (stages[2] + elapsed * (stages[1] / 2 + elapsed * stages[0] / 6))
     stages[3] = decay * (stages[3] + inflow) if abs(stages[3]) + abs(inflow) > 1e-30 else 0.0
-    flow(stages, 0, elapsed, decay)
+    flow(stages, elapsed, decay)
 
 
-@njit(cache=True)
+@compiled
 def responses(rnn: Rnn, grid: Grid) -> tuple[Floats, Floats]:
     """(channels, steps) twice: the amount acting a minute, and its derivative by log b.
 

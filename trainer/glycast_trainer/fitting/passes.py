@@ -4,15 +4,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from glycast.model import kalman
+from glycast.model.compiler import compiled
 from glycast.model.forecast import Floats
-from glycast.model.kalman import ErrorModel
+from glycast.model.physiology import kalman
+from glycast.model.physiology.kalman import ErrorModel
 from glycast_trainer.fitting.grid import Readings
 
 
 class Filtered(NamedTuple):
+    """What the Kalman filter's forward pass leaves, for the likelihood and the smoother."""
+
     gain: Floats  # (readings, n)
     innovation: Floats  # (readings,)
     variance: Floats  # (readings,), of the innovation
@@ -20,7 +22,7 @@ class Filtered(NamedTuple):
     covariance: Floats  # (steps, n, n)
 
 
-@njit(cache=True)
+@compiled
 def forward(model: ErrorModel, readings: Readings, error: Floats, carbs_g_per_min: Floats, keep: bool) -> Filtered:
     n, count, steps = model.transition.shape[0], error.size, carbs_g_per_min.size
     kept = steps if keep else 0
@@ -48,7 +50,7 @@ def log_densities(filtered: Filtered) -> Floats:
     return density
 
 
-@njit(cache=True)
+@compiled
 def whiten(model: ErrorModel, readings: Readings, filtered: Filtered, columns: Floats) -> Floats:
     """Pass each column (readings, m) through the filter: its innovations, each of unit variance."""
     n, width = model.transition.shape[0], columns.shape[1]
@@ -68,7 +70,7 @@ def whiten(model: ErrorModel, readings: Readings, filtered: Filtered, columns: F
     return out
 
 
-@njit(cache=True)
+@compiled
 def backward(model: ErrorModel, readings: Readings, filtered: Filtered) -> tuple[Floats, Floats]:
     """Smoothed means (steps, n) and covariances (steps, n, n).
 

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glycast.model import inputs
-from glycast.model.dose_rules import DAILY_DOSE_PER_BOLUS, sensitivity_mg_dl_per_u
 from glycast.model.forecast import DAY_MIN, Floats
-from glycast.model.inputs import GROUP
-from glycast.model.rnn import NET_INPUTS, Rnn
+from glycast.model.physiology import inputs
+from glycast.model.physiology.dose_rules import DAILY_DOSE_PER_BOLUS, sensitivity_mg_dl_per_u
+from glycast.model.physiology.inputs import GROUP
+from glycast.model.physiology.rnn import NET_INPUTS, Rnn
+from glycast_trainer.event_columns import EventColumns
 from glycast_trainer.fitting import rtrl
 from glycast_trainer.fitting.spec import Spec
-from glycast_trainer.table import Table
 
 DAILY_SLOTS = 288
 _TYPICAL_DAILY_INSULIN_U = 45.0
@@ -71,7 +71,7 @@ def build_rnn(prior: Prior, parameters: Floats) -> Rnn:
     )
 
 
-def _daily_amounts(table: Table) -> Floats:
+def _daily_amounts(table: EventColumns) -> Floats:
     """(channels,): the usual day's total, over the days that have readings."""
     days = max(1, len(np.unique(table.time_min[table.is_reading] // DAY_MIN)))
     given = table.rows(~table.is_reading)
@@ -87,7 +87,7 @@ def _sensitivity_mg_dl_per_u(daily: Floats) -> float:
     return sensitivity_mg_dl_per_u(float(total) if total > 5 else _TYPICAL_DAILY_INSULIN_U)
 
 
-def _fixed_parts(table: Table, spec: Spec, daily_mg_dl: Floats | None) -> Rnn:
+def _fixed_parts(table: EventColumns, spec: Spec, daily_mg_dl: Floats | None) -> Rnn:
     large, background = _ORDINARY.copy(), np.zeros(len(GROUP))
     for channel in np.unique(table.channel[~table.is_reading]):
         large[channel] = max(large[channel], np.median(table.value[~table.is_reading & (table.channel == channel)]))
@@ -100,7 +100,7 @@ def _fixed_parts(table: Table, spec: Spec, daily_mg_dl: Floats | None) -> Rnn:
     return Rnn(float(spec.step_min), ones * spec.inputs, ones, large, background, *net, daily, spec.teacher_forced)
 
 
-def prior_for(table: Table, spec: Spec, seed: int, daily_mg_dl: Floats | None = None) -> Prior:
+def prior_for(table: EventColumns, spec: Spec, seed: int, daily_mg_dl: Floats | None = None) -> Prior:
     """Scaled to the person's usual doses. An input that they never logged stays at its prior."""
     units, loose = spec.hidden_units, 1.0 if spec.physiology else 2.5
     effect = _EFFECT * np.where(GROUP == inputs.INSULIN, _sensitivity_mg_dl_per_u(_daily_amounts(table)), 1.0)

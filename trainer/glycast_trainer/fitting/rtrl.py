@@ -1,4 +1,7 @@
-"""Real-time recurrent learning: the free run's derivatives by every parameter, carried forward with it.
+"""Real-time recurrent learning (Williams and Zipser 1989): the free run's derivatives by every parameter.
+
+With y(k+1) = f(y(k), y(k-1), inputs; w), they are carried forward with the run:
+dy(k+1)/dw = df/dw + df/dy(k) dy(k)/dw + df/dy(k-1) dy(k-1)/dw.
 
 The parameters, in order: each channel's log effect, each channel's log b, the log leak, the trend's weight, the
 hidden weights, the hidden biases, the output weights, and the daily curve's coefficients.
@@ -7,11 +10,11 @@ hidden weights, the hidden biases, the output weights, and the daily curve's coe
 import math
 
 import numpy as np
-from numba import njit
 
+from glycast.model.compiler import compiled, inlined
 from glycast.model.forecast import Floats
-from glycast.model.inputs import CHANNELS, GROUP
-from glycast.model.rnn import NET_INPUTS, SCALE_MG_DL, Rnn, next_glucose, on_clock
+from glycast.model.physiology.inputs import CHANNELS, GROUP
+from glycast.model.physiology.rnn import NET_INPUTS, SCALE_MG_DL, Rnn, next_glucose, on_clock
 from glycast_trainer.fitting.grid import Readings
 
 RATES = len(CHANNELS)
@@ -24,7 +27,7 @@ def daily_at(units: int) -> int:
     return HIDDEN + units * (NET_INPUTS + 2)
 
 
-@njit(cache=True, inline="always")
+@inlined
 def _direct_derivatives(rnn: Rnn, inputs: Floats, by_input: Floats, by_parameter: Floats) -> None:
     """Of the net's output, by its five inputs and by its own weights."""
     units = rnn.output.size
@@ -44,7 +47,7 @@ def _direct_derivatives(rnn: Rnn, inputs: Floats, by_input: Floats, by_parameter
         by_parameter[HIDDEN + units * (NET_INPUTS + 1) + j] = activity
 
 
-@njit(cache=True)
+@compiled
 def run_with_derivatives(rnn: Rnn, acting: Floats, slope: Floats, readings: Readings, daily_basis: Floats) -> Floats:
     """(readings, 1 + parameters): each reading's error in mg/dL, then the derivatives of the RNN's value for it."""
     daily = HIDDEN + rnn.output.size * (NET_INPUTS + 2)

@@ -1,10 +1,12 @@
-"""Which parts of the first paper's model are switched on."""
+"""Which parts of Tresp and Briegel's model (NIPS 1997) are switched on. TABLE_1 has the rows of their table 1."""
 
 from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
 class Spec:
+    """The structure of an RNN with its error model. Each row of the paper's table is one of these."""
+
     inputs: bool = True
     hidden_units: int = 3
     error_order: int = 2  # 0 for no error model

@@ -3,11 +3,11 @@
 import numpy as np
 
 from glycast.model.forecast import DAY_MIN, Floats
-from glycast.model.outlook import CURVE_SLOTS
+from glycast.model.outlook.day_ahead import CURVE_SLOTS
+from glycast_trainer.event_columns import EventColumns
 from glycast_trainer.hcnn import embedding
 from glycast_trainer.hcnn.model import Hcnn
-from glycast_trainer.hcnn.stages import Design, Recipe, train_network
-from glycast_trainer.table import Table
+from glycast_trainer.hcnn.stages import HcnnDesign, StageSettings, train_network
 
 SLOTS = 48
 SLOT_MIN = DAY_MIN / SLOTS
@@ -25,7 +25,7 @@ def independent_readings(time_min: Floats) -> float:
     return 1 + float(np.minimum(np.diff(time_min) / INDEPENDENT_MIN, 1).sum())
 
 
-def smoothed_series(readings: Table, lead_in: int = 0) -> Floats:
+def smoothed_series(readings: EventColumns, lead_in: int = 0) -> Floats:
     """Half-hourly glucose from `lead_in` slots before a local midnight; NaN where there was no reading."""
     slots = np.round((readings.time_min + readings.utc_offset_min) / SLOT_MIN).astype(np.int64)
     days, day = np.unique(slots // SLOTS, return_inverse=True)  # days with no reading are left out
@@ -38,7 +38,7 @@ def smoothed_series(readings: Table, lead_in: int = 0) -> Floats:
     return np.divide(total, weight, out=np.full(size, np.nan), where=counts > 0)
 
 
-def fit_daily(table: Table, seed: int) -> Hcnn:
+def fit_daily(table: EventColumns, seed: int) -> Hcnn:
     """Its series ends at a local midnight, and its generators begin their cycle anew at each one."""
     readings = table.readings()
     series = smoothed_series(readings)
@@ -46,12 +46,12 @@ def fit_daily(table: Table, seed: int) -> Hcnn:
     if np.isfinite(series).mean() > 0.5 and np.nanstd(series) > 1:
         lag = min(embedding.time_lag(series), SLOTS // 4)
         inputs = min(embedding.embedding_dimension(series, lag), 5)
-    design = Design(inputs, lag, 1 / SLOTS, harmonics=7, alpha=ALPHA, clock_period=SLOTS)
+    design = HcnnDesign(inputs, lag, 1 / SLOTS, harmonics=7, alpha=ALPHA, clock_period=SLOTS)
     series, centre = smoothed_series(readings, (inputs - 1) * lag + 1), float(np.nanmean(series))
-    # A usual day is wanted, not the days that were, so the network runs free in training and leans on its generators.
+    # The aim is the person's average day, so the network gets no teacher forcing, and must follow its generators.
     decay = 1 / independent_readings(readings.time_min)
     rounds = ((0.0, SWEEPS),), ((0.0, SWEEPS // 3),)
-    recipe = Recipe(1.0, HARMONIC_DECAY * decay, OTHER_DECAY * decay, *rounds, OVERTONE_POWER)
+    recipe = StageSettings(1.0, HARMONIC_DECAY * decay, OTHER_DECAY * decay, *rounds, OVERTONE_POWER)
     network = train_network((series - centre) / SPREAD_MG_DL, design, recipe, seed)
     return Hcnn(network, series, centre, SPREAD_MG_DL, SLOTS, "generators")
 
@@ -63,6 +63,6 @@ def free_day(model: Hcnn) -> Floats:
     return np.interp(np.arange(CURVE_SLOTS) * SLOTS / CURVE_SLOTS, np.arange(SLOTS), day, period=SLOTS)
 
 
-def daily_curve(table: Table, seed: int) -> Floats:
+def daily_curve(table: EventColumns, seed: int) -> Floats:
     """(288,) in mg/dL; slot k is local minute 5k."""
     return free_day(fit_daily(table, seed))

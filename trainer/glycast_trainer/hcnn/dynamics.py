@@ -6,11 +6,11 @@ forcing and 0 is recursive prediction. Where the series is NaN the network is on
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from glycast.model.compiler import compiled
 from glycast.model.forecast import Floats
-from glycast_trainer.hcnn.network import Network
+from glycast_trainer.hcnn.network import HarmonicNetwork
 
 # inputs, end of the generators, end of the tanh neurons, lag, history, clock period
 Shape = tuple[int, int, int, int, int, int]
@@ -18,7 +18,7 @@ NO_WAVES = np.zeros((0, 0))
 WAVE_WEIGHT = 100.0  # a generator's error grows with the length of a free run, and the output's does not
 
 
-@njit(cache=True)
+@compiled
 def _forward(
     parameters: Floats,
     edges: NDArray[np.uint32],
@@ -57,7 +57,7 @@ def _forward(
     return states, slopes
 
 
-@njit(cache=True)
+@compiled
 def _backward(
     parameters: Floats,
     edges: NDArray[np.uint32],
@@ -106,26 +106,26 @@ def _backward(
     return loss, gradient
 
 
-def _shape(network: Network) -> Shape:
+def _shape(network: HarmonicNetwork) -> Shape:
     layout = network.layout
     ends = layout.generator_neurons.stop, layout.hidden_neurons.stop
     return layout.inputs, *ends, network.lag, network.history, network.clock_period
 
 
-def run_states(network: Network, series: Floats, forcing: float) -> Floats:
+def run_states(network: HarmonicNetwork, series: Floats, forcing: float) -> Floats:
     """(len(series) - history + 1, neurons): every neuron, from the initial conditions on."""
     edges, shape = network.layout.edges, _shape(network)
     return _forward(network.parameters, edges, shape, network.mu, network.alpha, series, float(forcing))[0]
 
 
-def run(network: Network, series: Floats, forcing: float, ahead: int = 0) -> Floats:
+def run(network: HarmonicNetwork, series: Floats, forcing: float, ahead: int = 0) -> Floats:
     """The first `history` samples as given, the network's prediction of each later one, then `ahead` more."""
     padded = np.concatenate([series, np.full(ahead, np.nan)])
     return np.concatenate([series[: network.history], run_states(network, padded, forcing)[1:, -1]])
 
 
 def loss_and_gradient(
-    network: Network,
+    network: HarmonicNetwork,
     parameters: Floats,
     series: Floats,
     forcing: float,

@@ -4,6 +4,7 @@ NaN marks a missing sample throughout.
 """
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from glycast.model.forecast import Floats
 
@@ -45,14 +46,13 @@ def correlation_dimension(series: Floats, dimension: int, lag: int) -> float:
     times = np.flatnonzero(np.isfinite(points).all(axis=1))
     if len(times) > MAX_POINTS:  # at random, since a stride could fall in step with the series
         times = np.sort(np.random.default_rng(0).choice(times, MAX_POINTS, replace=False))
-    first, second = (times[side] for side in np.triu_indices(len(times), 1))
-    apart = second - first > lag  # neighbours in time are close for a trivial reason
-    distances = np.linalg.norm(points[first[apart]] - points[second[apart]], axis=1)
+    apart = pdist(times[:, None]) > lag  # neighbours in time are close for a trivial reason
+    distances = pdist(points[times])[apart]
     distances = distances[distances > 1e-9 * np.nanstd(series)]
     if len(distances) < 300:
         return np.nan
     shares = np.geomspace(0.01, 0.1, 8)
-    radii = np.log(np.quantile(distances, shares))
+    radii = np.log(np.quantile(np.sort(distances), shares))
     return float(np.polyfit(radii, np.log(shares), 1)[0]) if np.ptp(radii) > 1e-6 else np.nan
 
 

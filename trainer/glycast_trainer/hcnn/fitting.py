@@ -9,7 +9,7 @@ from glycast_trainer.hcnn import embedding
 from glycast_trainer.hcnn.dynamics import run
 from glycast_trainer.hcnn.lyapunov import largest_exponent
 from glycast_trainer.hcnn.model import Hcnn
-from glycast_trainer.hcnn.stages import FOLLOWING, Design, Recipe, train_network
+from glycast_trainer.hcnn.stages import FOLLOWING, HcnnDesign, StageSettings, train_network
 
 MIN_SAMPLES, MAX_SAMPLES = 60, 20_000
 MAX_INPUTS = 32
@@ -22,8 +22,8 @@ CHAOS_SHARE = 0.2  # of the series' exponent; under it, a run has fallen into a 
 # series ends. So each candidate leans on one side, and the long run decides between them.
 _ROUNDS = ((1.0, 500), (0.3, 1000), (FOLLOWING, 1000)), ((FOLLOWING, 1000),)
 RECIPES = {
-    "inputs": [Recipe(1e-6, 1.0, 1e-6, *_ROUNDS)] * 5,
-    "generators": [Recipe(input_decay, 1e-5, 1e-5, *_ROUNDS) for input_decay in (1.0, 1e-2, 1e-3)],
+    "inputs": [StageSettings(1e-6, 1.0, 1e-6, *_ROUNDS)] * 5,
+    "generators": [StageSettings(input_decay, 1e-5, 1e-5, *_ROUNDS) for input_decay in (1.0, 1e-2, 1e-3)],
 }
 
 
@@ -63,7 +63,7 @@ def _checked(values: ArrayLike) -> Floats:
     return series
 
 
-def choose_design(series: Floats, lag: int | None, dimension: int | None, period: float | None) -> Design:
+def choose_design(series: Floats, lag: int | None, dimension: int | None, period: float | None) -> HcnnDesign:
     """What is not given is read from the series."""
     if period is not None and not 2 < period <= len(series):
         raise GlycastError(f"the period must be over 2 samples and no longer than the series, {len(series)}")
@@ -79,10 +79,12 @@ def choose_design(series: Floats, lag: int | None, dimension: int | None, period
         raise GlycastError(f"{inputs} inputs {spacing} samples apart span half the series; lower the lag or dimension")
     frequency = 1 / period if period else embedding.fundamental_frequency(series)
     harmonics = min(HARMONICS, int(HIGHEST_FREQUENCY / frequency))
-    return Design(inputs, spacing, frequency, harmonics, clock_period=int(period) if period and period % 1 == 0 else 0)
+    return HcnnDesign(
+        inputs, spacing, frequency, harmonics, clock_period=int(period) if period and period % 1 == 0 else 0
+    )
 
 
-def fit_design(series: Floats, design: Design, led_by: str | None, seed: int) -> Hcnn:
+def fit_design(series: Floats, design: HcnnDesign, led_by: str | None, seed: int) -> Hcnn:
     """The best of several starts."""
     centre, spread = float(np.nanmean(series)), float(np.nanmax(series) - np.nanmin(series)) / 2
     scaled, effort = (series - centre) / spread, float(np.clip(SHORT_SAMPLES / len(series), 0.1, 1.0))

@@ -7,7 +7,7 @@ import numpy as np
 from glycast.model.forecast import Floats
 from glycast_trainer.hcnn.bfgs import minimise
 from glycast_trainer.hcnn.dynamics import loss_and_gradient
-from glycast_trainer.hcnn.network import GENERATOR_NEURONS, Layout, Network
+from glycast_trainer.hcnn.network import GENERATOR_NEURONS, HarmonicNetwork, NeuronLayout
 
 AMPLITUDE = 0.8
 CYCLES = (1, 4, 32)  # one cycle gives the shape; more pin the frequency, which a long run needs
@@ -27,7 +27,7 @@ def sine(frequency: float, mu: float, samples: int) -> Floats:
     return amplitude(frequency, mu) * np.sin(2 * np.pi * frequency * np.arange(samples))
 
 
-def _ring(frequency: float, mu: float, alpha: float) -> Network:
+def _ring(frequency: float, mu: float, alpha: float) -> HarmonicNetwork:
     """Three phases 120 degrees apart, with the gain at which tanh passes a wave of the wanted size.
 
     Random weights nearly always settle on a fixed point, or on a wave that matches one cycle and then dies away.
@@ -40,18 +40,18 @@ def _ring(frequency: float, mu: float, alpha: float) -> Network:
     phases = 2 * np.pi * np.array([1, 2, 0]) / GENERATOR_NEURONS
     rotation = 2 / 3 * gain * np.cos(phases[None, :] - phases[:, None] + np.angle(response))
     common = -(1 - mu) / mu / 3  # cancels the third harmonic, which the three phases share
-    return Network(Layout(0, 1, 0), (rotation + common) / alpha, size * np.sin(phases), mu, alpha)
+    return HarmonicNetwork(NeuronLayout(0, 1, 0), (rotation + common) / alpha, size * np.sin(phases), mu, alpha)
 
 
-def steady_generator(mu: float, alpha: float) -> Network:
+def steady_generator(mu: float, alpha: float) -> HarmonicNetwork:
     """Harmonic zero: it excites itself into saturation and stays there. The paper's neurons have no bias, so without
     this one the network is an odd function, and learns each series together with its mirror image."""
     weights = np.full((GENERATOR_NEURONS, GENERATOR_NEURONS), 2 / alpha)
-    return Network(Layout(0, 1, 0), weights, np.ones(GENERATOR_NEURONS), mu, alpha)
+    return HarmonicNetwork(NeuronLayout(0, 1, 0), weights, np.ones(GENERATOR_NEURONS), mu, alpha)
 
 
 @lru_cache(maxsize=64)
-def train_generator(frequency: float, mu: float, alpha: float) -> Network:
+def train_generator(frequency: float, mu: float, alpha: float) -> HarmonicNetwork:
     """A generator whose third neuron follows `sine`. The frequency is in cycles a sample, under 0.5."""
     ring = _ring(frequency, mu, alpha)
     anchor = parameters = ring.parameters

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from glycast.model.forecast import Floats
 from glycast_trainer.hcnn.dynamics import run
-from glycast_trainer.hcnn.network import Network
+from glycast_trainer.hcnn.network import HarmonicNetwork
 from glycast_trainer.hcnn.stages import FOLLOWING
 
 
@@ -12,7 +12,7 @@ from glycast_trainer.hcnn.stages import FOLLOWING
 class Hcnn:
     """A trained network with the series that it learnt. All values are in the series' own units."""
 
-    network: Network
+    network: HarmonicNetwork
     series: Floats
     centre: float
     spread: float

@@ -12,7 +12,7 @@ GENERATOR_NEURONS = 3
 
 
 @dataclass(frozen=True)
-class Layout:
+class NeuronLayout:
     """Neurons are numbered inputs first, then generators, hidden and the output. Without `hidden` there is no output
     layer, and the last generator neuron is what the network emits."""
 
@@ -55,8 +55,10 @@ class Layout:
 
 
 @dataclass(frozen=True)
-class Network:
-    layout: Layout
+class HarmonicNetwork:
+    """An HCNN's weights and initial conditions, for a centred series of about unit size."""
+
+    layout: NeuronLayout
     weights: Floats  # (from, to); zero where there is no connection
     start: Floats  # (neurons,) initial conditions
     mu: float  # the time step of each neuron's leak
@@ -74,7 +76,7 @@ class Network:
         """The connections' weights, then the initial conditions."""
         return np.concatenate([self.weights[self.layout.connections], self.start])
 
-    def with_parameters(self, parameters: Floats) -> "Network":
+    def with_parameters(self, parameters: Floats) -> "HarmonicNetwork":
         weights = np.zeros_like(self.weights)
         weights[self.layout.connections] = parameters[: -self.layout.neurons]
         return replace(self, weights=weights, start=parameters[-self.layout.neurons :].copy())

@@ -8,14 +8,14 @@ from glycast.model.forecast import Floats
 from glycast_trainer.hcnn.bfgs import minimise
 from glycast_trainer.hcnn.dynamics import loss_and_gradient, run_states
 from glycast_trainer.hcnn.generators import steady_generator, train_generator
-from glycast_trainer.hcnn.network import GENERATOR_NEURONS, Layout, Network
+from glycast_trainer.hcnn.network import GENERATOR_NEURONS, HarmonicNetwork, NeuronLayout
 
-FOLLOWING = 0.1  # enough forcing to hold a chaotic run to the series, too little for the network to lean on
+FOLLOWING = 0.1  # teacher forcing that keeps a chaotic run near the series, but too weak to predict from
 GENERATOR_PULL = 0.1
 
 
 @dataclass(frozen=True)
-class Design:
+class HcnnDesign:
     """All that is fixed before training."""
 
     inputs: int
@@ -30,7 +30,7 @@ class Design:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class StageSettings:
     """Weight decay by where a weight starts, and (forcing, sweeps) for each round of stages two and three."""
 
     input_decay: float
@@ -41,12 +41,12 @@ class Recipe:
     overtone_power: float = 0.0  # harmonic k decays k ** power times as hard as the first
 
 
-def assemble(design: Design, seed: int) -> Network:
+def assemble(design: HcnnDesign, seed: int) -> HarmonicNetwork:
     """Stage one: trained generators, set among random weights and initial conditions."""
     mu, alpha = design.mu, design.alpha
     generators = [train_generator(k * design.frequency, mu, alpha) for k in range(1, design.harmonics + 1)]
     generators += [steady_generator(mu, alpha)] * design.steady
-    layout = Layout(design.inputs, len(generators), design.hidden)
+    layout = NeuronLayout(design.inputs, len(generators), design.hidden)
     random = np.random.default_rng(seed)
     weights = random.normal(0, 0.3, layout.connections.shape) * layout.connections
     weights[:, layout.hidden_neurons] /= alpha
@@ -55,10 +55,12 @@ def assemble(design: Design, seed: int) -> Network:
     for index, generator in enumerate(generators):
         block = layout.generator(index)
         weights[block, block], start[block] = generator.weights, generator.start
-    return Network(layout, weights, start, mu, alpha, design.lag, design.clock_period)
+    return HarmonicNetwork(layout, weights, start, mu, alpha, design.lag, design.clock_period)
 
 
-def train_network(series: Floats, design: Design, recipe: Recipe, seed: int, effort: float = 1.0) -> Network:
+def train_network(
+    series: Floats, design: HcnnDesign, recipe: StageSettings, seed: int, effort: float = 1.0
+) -> HarmonicNetwork:
     """All three stages, on a centred series of about unit size. `effort` scales the number of sweeps."""
     network = assemble(design, seed)
     layout = network.layout
@@ -77,7 +79,7 @@ def train_network(series: Floats, design: Design, recipe: Recipe, seed: int, eff
         decay[layout.generator(index)] = recipe.harmonic_decay * (index + 1) ** recipe.overtone_power
     pull = np.where(recurrent, GENERATOR_PULL, np.append(decay[source], np.full(layout.neurons, recipe.other_decay)))
 
-    # In stage three the generators answer for their waves too, or they would detune to fit the noise.
+    # In stage three the generators' sine waves stay in the loss, or they would change frequency to fit the noise.
     third_neurons = slice(layout.inputs + GENERATOR_NEURONS - 1, layout.generator_neurons.stop, GENERATOR_NEURONS)
     waves = np.ascontiguousarray(run_states(network, series, 1.0)[:, third_neurons])
     samples = np.isfinite(series).sum()

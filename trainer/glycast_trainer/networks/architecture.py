@@ -1,4 +1,4 @@
-"""The GRU and Elman networks, written once: JAX runs this code to train them, and the ONNX builder to export them.
+"""The GRU and Elman networks, written once: training runs this code on tensors, and export on ONNX values.
 
 The memory sees readings only. Doses, meals and exercise enter last, through weights that are never negative, so no
 dose of any size or age can raise the forecast, and no meal lower it, whatever the training data suggested.
@@ -9,10 +9,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from glycast.model.daily_profile import TYPICAL_MG_DL
+from glycast.model.features.daily_profile import TYPICAL_MG_DL
+from glycast.model.features.table import CONTEXT_FEATURES, DOSE_FEATURES, HORIZONS, NETWORK_INPUTS, READING_FEATURES
 from glycast.model.forecast import LOW_OUTPUTS
-from glycast.model.history import CONTEXT_FEATURES, HORIZONS, NETWORK_INPUTS, READING_FEATURES
-from glycast.model.on_board import DOSE_FEATURES
 from glycast_trainer.networks.design import Design
 
 Weights = dict[str, Any]
@@ -21,6 +20,8 @@ _DECODER_UNITS = 32
 
 
 class Operations(Protocol):
+    """The functions that the networks need besides arithmetic: on arrays, on tensors, or as ONNX nodes."""
+
     def tanh(self, value: Any) -> Any: ...
 
     def sigmoid(self, value: Any) -> Any: ...
@@ -30,8 +31,8 @@ class Operations(Protocol):
     def join(self, values: Sequence[Any]) -> Any: ...
 
 
-class Question(NamedTuple):
-    """A moment's features, each (..., its size)."""
+class NetworkInputs(NamedTuple):
+    """A moment's features, cut into the groups that a network reads. Each is (..., its size)."""
 
     reading: Any
     context: Any
@@ -40,8 +41,8 @@ class Question(NamedTuple):
     scale: Any
 
 
-def question(features: Any) -> Question:
-    return Question(**{name: features[..., part] for name, part in NETWORK_INPUTS.items()})
+def network_inputs(features: Any) -> NetworkInputs:
+    return NetworkInputs(**{name: features[..., part] for name, part in NETWORK_INPUTS.items()})
 
 
 def initial_weights(design: Design, random: np.random.Generator) -> Weights:
@@ -64,8 +65,8 @@ def initial_weights(design: Design, random: np.random.Generator) -> Weights:
         shapes[f"memory_{layer}"] = (units, gates * units)
     weights = {}
     for name, shape in shapes.items():
-        quiet = 0.1 if name in ("mean", "spread", "low") else 1.0
-        weights[name] = random.normal(0, quiet / np.sqrt(shape[0]), shape)
+        size = 0.1 if name in ("mean", "spread", "low") else 1.0
+        weights[name] = random.normal(0, size / np.sqrt(shape[0]), shape)
         weights[f"{name}_bias"] = np.full(shape[1], -3.0 if name == "low" else 0.0)
     weights["dose_in"] = random.exponential(0.25, (DOSE_FEATURES, dose)) * (random.random((DOSE_FEATURES, dose)) < 0.3)
     weights["dose_mean"], weights["dose_low"] = np.full((dose, HORIZONS), 0.004), np.full((dose, LOW_OUTPUTS), 0.01)
@@ -73,7 +74,7 @@ def initial_weights(design: Design, random: np.random.Generator) -> Weights:
     return {name: value.astype(np.float32) for name, value in weights.items()}
 
 
-def _affine(weights: Weights, name: str, value: Any) -> Any:
+def affine(weights: Weights, name: str, value: Any) -> Any:
     return value @ weights[name] + weights[f"{name}_bias"]
 
 
@@ -82,7 +83,7 @@ def step(ops: Operations, design: Design, weights: Weights, memory: Any, reading
     units, below, layers = design.units, reading, []
     for layer in range(design.layers):
         old = memory[..., layer * units : (layer + 1) * units] if design.layers > 1 else memory
-        outer, inner = _affine(weights, f"input_{layer}", below), _affine(weights, f"memory_{layer}", old)
+        outer, inner = affine(weights, f"input_{layer}", below), affine(weights, f"memory_{layer}", old)
         if design.cell == "gru":
             gates = ops.sigmoid(outer[..., : 2 * units] + inner[..., : 2 * units])
             candidate = ops.tanh(outer[..., 2 * units :] + gates[..., :units] * inner[..., 2 * units :])
@@ -94,11 +95,11 @@ def step(ops: Operations, design: Design, weights: Weights, memory: Any, reading
 
 
 def _decode(ops: Operations, weights: Weights, summary: Any, taught: tuple[Any, Any] | None) -> Any:
-    """Horizon by horizon, each fed the one before: its own, or where `taught` knows it, the truth."""
-    drive = _affine(weights, "decoder_drive", summary)
+    """Forecasts one horizon after another. Each is fed the one before, or its true value where `taught` has it."""
+    drive = affine(weights, "decoder_drive", summary)
     memory, last, changes = ops.tanh(drive), drive[..., :1] * 0.0, []
     for i in range(HORIZONS):
-        memory = ops.tanh(drive + _affine(weights, "decoder_step", ops.join([memory, last])))
+        memory = ops.tanh(drive + affine(weights, "decoder_step", ops.join([memory, last])))
         last = last + memory @ weights["mean"][..., i : i + 1] + weights["mean_bias"][..., i : i + 1]
         changes.append(last)
         if taught is not None:
@@ -106,12 +107,12 @@ def _decode(ops: Operations, weights: Weights, summary: Any, taught: tuple[Any, 
     return ops.join(changes)
 
 
-def answer(
+def read_out(
     ops: Operations,
     design: Design,
     weights: Weights,
     memory: Any,
-    asked: Question,
+    given: NetworkInputs,
     truth: tuple[Any, Any] | None = None,
     dropout: Any = None,
 ) -> tuple[Any, Any, Any]:
@@ -120,20 +121,21 @@ def answer(
     truth is the readings to come and a mask of those that are known, for teacher forcing.
     """
     top = memory[..., (design.layers - 1) * design.units :] if design.layers > 1 else memory
-    first = _affine(weights, "head_1", ops.join([top, asked.reading, asked.context]))
+    first = affine(weights, "head_1", ops.join([top, given.reading, given.context]))
     first = first * ops.sigmoid(first)
     if dropout is not None:
         first = first * dropout
-    second = _affine(weights, "head_2", first)
+    second = affine(weights, "head_2", first)
     summary = first + second * ops.sigmoid(second)
-    raising = ops.tanh(asked.doses @ weights["dose_in"] + _affine(weights, "dose_offset", summary))
-    raising = raising * ops.sigmoid(_affine(weights, "dose_gate", summary))
-    by_doses = raising @ weights["dose_mean"] + asked.doses @ weights["dose_direct"]
-    base, unit = (asked.guess, asked.scale) if design.residual else (TYPICAL_MG_DL, 50.0)
+    # Every step from the doses to the mean rises with them: weights at or over zero, tanh, and a positive gate.
+    raising = ops.tanh(given.doses @ weights["dose_in"] + affine(weights, "dose_offset", summary))
+    raising = raising * ops.sigmoid(affine(weights, "dose_gate", summary))
+    by_doses = raising @ weights["dose_mean"] + given.doses @ weights["dose_direct"]
+    base, unit = (given.guess, given.scale) if design.residual else (TYPICAL_MG_DL, 50.0)
     if design.decoder == "direct":
-        change = _affine(weights, "mean", summary)
+        change = affine(weights, "mean", summary)
     else:
         taught = None if truth is None else ((truth[0] - base) / unit - by_doses, truth[1])
         change = _decode(ops, weights, summary, taught)
-    spread = asked.scale * ops.exp(3.0 * ops.tanh(_affine(weights, "spread", ops.join([summary, raising])) / 3.0))
-    return (change + by_doses) * unit + base, spread, _affine(weights, "low", summary) - raising @ weights["dose_low"]
+    spread = given.scale * ops.exp(3.0 * ops.tanh(affine(weights, "spread", ops.join([summary, raising])) / 3.0))
+    return (change + by_doses) * unit + base, spread, affine(weights, "low", summary) - raising @ weights["dose_low"]

@@ -5,15 +5,32 @@ from typing import NamedTuple
 
 import numpy as np
 
+from glycast.model.features.table import FEATURES, READING_FEATURES, Features
 from glycast.model.forecast import Floats, Singles
-from glycast.model.history import CONTEXT_AT, DOSES_AT, READING_FEATURES
+from glycast_trainer.event_columns import Flags, Ints
 from glycast_trainer.networks.design import Schedule
 from glycast_trainer.networks.examples import Examples
-from glycast_trainer.table import Flags, Ints
 
 _LONGEST_SERIES = 20_000  # readings in one gradient; memory grows with it
-_SLOW_FEATURES = slice(CONTEXT_AT + 10, DOSES_AT)
-_SLOW_NOISE = np.array([0.5] * 4 + [1.0] * 4 + [0.5, 1.0, 1.0, 0.0, 1.0, 0.7, 0.7, 1.0, 0.3, 0.3], np.float32)
+# These change slowly, so a network could tell the training days apart by them. Noise of this size prevents it.
+_SLOW_NOISE_BY_NAME = {
+    "usual_shape": 0.5,
+    "recent_shape": 1.0,
+    "level": 0.5,
+    "recent_level": 1.0,
+    "last_day_level": 1.0,
+    "log_hours_seen": 1.0,
+    "roughness": 0.7,
+    "spread": 0.7,
+    "recent_spread": 1.0,
+    "usual_bolus": 0.3,
+    "usual_carbs": 0.3,
+}
+_NOISE = np.zeros(FEATURES, np.float32)
+for _name, _size in _SLOW_NOISE_BY_NAME.items():
+    _NOISE[Features.columns(f"context.{_name}")] = _size
+_SLOW_FEATURES = slice(np.flatnonzero(_NOISE)[0], np.flatnonzero(_NOISE)[-1] + 1)
+_SLOW_NOISE = _NOISE[_SLOW_FEATURES]
 
 
 class Batch(NamedTuple):
@@ -55,7 +72,7 @@ def batches(
 ) -> Iterator[Batch]:
     """share (rows,) is how likely a stretch is to begin at each row."""
     warm_up = schedule.warm_up if schedule.bptt == "windows" else 0
-    ask_before_next = np.where(examples.gap_min > 20, 0.75, 0.1)  # a few minutes on, little is new
+    ask_before_next = np.where(examples.before_gap, 0.75, 0.1)  # a few minutes on, little is new
     for rows in _rows(share, examples.first, schedule, random):
         asked = rows[warm_up:]
         moment = (random.random(asked.shape) < ask_before_next[asked]).astype(np.int64)

@@ -9,6 +9,8 @@ SCHEDULES = ("windows", "stateful", "whole")
 
 @dataclass(frozen=True)
 class Design:
+    """A network's shape. Weights can be carried only between networks of the same design."""
+
     cell: str = "gru"
     units: int = 32
     layers: int = 1
@@ -22,6 +24,8 @@ class Design:
 
 @dataclass(frozen=True)
 class Schedule:
+    """How a network is trained. The defaults are for fine-tuning the population's network to one person."""
+
     # windows: random stretches from a blank memory, after a warm-up. stateful: stretches in order, the memory
     # carried over. whole: back-propagation through the whole series.
     bptt: str = "windows"
@@ -32,6 +36,6 @@ class Schedule:
     window: int = 32
     warm_up: int = 12
     weight_decay: float = 0.0
-    # The slow features all but name the person and the day, which invites learning the diary by heart.
+    # Noise on the features that change over days. They nearly identify the day, so without it the diary is memorised.
     slow_feature_noise: float = 0.8
     dropout: float = 0.1

@@ -1,14 +1,13 @@
 """The echo state network as a glucose expert. Its readout's weights on doses and meals are never negative."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from glycast.model.history import HORIZONS, LEAST_AT, READING_FEATURES, SCALE_AT
-from glycast.model.on_board import DOSE_FEATURES
-from glycast_trainer.networks.architecture import Operations, Question, Weights, question
-from glycast_trainer.networks.examples import AT_READING, BEFORE_NEXT, Examples
+from glycast.model.features.table import DOSE_FEATURES, HORIZONS, LEAST_EFFECT, READING_FEATURES
+from glycast_trainer.networks.architecture import NetworkInputs, Operations, Weights, network_inputs
+from glycast_trainer.networks.autodiff import ArrayOperations
+from glycast_trainer.networks.examples import AT_READING, Examples
 from glycast_trainer.networks.reservoir import random_reservoir, ridge, run_reservoir
 
 UNITS = 96
@@ -18,24 +17,12 @@ _SENSOR_ROW_WEIGHT = 0.15  # neighbouring sensor readings repeat each other
 _SPREAD_PENALTY = 5.0  # times the mean's
 
 
-class _Numpy:
-    tanh, exp = staticmethod(np.tanh), staticmethod(np.exp)
-
-    @staticmethod
-    def sigmoid(value: Any) -> Any:
-        return 0.5 + 0.5 * np.tanh(0.5 * value)
-
-    @staticmethod
-    def join(values: Sequence[Any]) -> Any:
-        return np.concatenate(values, axis=-1)
-
-
-def _regressors(ops: Operations, memory: Any, asked: Question) -> Any:
-    """What a reading says fades with its age, and the time of day and the doses take over."""
-    fresh, lasting = asked.context[..., 2:3], asked.context[..., 3:4]
+def _regressors(ops: Operations, memory: Any, given: NetworkInputs) -> Any:
+    """Weighted by the newest reading's age, so that as it grows old the time of day and the doses take over."""
+    fresh, lasting = given.context[..., 2:3], given.context[..., 3:4]
     stale = 1.0 - fresh
-    unsigned = [memory * fresh, asked.reading * fresh, asked.reading * lasting, asked.context * fresh]
-    return ops.join([*unsigned, asked.context * stale, fresh, stale, asked.doses * fresh, asked.doses * stale])
+    unsigned = [memory * fresh, given.reading * fresh, given.reading * lasting, given.context * fresh]
+    return ops.join([*unsigned, given.context * stale, fresh, stale, given.doses * fresh, given.doses * stale])
 
 
 def echo_step(ops: Operations, weights: Weights, memory: Any, reading: Any) -> Any:
@@ -43,10 +30,10 @@ def echo_step(ops: Operations, weights: Weights, memory: Any, reading: Any) -> A
     return memory + (ops.tanh(drive) - memory) * weights["leak"]
 
 
-def echo_answer(ops: Operations, weights: Weights, memory: Any, asked: Question) -> tuple[Any, Any]:
-    regressors = _regressors(ops, memory, asked)
-    spread = asked.scale * ops.exp(ops.tanh(regressors @ weights["spread"]))
-    return asked.guess + asked.scale * (regressors @ weights["mean"]), spread
+def echo_read_out(ops: Operations, weights: Weights, memory: Any, given: NetworkInputs) -> tuple[Any, Any]:
+    regressors = _regressors(ops, memory, given)
+    spread = given.scale * ops.exp(ops.tanh(regressors @ weights["spread"]))
+    return given.guess + given.scale * (regressors @ weights["mean"]), spread
 
 
 def fit_echo(examples: Examples, seed: int, population: Weights | None = None) -> Weights:
@@ -54,22 +41,24 @@ def fit_echo(examples: Examples, seed: int, population: Weights | None = None) -
     weights = dict(population or random_reservoir(READING_FEATURES, UNITS, seed, 0.8, 0.15))
     readings = examples.features[:, AT_READING, :READING_FEATURES]
     memory = run_reservoir(weights, readings, examples.new_step, examples.first)
-    sparse = examples.gap_min > 20
-    rows = np.concatenate([np.arange(len(memory)), np.flatnonzero(sparse)])
-    moment = np.where(np.arange(len(rows)) < len(memory), AT_READING, BEFORE_NEXT)
+    sparse, (rows, moment) = examples.before_gap, examples.distinct_moments()
     features, root_weight = examples.features[rows, moment], np.where(sparse[rows], 1, _SENSOR_ROW_WEIGHT**0.5)
-    asked, root_weight = question(features), root_weight.astype(np.float32)
-    regressors = _regressors(_Numpy, memory[rows], asked)
-    targets = (examples.truth[rows, moment] - asked.guess - features[:, LEAST_AT:SCALE_AT]) / asked.scale
+    given, root_weight = network_inputs(features), root_weight.astype(np.float32)
+    regressors = _regressors(ArrayOperations, memory[rows], given)
+    targets = (examples.truth[rows, moment] - given.guess - features[:, LEAST_EFFECT]) / given.scale
     size = regressors.shape[1]
     penalty = np.full(size, _PERSONAL_PENALTY if population else _POPULATION_PENALTY)
     means, spreads = (weights.get(name, np.zeros((size, HORIZONS))).astype(float) for name in ("mean", "spread"))
+    regressors *= root_weight[:, None]
+    of_all_rows = (regressors.T @ regressors).astype(float)
     for i in range(HORIZONS):
         known = ~np.isnan(targets[:, i])
-        seen, target = regressors[known] * root_weight[known, None], targets[known, i] * root_weight[known]
-        products = (seen.T @ seen).astype(float)
-        means[:, i] = ridge(products, seen.T @ target, penalty, means[:, i], 2 * DOSE_FEATURES)
-        miss = np.abs(target - seen @ means[:, i].astype(np.float32)) / root_weight[known]
-        log_spread = (np.log(miss + 0.1) + 0.4) * root_weight[known]  # about log(sd), for a Gaussian miss
-        spreads[:, i] = ridge(products, seen.T @ log_spread, _SPREAD_PENALTY * penalty, spreads[:, i])
+        # With a sensor nearly every row is known, and taking the others out of X'X is far quicker than summing anew.
+        fewer = regressors[~known if known.mean() > 0.5 else known]
+        products = of_all_rows - fewer.T @ fewer if known.mean() > 0.5 else (fewer.T @ fewer).astype(float)
+        target = np.where(known, targets[:, i], 0) * root_weight
+        means[:, i] = ridge(products, regressors.T @ target, penalty, means[:, i], 2 * DOSE_FEATURES)
+        miss = np.abs(target - regressors @ means[:, i].astype(np.float32)) / root_weight
+        log_spread = (np.log(miss + 0.1) + 0.4) * root_weight * known  # about log(sd), for a Gaussian miss
+        spreads[:, i] = ridge(products, regressors.T @ log_spread, _SPREAD_PENALTY * penalty, spreads[:, i])
     return {name: value.astype(np.float32) for name, value in {**weights, "mean": means, "spread": spreads}.items()}

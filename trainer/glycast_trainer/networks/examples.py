@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from glycast.model import history
+from glycast.model.compiler import compiled
+from glycast.model.features import history
+from glycast.model.features.table import FEATURES, HORIZONS_MIN, describe
 from glycast.model.forecast import LOW_WINDOWS_MIN, Floats, Singles
-from glycast.model.history import FEATURES, HORIZONS_MIN
-from glycast_trainer.table import Flags, Table, reading_near
+from glycast.model.layout import numbers
+from glycast.model.state import History
+from glycast_trainer.event_columns import EventColumns, Flags, Ints, reading_near
 
 AT_READING, BEFORE_NEXT = 0, 1
 _SENSOR_GAP_MIN = 17.0
@@ -26,6 +28,16 @@ class Examples(NamedTuple):
     time_min: Floats  # (rows,)
     gap_min: Floats  # (rows,), until the next reading
 
+    @property
+    def before_gap(self) -> Flags:
+        """Whether the next reading is further off than a sensor's would be."""
+        return self.gap_min > 20
+
+    def distinct_moments(self) -> tuple[Ints, Ints]:
+        """Indices of rows and moments: every reading, and the end of every gap."""
+        every, gaps = np.arange(len(self.first)), np.flatnonzero(self.before_gap)
+        return np.append(every, gaps), np.repeat([AT_READING, BEFORE_NEXT], [len(every), len(gaps)])
+
     def rows(self, which: Flags | slice) -> "Examples":
         return Examples._make(column[which] for column in self)
 
@@ -34,8 +46,8 @@ def joined(parts: Sequence[Examples]) -> Examples:
     return Examples._make(np.concatenate(columns) for columns in zip(*parts, strict=True))
 
 
-@njit(cache=True)
-def _walk(state: Floats, table: Table) -> tuple[Singles, Flags]:
+@compiled
+def _walk(state: History, table: EventColumns) -> tuple[Singles, Flags]:
     count = table.is_reading.sum()
     features, new_step = np.zeros((count, 2, FEATURES), np.float32), np.zeros(count, np.bool_)
     read_min, before, after, row = table.time_min[table.is_reading], np.empty(FEATURES), np.empty(FEATURES), 0
@@ -43,12 +55,12 @@ def _walk(state: Floats, table: Table) -> tuple[Singles, Flags]:
         if i == 0 or table.time_min[i] > table.time_min[i - 1]:
             history.advance(state, table.time_min[i])
             if row < count and read_min[row] == table.time_min[i]:
-                history.describe(state, table.utc_offset_min[i], before)
+                describe(state, table.utc_offset_min[i], before)
         if not table.is_reading[i]:
             history.add_input(state, table.channel[i], table.value[i], table.lasts_min[i])
             continue
         new_step[row] = history.add_reading(state, table.utc_offset_min[i], table.value[i], table.channel[i])
-        history.describe(state, table.utc_offset_min[i], after)
+        describe(state, table.utc_offset_min[i], after)
         for j in range(FEATURES):
             features[row, AT_READING, j] = features[row, BEFORE_NEXT, j] = after[j]
             if row and read_min[row - 1] < read_min[row]:
@@ -57,7 +69,7 @@ def _walk(state: Floats, table: Table) -> tuple[Singles, Flags]:
     return features, new_step
 
 
-@njit(cache=True)
+@compiled
 def _lowest_ahead(read_min: Floats, mg_dl: Floats, moments_min: Floats) -> Floats:
     lowest, firsts = np.full((moments_min.size, len(LOW_WINDOWS_MIN)), np.nan), np.searchsorted(read_min, moments_min)
     for row, moment in enumerate(moments_min):
@@ -72,18 +84,24 @@ def _lowest_ahead(read_min: Floats, mg_dl: Floats, moments_min: Floats) -> Float
     return lowest
 
 
-def history_after(table: Table) -> Floats:
+def _new_history(time_min: float) -> History:
+    state = History.blank()
+    history.begin(state, history.blank_history(), time_min)
+    return state
+
+
+def history_after(table: EventColumns) -> Floats:
     """What the gateway would have learned of the person's habits and daily profile."""
     if not len(table.time_min):
         return history.blank_history()
-    state = history.resumed(history.blank_history(), table.time_min[0])
+    state = _new_history(table.time_min[0])
     _walk(state, table)
-    return history.resumed(state, 0.0)
+    return next(numbers(state))
 
 
-def make_examples(table: Table, truth: Table | None = None) -> Examples:
+def make_examples(table: EventColumns, truth: EventColumns | None = None) -> Examples:
     """`truth` holds the readings to forecast, when `table` is a thinned copy."""
-    features, new_step = _walk(history.resumed(history.blank_history(), table.time_min[0]), table)
+    features, new_step = _walk(_new_history(table.time_min[0]), table)
     read_min, readings = table.time_min[table.is_reading], (table if truth is None else truth).readings()
     gap_min = np.diff(read_min, append=read_min[-1])
     moments = np.stack([read_min, read_min + gap_min], axis=1)

@@ -1,11 +1,14 @@
-"""An echo state network: a fixed random reservoir, and a readout fitted by ridge regression."""
+"""An echo state network (Jaeger 2001): a fixed random reservoir, and a readout fitted by ridge regression.
+
+The memory follows h' = h + leak (tanh(input W + h U + b) - h).
+"""
 
 import numpy as np
-from numba import njit
 from scipy.optimize import nnls
 
+from glycast.model.compiler import compiled
 from glycast.model.forecast import Floats
-from glycast_trainer.table import Flags
+from glycast_trainer.event_columns import Flags
 
 
 def random_reservoir(
@@ -28,7 +31,7 @@ def run_reservoir(reservoir: dict[str, Floats], inputs: np.ndarray, new_step: Fl
     return _run(drive, reservoir["recurrent"].astype(np.float32), reservoir["leak"].astype(np.float32), new_step, first)
 
 
-@njit(cache=True)
+@compiled
 def _run(drive: np.ndarray, recurrent: np.ndarray, leak: np.ndarray, new_step: Flags, first: Flags) -> Floats:
     memory, before = np.empty_like(drive), np.zeros_like(leak)
     for row in range(drive.shape[0]):

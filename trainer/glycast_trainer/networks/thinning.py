@@ -3,20 +3,20 @@
 import numpy as np
 
 from glycast.model.forecast import DAY_MIN
-from glycast.model.inputs import EXERCISE, FOOD, GROUP, INSULIN
-from glycast.model.kalman import METER
-from glycast_trainer.table import Flags, Table
+from glycast.model.physiology.inputs import EXERCISE, FOOD, GROUP, INSULIN
+from glycast.model.physiology.kalman import METER
+from glycast_trainer.event_columns import EventColumns, Flags
 
 _METER_NOISE = 0.04
 
 
-def _keeping(table: Table, readings: Flags) -> Table:
+def _keeping(table: EventColumns, readings: Flags) -> EventColumns:
     keep = ~table.is_reading
     keep[table.is_reading] = readings
     return table.rows(keep)
 
 
-def as_meter(table: Table, random: np.random.Generator) -> Table:
+def as_meter(table: EventColumns, random: np.random.Generator) -> EventColumns:
     """Three to ten fingersticks a day, mostly by day, and often just before a meal or dose."""
     readings = table.readings()
     hour = (readings.time_min + readings.utc_offset_min) % DAY_MIN / 60
@@ -31,7 +31,7 @@ def as_meter(table: Table, random: np.random.Generator) -> Table:
     return thinned
 
 
-def with_gaps(table: Table, random: np.random.Generator) -> Table:
+def with_gaps(table: EventColumns, random: np.random.Generator) -> EventColumns:
     """A sensor that reports every 5, 10 or 15 minutes, and falls silent for minutes to hours several times a day."""
     time_min = table.time_min[table.is_reading]
     slot = (time_min + random.uniform(0, 15)) // random.choice([5, 10, 15, 15])
@@ -42,7 +42,7 @@ def with_gaps(table: Table, random: np.random.Generator) -> Table:
     return _keeping(table, keep)
 
 
-def with_fewer_logs(table: Table, random: np.random.Generator) -> Table:
+def with_fewer_logs(table: EventColumns, random: np.random.Generator) -> EventColumns:
     """Sometimes as someone who logs no meals, no exercise, or nothing."""
     groups = ([], [], [], [FOOD], [EXERCISE], [INSULIN, FOOD, EXERCISE])[random.integers(6)]
     return table.rows(table.is_reading | ~np.isin(GROUP[table.channel], groups))

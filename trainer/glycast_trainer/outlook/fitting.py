@@ -8,16 +8,17 @@ from glycast.events import Event
 from glycast.model.bundle import Arrays
 from glycast.model.forecast import DAY_MIN, Floats
 from glycast.model.forecaster import Forecaster
-from glycast.model.inputs import CHANNELS, PUMP
-from glycast.model.outlook import PLAN_SLOTS, Outlooker, outlook_arrays
-from glycast.model.outlook_mix import USUAL_MIX
-from glycast_trainer.hcnn.daily import daily_curve, fit_daily, free_day, independent_readings
+from glycast.model.outlook.day_ahead import PLAN_SLOTS, OutlookModel, outlook_arrays
+from glycast.model.outlook.mix import USUAL_MIX
+from glycast.model.physiology.inputs import CHANNELS, PUMP
+from glycast_trainer.event_columns import EventColumns, is_dense
+from glycast_trainer.hcnn.daily import free_day, independent_readings
 from glycast_trainer.hcnn.export import to_onnx
+from glycast_trainer.hcnn.model import Hcnn
 from glycast_trainer.outlook.choosing import choose_mix
-from glycast_trainer.outlook.trials import Trial, readings_ahead, states_along
-from glycast_trainer.table import Table, is_dense
+from glycast_trainer.outlook.trials import OutlookTrial, readings_ahead, states_along
 
-# For dense readings and for sparse, where doses tell more of what the readings miss.
+# Each by whether the readings are dense. With sparse ones, the usual day's doses deserve more weight.
 PRIOR_WEIGHTS = {True: np.array([0.5, 0.3, 0.15, 0.05]), False: np.array([0.35, 0.25, 0.1, 0.3])}
 WARM_UP_DAYS = {True: 1, False: 14}
 VALIDATION_DAYS = {True: 12, False: 60}
@@ -25,7 +26,7 @@ TRIALS_EVERY_S = {True: 2.5 * 3600, False: 5 * 3600}  # neither divides a day, s
 USUAL_DAYS = 60
 
 
-def usual_day(table: Table, large_amount: Floats) -> Floats:
+def usual_day(table: EventColumns, large_amount: Floats) -> Floats:
     """(PLAN_SLOTS, channels): the mean amount a minute by local time of day, as the RNN counts amounts."""
     local_min = table.time_min + table.utc_offset_min
     days = np.unique(local_min // DAY_MIN)[-USUAL_DAYS:]
@@ -40,22 +41,21 @@ def usual_day(table: Table, large_amount: Floats) -> Floats:
 
 
 def fit_outlook(
-    early: Forecaster, events: Sequence[Event], table: Table, split_s: float, seed: int
+    early: Forecaster, events: Sequence[Event], table: EventColumns, split_s: float, early_hcnn: Hcnn, hcnn: Hcnn
 ) -> tuple[Arrays, dict[str, bytes]]:
-    """The arrays of outlook.npz, and networks by name. `early` has been fitted only to events before split_s."""
+    """The arrays of outlook.npz, and networks by name. `early` and `early_hcnn` know nothing after split_s."""
     dense, before, readings = is_dense(table), table.before(split_s / 60), table.readings()
     prior, large_amount = USUAL_MIX._replace(weights=PRIOR_WEIGHTS[dense]), early.physiology.rnn.large_amount
-    outlooker = Outlooker(outlook_arrays(prior, daily_curve(before, seed), usual_day(before, large_amount)))
+    outlook_model = OutlookModel(outlook_arrays(prior, free_day(early_hcnn), usual_day(before, large_amount)))
 
     from_s = 60 * before.readings().time_min[-1] - 86400 * WARM_UP_DAYS[dense]
     until_s = split_s + 86400 * VALIDATION_DAYS[dense]
     followed = [event for event in events if from_s <= event.time_s <= until_s]
     trials = [
-        Trial(outlooker.gather(early, state, time_s), readings_ahead(readings, time_s))
+        OutlookTrial(outlook_model.gather(early, state, time_s), readings_ahead(readings, time_s))
         for state, time_s in states_along(early, followed, split_s, TRIALS_EVERY_S[dense])
     ]
     judged = readings.time_min[(60 * readings.time_min >= split_s) & (60 * readings.time_min <= until_s)]
     mix = choose_mix(prior, trials, independent_readings(judged))
 
-    hcnn = fit_daily(table, seed)
     return outlook_arrays(mix, free_day(hcnn), usual_day(table, large_amount)), {"outlook-hcnn": to_onnx(hcnn)}

@@ -6,17 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from glycast.events import Event
+from glycast.model.features.readings import STEP_GAP_MIN
 from glycast.model.forecast import Floats
 from glycast.model.forecaster import Forecaster
-from glycast.model.history import STEP_GAP_MIN
-from glycast.model.outlook_mix import AHEAD_MIN, OUTLOOK_STEP_MIN, Ingredients
-from glycast_trainer.table import Table
+from glycast.model.outlook.mix import AHEAD_MIN, OUTLOOK_STEP_MIN, OutlookInputs
+from glycast_trainer.event_columns import EventColumns
 
 STALE_S = 86400.0
+_SPARSE_GAP_MIN, _CLOSE_MIN = 14.0, 30.0
 
 
-class Trial(NamedTuple):
-    ingredients: Ingredients
+class OutlookTrial(NamedTuple):
+    """What one outlook was made from, and the readings that then came."""
+
+    ingredients: OutlookInputs
     truth: Floats  # (points,), NaN where no reading came
 
 
@@ -25,7 +28,7 @@ def states_along(
 ) -> Iterator[tuple[Floats, float]]:
     """The state at from_s and every so often after it, with that time, while the newest reading is under a day old.
 
-    Readings that come faster than the networks step are left out, which saves time and changes little.
+    To save time, readings are thinned to one in _SPARSE_GAP_MIN, but for those shortly before a state is due.
     """
     state, read_s, due_s = forecaster.start(events[0].time_s), -np.inf, from_s
     for event in events:
@@ -36,13 +39,14 @@ def states_along(
             yield state, due_s
             due_s += every_s
         if event.is_reading:
-            if event.time_s - read_s < 60 * STEP_GAP_MIN:
+            gap_min = STEP_GAP_MIN if due_s - event.time_s < 60 * _CLOSE_MIN else _SPARSE_GAP_MIN
+            if event.time_s - read_s < 60 * gap_min:
                 continue
             read_s = event.time_s
         forecaster.observe(state, event)
 
 
-def readings_ahead(readings: Table, time_s: float) -> Floats:
+def readings_ahead(readings: EventColumns, time_s: float) -> Floats:
     """For each of the outlook's points, the nearest later reading within half a step, else NaN."""
     times, due = readings.time_min, time_s / 60 + AHEAD_MIN
     later = np.searchsorted(times, due).clip(1, len(times) - 1)

@@ -1,23 +1,39 @@
 """What an import found, merged and skipped, in words."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import tzinfo
 
-from glycast.events import INPUT_KINDS, READING_KINDS, Event
+import numpy as np
+
+from glycast.events import EVENT_KINDS
+from glycast.therapy import Therapy
 from glycast.times import format_time
+from glycast_trainer.readers.common.event_list import EventList
 from glycast_trainer.readers.common.logbook import Logbook
-from glycast_trainer.readers.merge import Outcome
+from glycast_trainer.readers.days import day_totals
+from glycast_trainer.readers.importer import PassedOver
+from glycast_trainer.readers.merge import MergeOutcome
 
 MOST_RANGES = 12
+MOST_NAMES = 5
 _TOTAL_UNITS = {"bolus": "U", "basal": "U", "carbs": "g", "exercise": "min"}
+_IN_A_DAY = {"cgm": "", "fingerstick": "", "bolus": " U", "basal": " U", "basal_rate": " U", "carbs": " g"}
+_LEAST_RATE_HOURS = 20  # of a day, for its basal to be a day's
 
 
-def file_account(book: Logbook, outcome: Outcome) -> Iterator[str]:
+def file_account(book: Logbook, outcome: MergeOutcome) -> Iterator[str]:
     yield f"{book.name}: {book.format}; found {contents(book.events)}"
-    yield from (f"  {note}" for note in book.notes)
+    if book.columns:
+        yield f"  columns: {', '.join(book.columns)}"
+    if book.assumed_min:
+        by_time = sorted(book.assumed_min.items(), key=lambda item: item[1])
+        assumed = ", ".join(f"{meal} {minutes // 60:02}:{minutes % 60:02}" for meal, minutes in by_time)
+        yield f"  times that were assumed: {assumed}; --meal-time MEAL=HH:MM sets one"
+    yield from (f"  {note}" for note in (*book.notes, book.failure) if note)
     for origins, what in (
         (outcome.repeated, "listed twice"),
         (outcome.in_other_files, "also in another file"),
+        (outcome.sensor_copies, "typed as fingersticks that are the sensor's own values"),
         (outcome.replaced, "repeated, edited or deleted"),
     ):
         if origins:
@@ -34,18 +50,58 @@ def file_account(book: Logbook, outcome: Outcome) -> Iterator[str]:
         )
 
 
-def contents(events: Iterable[Event]) -> str:
-    counts, totals = defaultdict[str, int](int), defaultdict[str, float](float)
-    for event in events:
-        counts[event.kind] += 1
-        totals[event.kind] += event.value
-    sums = {kind: f" ({round(totals[kind], 2):,.10g} {unit})" for kind, unit in _TOTAL_UNITS.items()}
-    parts = [f"{counts[kind]:,} {kind}{sums.get(kind, '')}" for kind in READING_KINDS + INPUT_KINDS if kind in counts]
+def passed_over_account(files: Sequence[PassedOver]) -> str:
+    more = f" and {len(files) - MOST_NAMES:,} more" if len(files) > MOST_NAMES else ""
+    return f"not exports, so passed over: {', '.join(file.name for file in files[:MOST_NAMES])}{more}"
+
+
+def why_no_events(books: Sequence[Logbook], passed_over: Sequence[PassedOver]) -> str:
+    """The cause, from the file that came nearest to giving some."""
+    if book := max(books, key=lambda book: len(book.read), default=None):
+        if book.failure:
+            return f"{book.name}: {book.failure}"
+        if book.events:
+            return f"{book.name}: every event in it is deleted"
+        if book.skipped:
+            reason, origins = max(book.skipped.values(), key=lambda skip: len(skip[1]))
+            return f"{book.name}: nothing could be read, as in {places(book.place, origins[:1])}: {reason}"
+        if book.read:
+            return (
+                f"{book.name}: recognised as {book.format}, but no {book.place} has anything where "
+                "glycast looks for readings, doses and meals; if it holds some, try an export in English"
+            )
+    if file := max(passed_over, key=lambda file: file.is_recognised, default=None):
+        return f"{file.name}: {file.reason}"
+    if book:
+        return f"{book.name}: recognised as {book.format}, with no readings, doses or meals; export days that have some"
+    return "there is no file in what was named"
+
+
+def contents(events: EventList) -> str:
+    parts, values = [], events.values()
+    for kind in filter({event.kind for event in events.templates}.__contains__, EVENT_KINDS):
+        if len(of_kind := values[events.are(kind)]):
+            total = f" ({round(of_kind.sum(), 2):,.10g} {_TOTAL_UNITS[kind]})" if kind in _TOTAL_UNITS else ""
+            parts.append(f"{len(of_kind):,} {kind}{total}")
     return ", ".join(parts) or "no events"
 
 
-def whole_account(events: Sequence[Event]) -> str:
-    return f"in all: {contents(events)}, from {format_time(events[0].time_s)} to {format_time(events[-1].time_s)}"
+def whole_account(events: EventList, therapy: Therapy, zone: tzinfo) -> Iterator[str]:
+    yield f"in all: {contents(events)}, from {format_time(events[0].time_s)} to {format_time(events[-1].time_s)}"
+    totals, usual = day_totals(events, zone), []
+    for kind in filter(totals.__contains__, _IN_A_DAY):
+        _, amounts, counts = totals[kind]
+        if len(amounts := amounts[counts >= _LEAST_RATE_HOURS] if kind == "basal_rate" else amounts):
+            usual.append(f"{round(np.median(amounts), 1):g}{_IN_A_DAY[kind]} {kind}")
+    if usual:
+        yield f"a day, as the median of those that have any: {', '.join(usual)}"
+    settings = (
+        (therapy.isf_mg_dl_per_u, "1 U lowers glucose by {:.0f} mg/dL"),
+        (therapy.carb_ratio_g_per_u, "1 U covers {:.3g} g"),
+        (therapy.daily_units, "{:.3g} U a day"),
+    )
+    if therapy:
+        yield f"the device's own settings: {', '.join(text.format(value) for value, text in settings if value)}"
 
 
 def places(place: str, origins: Iterable[int]) -> str:
@@ -61,8 +117,9 @@ def places(place: str, origins: Iterable[int]) -> str:
 
 
 def _unused(book: Logbook) -> list[int]:
-    used = bytearray(max(book.read, default=0) + 1)
+    used = np.zeros(max(np.max(book.read, initial=0), np.max(book.origins, initial=0)) + 1, bool)
     for origins in (book.origins, *(origins for _, origins in book.skipped.values())):
-        for origin in origins:
-            used[origin] = 1
-    return [origin for origin in book.read if not used[origin]]
+        at = np.array(origins, int)
+        used[at[at < len(used)]] = True
+    read = np.array(book.read)
+    return list(read[~used[read]].tolist())

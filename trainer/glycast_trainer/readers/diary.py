@@ -1,8 +1,12 @@
 """glycast's own diary, also after a spreadsheet has saved it again, and the same events as JSON."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import count
+from operator import itemgetter
+
+import numpy as np
 
 from glycast.diary import is_diary_header
 from glycast.errors import GlycastError
@@ -11,7 +15,7 @@ from glycast.parsing import LOWEST_MG_DL, parse_event
 from glycast_trainer.readers.common.documents import Document
 from glycast_trainer.readers.common.logbook import ANY_TIME, Logbook, checked_value
 from glycast_trainer.readers.common.numbers import typical
-from glycast_trainer.readers.common.table import Table, TableFormat
+from glycast_trainer.readers.common.sheet import MISSING, Sheet, SheetFormat
 from glycast_trainer.readers.common.text import folded
 from glycast_trainer.readers.common.timing import timed_rows
 
@@ -29,35 +33,42 @@ def read_events(documents: Iterable[tuple[int, Document]], book: Logbook) -> Non
             book.keep(origin, parse_event(document, book.options.zone))
 
 
-def _read(table: Table, book: Logbook) -> None:
+def _read(table: Sheet, book: Logbook) -> None:
     book.is_diary = True
     time, kind, value, detail, unit, minutes, key, deleted = (
         table.column(f"^{name}$") for name in ("time", "kind", "value", "detail", "unit", "minutes", "id", "deleted")
     )
     # A deletion needs only its id. It is final, so its place among the rows does not matter.
-    untimed = table.where(lambda cells: cells[key].strip() and cells[deleted].strip() and not cells[time].strip())
-    for line, cells in untimed.rows:
-        with book.skipping(line):
-            book.keep(line, parse_event({"id": _plain(cells[key]), "deleted": cells[deleted]}))
-    lines = {line for line, _ in untimed.rows}
-    table.rows = [row for row in table.rows if row[0] not in lines]
+    if key != MISSING and deleted != MISSING:
+        untimed = table.where(lambda cells: cells[key].strip() and cells[deleted].strip() and not cells[time].strip())
+        for line, cells in untimed.rows:
+            with book.skipping(line):
+                book.keep(line, parse_event({"id": _plain(cells[key]), "deleted": cells[deleted]}))
+        lines = {line for line, _ in untimed.rows}
+        table.rows = [row for row in table.rows if row[0] not in lines]
     default_unit = book.options.glucose_unit or ""
     if not default_unit:
         _refuse_unmarked_mmol(table, kind, value, unit)
-    for line, time_s, cells in timed_rows(table, book, time, series=[kind]):
+
+    def checked(cells: Sequence[str]) -> Event | str:
         what = folded(cells[kind]).replace(" ", "_")
         stated_unit = cells[unit].strip() or (default_unit if what in READING_KINDS else "")
         found = checked_value(what, cells[value], stated_unit, _plain(cells[detail]), cells[minutes])
-        if cells[key] or cells[deleted]:
-            with book.skipping(line):
-                book.keep(line, _identified(found, time_s, _plain(cells[key]), cells[deleted]))
-        elif isinstance(found, str):
-            book.skip(line, found)
-        else:
-            book.keep(line, Event(time_s, what, found.value, found.detail, found.minutes))
+        try:
+            return _identified(found, _plain(cells[key]), cells[deleted]) if cells[key] or cells[deleted] else found
+        except GlycastError as error:
+            return str(error)
+
+    rows = timed_rows(table, book, time, series=[kind])
+    # Rows that differ only in their time are checked once.
+    but_time = itemgetter(*{kind, value, detail, unit, minutes, key, deleted})
+    first_rows: dict[tuple[str, ...], int] = {}
+    firsts = np.fromiter(map(first_rows.setdefault, map(but_time, rows.rows), count()), np.int64, len(rows.rows))
+    found = [checked(rows.rows[index]) for index in first_rows.values()]
+    book.add_checked(rows.lines, rows.times_s, found, np.searchsorted(list(first_rows.values()), firsts))
 
 
-def _refuse_unmarked_mmol(table: Table, kind: int, value: int, unit: int) -> None:
+def _refuse_unmarked_mmol(table: Sheet, kind: int, value: int, unit: int) -> None:
     """Row by row, most would be refused, but a 22 would pass for a severe low."""
     bare = [c[value] for _, c in table.rows[:2000] if folded(c[kind]) in READING_KINDS and not c[unit].strip()]
     if (
@@ -68,13 +79,13 @@ def _refuse_unmarked_mmol(table: Table, kind: int, value: int, unit: int) -> Non
         raise GlycastError("the readings look like mmol/L, and a diary's are mg/dL; add --glucose-unit mmol/L")
 
 
-def _identified(found: Event | str, time_s: float, key: str, deleted: str) -> Event:
+def _identified(found: Event | str, key: str, deleted: str) -> Event:
     marks = parse_event({"time": ANY_TIME, "kind": "carbs", "value": 0, "id": key, "deleted": deleted})
     if marks.deleted and marks.id is not None:
         return marks
     if isinstance(found, str):
         raise GlycastError(found)
-    return replace(found, time_s=time_s, id=marks.id, deleted=marks.deleted)
+    return replace(found, id=marks.id, deleted=marks.deleted)
 
 
 def _plain(cell: str) -> str:
@@ -82,4 +93,4 @@ def _plain(cell: str) -> str:
     return re.sub(r"^'(?=[-=+@'])", "", cell.strip()) if cell else cell
 
 
-FORMAT = TableFormat(NAME, lambda table: is_diary_header(table.names), _read)
+FORMAT = SheetFormat(NAME, lambda table: is_diary_header(table.names), _read)

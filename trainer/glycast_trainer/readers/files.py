@@ -24,6 +24,8 @@ _ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 
 
 class File(NamedTuple):
+    """A file on disk, in a zip or from a pipe."""
+
     name: str
     open: Callable[[], IO[bytes]]
     size: int
@@ -49,11 +51,14 @@ def files_in(name: str) -> Iterator[File]:
 
 
 def read_whole(stream: IO[bytes], size: int = 0) -> bytes:
-    data = bytearray()
-    while max(size, len(data)) <= MAX_IN_MEMORY_BYTES:
-        if not (chunk := stream.read(2**24)):
-            return bytes(data)
-        data += chunk
+    """`size` is what the file is expected to have, which lets it be read without a copy."""
+    chunks: list[bytes] = []
+    read_bytes = 0
+    while max(size, read_bytes) <= MAX_IN_MEMORY_BYTES:
+        if not (chunk := stream.read(max(size - read_bytes, 2**20))):
+            return b"".join(chunks)
+        chunks.append(chunk)
+        read_bytes += len(chunk)
     raise GlycastError(f"the file is over {MAX_IN_MEMORY_BYTES >> 30} GB; export it in parts")
 
 

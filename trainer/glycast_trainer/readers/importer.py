@@ -1,42 +1,62 @@
 """Reads each file with the reader that its content calls for."""
 
-import io
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
+from typing import NamedTuple
 
 from glycast.errors import GlycastError
-from glycast.feeds.nightscout.client import TOKEN_VARIABLE, Site
+from glycast.integrations.nightscout.client import TOKEN_VARIABLE, Site
 from glycast_trainer.readers import diary, tables
 from glycast_trainer.readers.common.dates import AmbiguousDates
 from glycast_trainer.readers.common.documents import Document, documents, is_json, is_one_line
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.markup import root_name
 from glycast_trainer.readers.common.options import ReadOptions
-from glycast_trainer.readers.common.rows import Row, separators, text_rows, workbook_sheets
-from glycast_trainer.readers.common.table import Table, TableFormat
+from glycast_trainer.readers.common.rows import Row, separators, text_rows
+from glycast_trainer.readers.common.sheet import Sheet, SheetFormat
 from glycast_trainer.readers.common.text import decode
-from glycast_trainer.readers.devices import apple_health, nightscout, tidepool
+from glycast_trainer.readers.common.workbooks import OLD_EXCEL_MARK, workbook_sheets
+from glycast_trainer.readers.devices import apple_health, dexcom_studio, glooko, nightscout, tidepool
 from glycast_trainer.readers.files import DAMAGE, File, files_in, read_whole
 from glycast_trainer.readers.research import ohio
+from glycast_trainer.readers.spreadsheet import reader as spreadsheet
+from glycast_trainer.readers.spreadsheet.columns import named_columns, why_no_header
 
 SAMPLE_BYTES = 2**17
 _OTHER_FORMATS = {
     b"%PDF": "a PDF report; export the data as CSV instead",
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as .xlsx or CSV",
-    b"SQLite format": "a database; export it as CSV from its app",
+    b"SQLite format": "a database; export it as CSV from its app (in xDrip: Import/Export, Export CSV)",
     b"\x1f\x8b": "packed with gzip; unpack it first",
+    b"application/vnd.oasis.opendocument": "an OpenDocument file; save it as .xlsx or CSV",
+    b"\x89PNG": "a picture; export the data as CSV instead",
+    b"\xff\xd8\xff": "a picture; export the data as CSV instead",
+    b"7z\xbc\xaf": "packed with 7-Zip; unpack it first",
+    b"Rar!": "packed with RAR; unpack it first",
 }
 
 
+class PassedOver(NamedTuple):
+    """A file in a folder or zip that is no export."""
+
+    name: str
+    reason: str
+    is_recognised: bool  # as a sort of file that cannot be read, so that the reason is certain
+
+
 class Importer:
+    """Reads the files of one import, each into a logbook of its own."""
+
     def __init__(self, options: ReadOptions) -> None:
         self.options = options
         self.books: list[Logbook] = []
-        self.passed_over: list[str] = []  # files in a folder or zip that are no export
+        self.passed_over: list[PassedOver] = []
         self._nightscout = nightscout.Collections()
-        self._undated: list[tuple[Logbook, TableFormat, Table]] = []
+        self._undated: list[tuple[Logbook, SheetFormat, Sheet]] = []
+        self._named: list[Logbook] = []
+        self._found_columns: set[str] = set()  # of those in --column
 
     def read(self, name: str) -> None:
         if "://" in name:
@@ -49,52 +69,76 @@ class Importer:
                 self._read_file(file, book)
             if book.format:
                 self.books.append(book)
-            else:
-                self.passed_over.append(file.name)
+                self._named += [book] * file.was_named
 
     def finish(self) -> None:
         self._nightscout.finish()
         for book, table_format, table in self._undated:
             # A short table may have no day above 12 where the long one beside it has.
-            orders = {other.date_order for other in self.books if other.format == book.format and other.date_order}
+            orders = {other.date_order for other in self.books if other.date_order and _are_one_export(book, other)}
             if not book.date_order and len(orders) == 1:
                 book.date_order = orders.pop()
             with _blaming(book):
                 table_format.read(table, book)
+        missing = [label for _, label in self.options.columns if label not in self._found_columns]
+        if missing and any(book.format == spreadsheet.NAME for book in self.books):
+            raise GlycastError(f"no header has the column {missing[0]!r}; check --column")
+        for book in self._named:
+            if book.failure and not book.events:
+                raise GlycastError(f"{book.name}: {book.failure}")
 
     def _read_file(self, file: File, book: Logbook) -> None:
         with file.open() as stream:
             head = stream.read(SAMPLE_BYTES)
-        sample = decode(head)
+        sample, first_rows = decode(head), list[Row]()
         with file.open() as stream:
-            if file.is_workbook:
-                book.place = "row"
-                for rows in workbook_sheets(io.BytesIO(read_whole(stream, file.size))):
-                    if layout := tables.recognise(rows[: tables.HEADER_WITHIN_ROWS], self.options.columns):
-                        self._read_rows(rows, layout, book)
+            if file.is_workbook or head.startswith(OLD_EXCEL_MARK):
+                first_rows = self._read_workbook(read_whole(stream, file.size), book, file)
             elif root := root_name(sample):
-                for reader in (apple_health, ohio):
+                for reader in (apple_health, ohio, dexcom_studio):
                     if root == reader.ROOT:
                         book.format = reader.NAME
                         reader.read(stream, book)
             elif is_json(sample):
                 self._read_json(decode(read_whole(stream, file.size)), book, file.was_named)
-            else:
+            elif not head.startswith(tuple(_OTHER_FORMATS)):
                 for separator in separators(sample):
-                    first_rows = list(islice(text_rows(sample, separator), tables.HEADER_WITHIN_ROWS))
-                    if layout := tables.recognise(first_rows, self.options.columns):
-                        self._read_rows(text_rows(decode(read_whole(stream, file.size)), separator), layout, book)
+                    rows = list(islice(text_rows(sample, separator), tables.HEADER_WITHIN_ROWS))
+                    first_rows = first_rows or rows
+                    if found := tables.recognise(rows, self.options.columns):
+                        self._read_rows(text_rows(decode(read_whole(stream, file.size)), separator), found, book)
                         break
-        if file.was_named and not book.format:
-            raise GlycastError(self._why_not(head, sample))
+        if not book.format:
+            reason = self._why_not(head, sample, first_rows)
+            if file.was_named:
+                raise GlycastError(reason)
+            self.passed_over.append(PassedOver(file.name, reason, head.startswith(tuple(_OTHER_FORMATS))))
 
-    def _read_rows(self, rows: Iterable[Row], layout: tables.Layout, book: Logbook) -> None:
-        book.format = book.format or layout[0].name
-        for table in tables.split(rows, layout, book):
+    def _read_workbook(self, data: bytes, book: Logbook, file: File) -> list[Row]:
+        """Returns the first rows, to explain a refusal by."""
+        book.place = "row"
+        try:
+            sheets = workbook_sheets(data)
+        except GlycastError:
+            if file.was_named or file.is_workbook:
+                raise
+            return []  # old Word files and Thumbs.db start as old workbooks do
+        for rows in sheets:
+            if found := tables.recognise(rows[: tables.HEADER_WITHIN_ROWS], self.options.columns):
+                self._read_rows(rows, found, book)
+        return next(filter(None, sheets), [])[: tables.HEADER_WITHIN_ROWS]
+
+    def _read_rows(self, rows: Iterable[Row], found: tables.Recognised, book: Logbook) -> None:
+        book.format = book.format or found.format.name
+        split = tables.split(rows, found, book)
+        for table in split or [Sheet(found.header)]:
+            given = self.options.columns
+            self._found_columns.update(pair[1] for pair in given if any(named_columns(table, [pair])))
+        for table in split:
             try:
-                layout[0].read(table, book)
+                found.format.read(table, book)
             except AmbiguousDates:
-                self._undated.append((book, layout[0], table))
+                self._undated.append((book, found.format, table))
 
     def _read_json(self, text: str, book: Logbook, was_named: bool) -> None:
         book.place = "record" if is_one_line(text) else "line"
@@ -116,20 +160,27 @@ class Importer:
         if not first and was_named:
             book.format = "empty list"
 
-    def _why_not(self, head: bytes, sample: str) -> str:
+    def _why_not(self, head: bytes, sample: str, first_rows: list[Row]) -> str:
         if not sample.strip():
             return "the file is empty; export it again"
         if known := next((what for mark, what in _OTHER_FORMATS.items() if head.startswith(mark)), None):
             return f"this is {known}"
         if root_name(sample) or is_json(sample):
-            return "this XML or JSON is not from Apple Health, OhioT1DM, Nightscout or Tidepool"
+            is_table = re.search("<table|<Worksheet", sample, re.IGNORECASE)
+            cure = "; open it in a spreadsheet program and save it as .xlsx or CSV" if is_table else ""
+            return f"this XML or JSON is not from Apple Health, Dexcom Studio, OhioT1DM, Nightscout or Tidepool{cure}"
         if self.options.columns:
-            wanted = ", ".join(map(repr, self.options.columns.values()))
+            wanted = ", ".join(repr(label) for _, label in self.options.columns)
             return f"no header has the columns {wanted} with a date and an amount; check --column"
-        return (
+        return why_no_header(cells for _, cells in first_rows) or (
             "this is no export that glycast knows, and no header names a date and glucose, carbs or insulin; "
             "name the columns, as in --column date=NAME --column glucose=NAME"
         )
+
+
+def _are_one_export(book: Logbook, other: Logbook) -> bool:
+    """Glooko's tables of what was entered by hand are read as spreadsheets."""
+    return book.format == other.format or (book.format, other.format) == (spreadsheet.NAME, glooko.FORMAT.name)
 
 
 @contextmanager

@@ -1,16 +1,18 @@
 """Several files as one list of events, with each real event once.
 
 A diary is the user's own record, so nothing in one is ever dropped as a near copy. Exports overlap each other, and
-repeat themselves.
+repeat themselves. numpy finds the few events that have a close neighbour, and only those are looked at one by one.
 """
 
-from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from operator import attrgetter
+from dataclasses import dataclass, field, replace
 
-from glycast.events import READING_KINDS, Event, event_order, settle
+import numpy as np
+
+from glycast.events import EVENT_KINDS, READING_KINDS, Event, event_order, settle
+from glycast_trainer.readers.common.cadence import SENSOR_GAP_S
+from glycast_trainer.readers.common.event_list import EventList, Floats, Mask, Places
 from glycast_trainer.readers.common.logbook import Logbook
 
 SAME_FILE_S = 30.0  # two uploaders leave copies seconds apart, and one-minute sensors must keep every reading
@@ -19,110 +21,184 @@ OTHER_FILE_INPUT_S = 120.0
 SAME_GLUCOSE_MG_DL = 1.5  # what rounding in both units can do
 SAME_AMOUNT = 0.005
 FAR_APART = 0.25  # of the glucose; more than two sensors on one person differ
-_TIME = attrgetter("time_s")
+_MOST_NEIGHBOURS = 50
 
 
 @dataclass
-class Outcome:
+class MergeOutcome:
     """What became of one file's events."""
 
-    repeated: list[int] = field(default_factory=list)  # origins, as are the next two
+    repeated: list[int] = field(default_factory=list)  # origins, as are the next three
     in_other_files: list[int] = field(default_factory=list)
     replaced: list[int] = field(default_factory=list)
+    sensor_copies: list[int] = field(default_factory=list)
     agreeing: int = 0  # readings that share a moment with another file's
     disagreeing: int = 0
 
 
-def merge(books: Sequence[Logbook]) -> tuple[list[Event], list[Outcome]]:
-    outcomes = [Outcome() for _ in books]
-    # Exports have ids too, so that the gateway's own copy of a Nightscout treatment is known for the same one.
-    standing = settle(event for book in books for event in book.events if book.is_diary or event.id is not None)
-    if all(book.is_diary for book in books) and len(standing) == sum(len(book.events) for book in books):
-        return standing, outcomes
-    stands = set(map(id, standing))
-    kept: dict[str, list[Event]] = defaultdict(list)
-    for book, outcome in sorted(zip(books, outcomes, strict=True), key=lambda pair: not pair[0].is_diary):
-        places: dict[str, list[int]] = defaultdict(list)
-        for place, event in enumerate(book.events):
-            if (book.is_diary or event.id is not None) and id(event) not in stands:
-                outcome.replaced.append(book.origins[place])
+def merge(books: Sequence[Logbook]) -> tuple[EventList, list[MergeOutcome]]:
+    """The events are in event_order."""
+    outcomes = [MergeOutcome() for _ in books]
+    return _Merger(books).merged(outcomes) if books else EventList(), outcomes
+
+
+class _Merger:
+    """A place is an event's index among the events of all the files."""
+
+    def __init__(self, books: Sequence[Logbook]) -> None:
+        self._books, self._events = books, EventList.joined([book.events for book in books])
+        self._times_s, self._values = self._events.times_s(), self._events.values()
+        self._origins = np.concatenate([np.array(book.origins) for book in books])
+        self._starts = np.cumsum([0, *(len(book.events) for book in books)]).tolist()
+        self._names = {
+            start + place: name
+            for book, start in zip(books, self._starts, strict=False)
+            for place, name in book.names.items()
+        }
+
+    def merged(self, outcomes: list[MergeOutcome]) -> EventList:
+        stands = self._standing()
+        is_kind = {kind: self._events.are(kind) for kind in {event.kind for event in self._events.templates}}
+        kept = {kind: np.zeros(0, int) for kind in EVENT_KINDS}
+        diaries_first = sorted(range(len(self._books)), key=lambda number: not self._books[number].is_diary)
+        for number, outcome in enumerate(outcomes):
+            span = slice(*self._starts[number : number + 2])
+            outcome.replaced = self._origins[span][~stands[span]].tolist()
+        for kind in filter(is_kind.__contains__, EVENT_KINDS):  # the sensor's readings come before the meter's
+            for number in diaries_first:
+                span, outcome = slice(*self._starts[number : number + 2]), outcomes[number]
+                places = span.start + np.flatnonzero(is_kind[kind][span] & stands[span])
+                if len(places) and not self._books[number].is_diary:
+                    places = self._last_rates(places, outcome) if kind == "basal_rate" else self._once(places, outcome)
+                    places = (
+                        self._without_sensor_copies(places, kept["cgm"], outcome) if kind == "fingerstick" else places
+                    )
+                    places = self._not_in(kept[kind], places, outcome)
+                kept[kind] = self._by_time(np.concatenate([kept[kind], places]))
+        return self._in_event_order(np.concatenate(list(kept.values())))
+
+    def _standing(self) -> Mask:
+        """After a diary's repeats, edits and deletions. Exports have ids too, so that the gateway's own copy of a
+        Nightscout treatment is known for the same one.
+        """
+        in_diary = np.repeat([book.is_diary for book in self._books], np.diff(self._starts))
+        contested = self._events.each(lambda event: event.id is not None or event.deleted, np.bool_)
+        for kind in {event.kind for event in self._events.templates} if in_diary.any() else ():
+            places = self._by_time(np.flatnonzero(in_diary & self._events.are(kind)))
+            contested[places[_crowded(self._times_s[places], 0.002)]] = True
+        events = {place: self._events[place] for place in np.flatnonzero(contested).tolist()}
+        place_of = {id(event): place for place, event in events.items()}
+        stands, renamed = ~contested, []
+        for event in settle(events.values()):
+            if id(event) in place_of:
+                stands[place_of[id(event)]] = True
             else:
-                places[event.kind].append(place)
-        for kind, chosen in places.items():
-            if not book.is_diary:
-                chosen = _not_in(kept[kind], _once(book, chosen, outcome), book, outcome)
-            kept[kind] += (book.events[place] for place in chosen)
-            kept[kind].sort(key=_TIME)
-    events = [event for of_kind in kept.values() for event in of_kind]
-    return _in_event_order(events), outcomes
+                renamed.append(event)
+        # An event whose id another kind of event had taken comes back under an id of its own.
+        fallen = defaultdict[Event, list[int]](list)
+        for place in np.flatnonzero(~stands).tolist() if renamed else ():
+            fallen[replace(events[place], id=None)].append(place)
+        for event in renamed:
+            stands[place := fallen[replace(event, id=None)].pop()] = True
+            self._events.set_template(place, event)
+        return stands
 
+    def _last_rates(self, places: Places, outcome: MergeOutcome) -> Places:
+        """A pump runs one rate at a time: of two at one moment, the later in the file's own order stands."""
+        is_newest_first = self._times_s[places[0]] > self._times_s[places[-1]]
+        places = self._by_time(places[::-1] if is_newest_first else places)
+        is_last = np.append(np.diff(self._times_s[places]) > 0, True)
+        outcome.repeated += self._origins[places[~is_last]].tolist()
+        return places[is_last]
 
-def _once(book: Logbook, places: list[int], outcome: Outcome) -> list[int]:
-    events, kind = book.events, book.events[places[0]].kind
-    tolerance = _tolerance(kind)
-    if kind == "basal_rate" and events[places[0]].time_s > events[places[-1]].time_s:
-        places.reverse()
-    places.sort(key=lambda place: events[place].time_s)
-    once: list[int] = []
-    for place in places:
-        event, back = events[place], len(once) - 1
-        if kind == "basal_rate":
-            # A pump runs one rate at a time: of two at one moment, the later in the file's own order stands.
-            if once and events[once[-1]].time_s == event.time_s:
-                outcome.repeated.append(book.origins[once.pop()])
-            once.append(place)
-            continue
-        while back >= max(len(once) - 20, 0) and event.time_s - events[once[back]].time_s < SAME_FILE_S:
-            if abs(events[once[back]].value - event.value) <= tolerance:
-                outcome.repeated.append(book.origins[place])
-                break
-            back -= 1
-        else:
-            once.append(place)
-    return once
+    def _once(self, places: Places, outcome: MergeOutcome) -> Places:
+        places = places[np.lexsort((self._origins[places], self._times_s[places]))]
+        tolerance, is_copy = self._tolerance(places), np.zeros(len(places), bool)
+        crowded = np.flatnonzero(_crowded(self._times_s[places], SAME_FILE_S))
+        near = places[crowded]
+        once: list[tuple[int, float, float]] = []
+        for index, place, time_s, value in zip(
+            *(part.tolist() for part in (crowded, near, self._times_s[near], self._values[near])), strict=True
+        ):
+            equals = [
+                other
+                for other, other_s, other_value in once[-20:]
+                if time_s - other_s < SAME_FILE_S and abs(value - other_value) <= tolerance
+            ]
+            if any(not self._are_told_apart(place, other) for other in equals):
+                is_copy[index] = True
+                continue
+            # A diary takes two events with one time and value for one, so the second is moved on by a second.
+            self._times_s[place] = max([time_s, *(self._times_s[other] + 1 for other in equals)])
+            once.append((place, time_s, value))
+        outcome.repeated += self._origins[places[is_copy]].tolist()
+        return self._by_time(places[~is_copy])
 
+    def _are_told_apart(self, place: int, other: int) -> bool:
+        if self._events[place].is_reading:
+            return False
+        mine, theirs = (self._names.get(at) or self._events[at].detail for at in (place, other))
+        return bool(mine and theirs and mine != theirs)
 
-def _not_in(known: list[Event], places: list[int], book: Logbook, outcome: Outcome) -> list[int]:
-    """Each known event answers for one copy at most."""
-    if not known:
-        return places
-    is_reading, tolerance = known[0].is_reading, _tolerance(known[0].kind)
-    window_s = OTHER_FILE_READING_S if is_reading else OTHER_FILE_INPUT_S
-    times_s, matched, new = list(map(_TIME, known)), set(), []
-    for place in places:
-        event = book.events[place]
-        near = range(
-            bisect_left(times_s, event.time_s - window_s + 0.001), bisect_left(times_s, event.time_s + window_s)
+    def _without_sensor_copies(self, places: Places, sensor: Places, outcome: MergeOutcome) -> Places:
+        """Sensor values that pass through a phone's health store come back typed as a meter's.
+
+        A meter may agree with the sensor once, but not three times running at the sensor's own times.
+        """
+        if len(places) < 3 or not len(sensor):
+            return places
+        times_s, is_twin = self._times_s[places], np.zeros(len(places), bool)
+        after = np.searchsorted(self._times_s[sensor], times_s)
+        for neighbour in (sensor[np.maximum(after - 1, 0)], sensor[np.minimum(after, len(sensor) - 1)]):
+            is_same = np.abs(self._values[neighbour] - self._values[places]) <= SAME_GLUCOSE_MG_DL
+            is_twin |= is_same & (np.abs(self._times_s[neighbour] - times_s) < OTHER_FILE_READING_S)
+        twins = np.flatnonzero(is_twin)
+        runs = np.cumsum(np.diff(times_s[twins], prepend=-np.inf) > SENSOR_GAP_S)
+        copies = twins[np.bincount(runs)[runs] >= 3]
+        outcome.sensor_copies += self._origins[places[copies]].tolist()
+        return np.delete(places, copies)
+
+    def _not_in(self, known: Places, places: Places, outcome: MergeOutcome) -> Places:
+        """Each known event answers for one copy at most."""
+        if not len(known):
+            return places
+        is_reading, tolerance = self._events[known[0]].is_reading, self._tolerance(known)
+        window_s = OTHER_FILE_READING_S if is_reading else OTHER_FILE_INPUT_S
+        firsts = np.searchsorted(self._times_s[known], self._times_s[places] - window_s + 0.001)
+        ends = np.minimum(
+            np.searchsorted(self._times_s[known], self._times_s[places] + window_s), firsts + _MOST_NEIGHBOURS
         )
-        differences = {index: abs(known[index].value - event.value) for index in near[:50]}
-        twins = [index for index, by in differences.items() if by <= tolerance and index not in matched]
-        # A time cut to the minute is nearer to the last minute's reading than to its own, half of the time.
-        twin = next(
-            (index for index in twins if times_s[index] // 60 == event.time_s // 60), twins[0] if twins else None
-        )
-        if twin is None:
-            new.append(place)
-        else:
-            matched.add(twin)
-            outcome.in_other_files.append(book.origins[place])
-        if is_reading and differences:
-            is_far = min(differences.values()) > FAR_APART * event.value
-            outcome.disagreeing += is_far
-            outcome.agreeing += not is_far
-    return new
+        minutes, values = (self._times_s[known] // 60).tolist(), self._values[known].tolist()
+        near, matched, copies = np.flatnonzero(firsts < ends), set(), []
+        columns = (near, firsts[near], ends[near], self._times_s[places[near]] // 60, self._values[places[near]])
+        for index, first, end, minute, value in zip(*(column.tolist() for column in columns), strict=True):
+            twins = [at for at in range(first, end) if abs(values[at] - value) <= tolerance and at not in matched]
+            if twins:
+                # A time cut to the minute is nearer to the last minute's reading than to its own, half of the time.
+                matched.add(next((at for at in twins if minutes[at] == minute), twins[0]))
+                copies.append(index)
+            if is_reading:
+                is_far = not twins and min(abs(other - value) for other in values[first:end]) > FAR_APART * value
+                outcome.disagreeing += is_far
+                outcome.agreeing += not is_far
+        outcome.in_other_files += self._origins[places[copies]].tolist()
+        return np.delete(places, copies)
+
+    def _in_event_order(self, places: Places) -> EventList:
+        # Of events with one time, the order depends only on their templates.
+        templates = self._events.templates
+        ranks = np.argsort(sorted(range(len(templates)), key=lambda code: event_order(templates[code])[1:]))
+        order = np.lexsort((ranks[self._events.codes()[places]], self._times_s[places]))
+        return self._events.taken(places[order], self._times_s)
+
+    def _by_time(self, places: Places) -> Places:
+        return places[np.argsort(self._times_s[places], kind="stable")]
+
+    def _tolerance(self, places: Places) -> float:
+        return SAME_GLUCOSE_MG_DL if self._events[places[0]].kind in READING_KINDS else SAME_AMOUNT
 
 
-def _tolerance(kind: str) -> float:
-    return SAME_GLUCOSE_MG_DL if kind in READING_KINDS else SAME_AMOUNT
-
-
-def _in_event_order(events: list[Event]) -> list[Event]:
-    """As sorting by event_order, without holding a key for each of millions of events at once."""
-    events.sort(key=_TIME)
-    start = 0
-    for end in range(1, len(events) + 1):
-        if end == len(events) or events[end].time_s != events[start].time_s:
-            if end - start > 1:
-                events[start:end] = sorted(events[start:end], key=event_order)
-            start = end
-    return events
+def _crowded(times_s: Floats, within_s: float) -> Mask:
+    """Which of these sorted times have another this near."""
+    is_near = np.diff(times_s, prepend=-np.inf, append=np.inf) < within_s
+    return is_near[:-1] | is_near[1:]

@@ -1,1 +1,1 @@
-"""One self-contained HTML page about a study, written for the person whose diary it is."""
+"""One self-contained HTML page about an evaluation, written for the person whose diary it is."""

@@ -26,7 +26,9 @@ def glucose_ticks(least_mg_dl: float, most_mg_dl: float, unit: str, sign: str = 
     return round_ticks(least_mg_dl, most_mg_dl, mg_dl_per(unit), sign)
 
 
-class Chart:
+class SvgChart:
+    """Axes, and the marks drawn on them."""
+
     def __init__(self, across: tuple[float, float], up: tuple[float, float], height_px: int = 220) -> None:
         self.across, self.up, self._height_px = across, up, height_px
         self._marks: list[str] = []

@@ -8,9 +8,9 @@ import numpy as np
 from glycast.times import DAY_S
 from glycast.zones import find_zone
 from glycast_trainer.evaluation.split import Split, local_days
-from glycast_trainer.evaluation.study import Study
+from glycast_trainer.evaluation.study import Evaluation
 from glycast_trainer.evaluation.wording import counted
-from glycast_trainer.report.chart import Chart, round_ticks
+from glycast_trainer.report.chart import SvgChart, round_ticks
 from glycast_trainer.report.markup import day_name, heading, legend, paragraph, section
 
 _NOUNS = {
@@ -30,7 +30,7 @@ def _readings_a_day(split: Split) -> str:
     first_tested = int(local_days(split.test)[0])
     shown = np.abs(days - first_tested) <= _MOST_DAYS_SHOWN  # a stray date must not squeeze the rest
     days, counts = days[shown], counts[shown]
-    chart = Chart((days[0], days[-1] + 1), (0, 1.05 * max(5, counts.max())), 110)
+    chart = SvgChart((days[0], days[-1] + 1), (0, 1.05 * max(5, counts.max())), 110)
     named = np.unique(np.linspace(days[0], days[-1], 9).round()[1::2]).tolist()
     dates = [(day + 0.5, day_name(day * DAY_S, find_zone("UTC"), "{0.day} {0:%b}")) for day in named]
     chart.axes(dates, round_ticks(*chart.up)[::2])
@@ -40,7 +40,7 @@ def _readings_a_day(split: Split) -> str:
     return heading("Readings a day") + keys + chart.svg("The number of readings on each day")
 
 
-def diary(study: Study) -> str:
+def diary(study: Evaluation) -> str:
     counts = Counter(event.kind for event in study.split.events)
     held = ", ".join(counted(counts[kind], noun) for kind, noun in _NOUNS.items() if counts[kind])
     items = "".join(f"<li>{escape(oddity.text)}</li>" for oddity in study.oddities)

@@ -5,13 +5,13 @@ from datetime import datetime
 import numpy as np
 
 from glycast.model.forecast import LOW_MG_DL, Floats
-from glycast.model.outlook import Outlook
+from glycast.model.outlook.day_ahead import Outlook
 from glycast.times import DAY_S, HOUR_S
-from glycast_trainer.evaluation.portrait import SampleDay
+from glycast_trainer.evaluation.report_examples import SampleDay
 from glycast_trainer.evaluation.split import Split
-from glycast_trainer.evaluation.study import Study
+from glycast_trainer.evaluation.study import Evaluation
 from glycast_trainer.evaluation.wording import glucose
-from glycast_trainer.report.chart import Chart, glucose_ticks, unbroken
+from glycast_trainer.report.chart import SvgChart, glucose_ticks, unbroken
 from glycast_trainer.report.markup import day_name, heading, legend, paragraph, section
 
 _GAP_S = 35 * 60
@@ -26,11 +26,11 @@ def _readings(split: Split, start_s: float, end_s: float) -> tuple[Floats, Float
     return times_s[inside], split.readings.value[inside]
 
 
-def _chart(split: Split, span_s: tuple[float, float], curve: Floats, unit: str, least_top: float = 0.0) -> Chart:
+def _chart(split: Split, span_s: tuple[float, float], curve: Floats, unit: str, least_top: float = 0.0) -> SvgChart:
     """`curve` has rows of time, mean, lower and upper."""
     read_s, values = _readings(split, *span_s)
     top = 1.04 * max(220.0, least_top, *values, *curve[:, 3])
-    chart = Chart(span_s, (_FLOOR_MG_DL - 0.16 * top, top), 240)
+    chart = SvgChart(span_s, (_FLOOR_MG_DL - 0.16 * top, top), 240)
     quarters_s = np.arange(np.ceil(span_s[0] / 900), span_s[1] // 900 + 1) * 900
     clocks = ((time_s, datetime.fromtimestamp(time_s, split.zone)) for time_s in quarters_s.tolist())
     hours = [(time_s, f"{clock:%H:%M}") for time_s, clock in clocks if clock.hour % 6 == 0 and not clock.minute]
@@ -44,7 +44,7 @@ def _chart(split: Split, span_s: tuple[float, float], curve: Floats, unit: str, 
     return chart
 
 
-def _mark_inputs(chart: Chart, split: Split) -> None:
+def _mark_inputs(chart: SvgChart, split: Split) -> None:
     """In a strip under the curves. A pump's tiny corrections would fill it, so they are left out."""
     bottom, (start_s, end_s) = chart.up[0], chart.across
     events = [event for event in split.events if start_s <= event.time_s < end_s]
@@ -53,7 +53,7 @@ def _mark_inputs(chart: Chart, split: Split) -> None:
         chart.dots(times_s, np.full(len(times_s), bottom + share * (_FLOOR_MG_DL - bottom)), f"input {style}")
 
 
-def _curve(study: Study, day: SampleDay) -> Floats:
+def _curve(study: Evaluation, day: SampleDay) -> Floats:
     split, (mean, lower, upper, _) = study.split, study.guess
     rows = study.estimates
     if split.dense and lower is not None and upper is not None:
@@ -66,7 +66,7 @@ def _keys(forecast: str, *more: tuple[str, str]) -> str:
     return legend(("reading", "your readings"), ("forecast", forecast), ("band", "its 90% band"), low, *more)
 
 
-def sample_days(study: Study, unit: str) -> str:
+def sample_days(study: Evaluation, unit: str) -> str:
     split, curves = study.split, [_curve(study, day) for day in study.days]
     top = max(
         max([*curve[:, 3], *_readings(split, *day[1:3])[1]]) for day, curve in zip(study.days, curves, strict=True)

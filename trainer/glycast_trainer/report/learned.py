@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from glycast_trainer.evaluation.portrait import AHEAD_MIN, Dose
-from glycast_trainer.evaluation.study import Study
+from glycast_trainer.evaluation.report_examples import AHEAD_MIN, Dose
+from glycast_trainer.evaluation.study import Evaluation
 from glycast_trainer.evaluation.wording import counted, glucose
-from glycast_trainer.report.chart import Chart, Ticks, glucose_ticks
+from glycast_trainer.report.chart import SvgChart, Ticks, glucose_ticks
 from glycast_trainer.report.markup import heading, legend, paragraph, section
+from glycast_trainer.untreated.summary import describe
 
 _TITLES = {"bolus": "{:g} U of insulin", "carbs": "{:g} g of carbs", "exercise": "{:g} minutes of exercise"}
 _COLOURS = {"bolus": "insulin", "carbs": "meal", "exercise": "exercise"}
 _DASHES = {"fast": "dashed", "intense": "dashed", "slow": "dotted"}
 _DOTS_A_FAN = 2
-_NO_EFFECT_MG_DL = 0.5
 
 
 def _hours(last_min: float) -> Ticks:
     return [(60.0 * hour, f"{hour} h") for hour in range(0, int(last_min // 60) + 1, 1 if last_min <= 240 else 2)]
 
 
-def _misses(study: Study) -> tuple[np.ndarray, np.ndarray]:
+def _misses(study: Evaluation) -> tuple[np.ndarray, np.ndarray]:
     """Minutes since the newest reading, and the real reading less the forecast."""
     split = study.split
     if split.dense:
@@ -29,7 +29,7 @@ def _misses(study: Study) -> tuple[np.ndarray, np.ndarray]:
     return np.diff(split.readings.time_min)[-len(split.test.value) :], split.test.value - study.guess.mean
 
 
-def band_growth(study: Study, unit: str) -> str:
+def band_growth(study: Evaluation, unit: str) -> str:
     if not study.fans:
         return ""
     leads_min = study.fans[0].leads_min
@@ -37,7 +37,7 @@ def band_growth(study: Study, unit: str) -> str:
     minutes, misses = _misses(study)
     shown = np.isfinite(misses) & (minutes <= leads_min[-1])
     least, most = 1.08 * min(-10, *below, *misses[shown]), 1.08 * max(10, *above, *misses[shown])
-    chart = Chart((0, leads_min[-1]), (least, most))
+    chart = SvgChart((0, leads_min[-1]), (least, most))
     titles = "time since the last reading", f"above or below the forecast, {unit}"
     chart.axes(_hours(leads_min[-1]), glucose_ticks(least, most, unit, "+"), *titles)
     chart.band(leads_min, below, above)
@@ -55,7 +55,7 @@ def band_growth(study: Study, unit: str) -> str:
 def _response(kind: str, curves: dict[Dose, np.ndarray], unit: str) -> str:
     least, most = min(0.0, np.min(list(curves.values()))), max(0.0, np.max(list(curves.values())))
     margin = 0.08 * max(most - least, 40.0)
-    chart = Chart((0, AHEAD_MIN[-1]), (least - margin, most + margin), 150)
+    chart = SvgChart((0, AHEAD_MIN[-1]), (least - margin, most + margin), 150)
     chart.axes(_hours(AHEAD_MIN[-1]), glucose_ticks(*chart.up, unit, "+"), up_title=unit)
     chart.line(chart.across, (0, 0), "axis")
     keys = []
@@ -68,22 +68,23 @@ def _response(kind: str, curves: dict[Dose, np.ndarray], unit: str) -> str:
     return f"<div>{heading(title)}{chart.svg(f'How {title} moves the forecast')}{legend(*keys)}</div>"
 
 
-def responses(study: Study, unit: str) -> str:
+def responses(study: Evaluation, unit: str) -> str:
     title = "What insulin, food and exercise do"
-    if not any(np.abs(curve).max() > _NO_EFFECT_MG_DL for curve in study.effects.values()):
-        return section("learned", title, paragraph("This model makes no use of doses, meals or exercise."))
+    if not study.effects:
+        return ""
     by_kind = {kind: {dose: curve for dose, curve in study.effects.items() if dose.kind == kind} for kind in _TITLES}
     return section(
         "learned",
         title,
         paragraph(
             "How one more dose, meal or spell of exercise moves the forecast. Where you logged little or nothing, "
-            "the curve is what glycast assumes of anyone."
+            "the curve is what glycast assumes from your daily dose."
         ),
         f'<div class="trio">{"".join(_response(kind, curves, unit) for kind, curves in by_kind.items())}</div>',
+        *map(paragraph, describe(study.learnt, unit) if study.learnt else ()),
         paragraph(
             "Never work out a dose from these curves. Insulin and food usually come together, so a diary cannot "
-            "cleanly tell them apart, and the true effect of each may be much larger.",
+            "cleanly tell them apart, and the true effect of each may be twice or half as large.",
             "caution",
         ),
     )

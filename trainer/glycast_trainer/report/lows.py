@@ -1,13 +1,13 @@
 """Warnings of lows, the day ahead and the nights."""
 
 from glycast.model.forecast import LOW_MG_DL
-from glycast.model.night import NIGHT_END, NIGHT_START
+from glycast.model.outlook.night import NIGHT_END, NIGHT_START
 from glycast.times import DAY_S
 from glycast_trainer.evaluation.day_ahead import SCORED_HOURS, DayAhead
-from glycast_trainer.evaluation.study import Study
-from glycast_trainer.evaluation.tables import warning_grid
+from glycast_trainer.evaluation.study import Evaluation
+from glycast_trainer.evaluation.tables import warning_table
 from glycast_trainer.evaluation.wording import counted, glucose
-from glycast_trainer.report.chart import Chart
+from glycast_trainer.report.chart import SvgChart
 from glycast_trainer.report.days import outlook_picture
 from glycast_trainer.report.markup import day_name, heading, legend, paragraph, section, table
 
@@ -15,7 +15,7 @@ _FEW_LOWS, _FEW_NIGHTS = 20, 3
 _OUTCOMES = {True: ("had-low", "a low was measured"), False: ("calm", "no low"), None: ("unseen", "outcome not known")}
 
 
-def warnings(study: Study, unit: str) -> str:
+def warnings(study: Evaluation, unit: str) -> str:
     low, lows = f"{glucose(LOW_MG_DL, unit)} {unit}", study.warnings["normal"].lows
     if study.split.dense:
         title = "Warnings of lows"
@@ -34,7 +34,7 @@ def warnings(study: Study, unit: str) -> str:
     advice = 'Higher sensitivity rings sooner and more often. Choose yours with sensitivity = "…" in the settings.'
     if lows < _FEW_LOWS:
         advice += f" With {counted(lows, 'low')} on the test days, take these figures as rough."
-    shown = table(warning_grid(study), "normal sensitivity")
+    shown = table(warning_table(study), "normal sensitivity")
     return section("alerts", title, paragraph(text), shown, paragraph(advice, "aside"))
 
 
@@ -53,9 +53,9 @@ def _nights_text(day_ahead: DayAhead, dense: bool) -> str:
     return text
 
 
-def _nights(study: Study) -> str:
+def _nights(study: Evaluation) -> str:
     nights, zone = study.day_ahead.nights, study.split.zone
-    chart = Chart((nights[0].start_s - 0.6 * DAY_S, nights[-1].start_s + 0.6 * DAY_S), (0, 1), 130)
+    chart = SvgChart((nights[0].start_s - 0.6 * DAY_S, nights[-1].start_s + 0.6 * DAY_S), (0, 1), 130)
     named = nights[:: len(nights) // 5 + 1]
     dates = [(night.start_s, day_name(night.start_s, zone, "{0.day} {0:%b}")) for night in named]
     chart.axes(dates, [(share, f"{share:.0%}") for share in (0, 0.5, 1)])
@@ -67,7 +67,7 @@ def _nights(study: Study) -> str:
     return heading("Risk of a low, night by night") + text + keys + chart.svg("The risk of a low for each test night")
 
 
-def day_ahead(study: Study, unit: str) -> str:
+def day_ahead(study: Evaluation, unit: str) -> str:
     scores, example, nights, _ = study.day_ahead
     if not (scores and example):
         return ""

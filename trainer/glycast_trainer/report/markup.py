@@ -4,7 +4,7 @@ from datetime import datetime
 from html import escape
 from zoneinfo import ZoneInfo
 
-from glycast_trainer.evaluation.wording import Grid
+from glycast_trainer.evaluation.wording import TextTable
 
 
 def paragraph(text: str, style: str = "") -> str:
@@ -25,7 +25,7 @@ def legend(*keys: tuple[str, str]) -> str:
     return f'<ul class="legend">{items}</ul>'
 
 
-def table(grid: Grid, marked: str = "") -> str:
+def table(grid: TextTable, marked: str = "") -> str:
     header = "".join(f'<th scope="col">{escape(text)}</th>' for text in grid.header)
     rows = "".join(
         f'<tr class="{"marked" if name == marked else ""}"><th scope="row">{escape(name)}</th>'

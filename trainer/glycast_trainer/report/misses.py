@@ -5,12 +5,12 @@ from html import escape
 import numpy as np
 
 from glycast_trainer.evaluation.grids import PARKES_ABOVE, PARKES_BELOW, ZONES, parkes_zones
+from glycast_trainer.evaluation.replay import POPULATION
 from glycast_trainer.evaluation.split import local_days
-from glycast_trainer.evaluation.study import Study
+from glycast_trainer.evaluation.study import Evaluation
 from glycast_trainer.evaluation.tables import verdict_text
-from glycast_trainer.evaluation.trial import POPULATION
-from glycast_trainer.evaluation.wording import NAMES, Grid, ahead, counted, glucose, number, verdict_title
-from glycast_trainer.report.chart import Chart, glucose_ticks
+from glycast_trainer.evaluation.wording import NAMES, TextTable, ahead, counted, glucose, number, verdict_title
+from glycast_trainer.report.chart import SvgChart, glucose_ticks
 from glycast_trainer.report.markup import bars, heading, paragraph, section, table
 
 _ADVICE = {
@@ -26,7 +26,7 @@ _MOST_DOTS = 1500
 _TRUE_BAND_PCT = (85, 95)
 
 
-def _label(study: Study, name: str) -> str:
+def _label(study: Evaluation, name: str) -> str:
     if name not in study.methods:
         return NAMES[name][0].upper() + NAMES[name][1:]
     if name == POPULATION:
@@ -34,7 +34,7 @@ def _label(study: Study, name: str) -> str:
     return "glycast, your own model" if name == "ensemble" else f"glycast, method {name}"
 
 
-def _tiles(study: Study, unit: str) -> str:
+def _tiles(study: Evaluation, unit: str) -> str:
     ours, lows = study.headline(study.method), study.warnings["normal"]
     inside = ours.band_pct or 0.0
     truth = "too narrow" if inside < _TRUE_BAND_PCT[0] else "too wide" if inside > _TRUE_BAND_PCT[1] else "about right"
@@ -51,7 +51,7 @@ def _tiles(study: Study, unit: str) -> str:
     return '<ul class="tiles">' + "".join(f"<li><b>{escape(a)}</b>{escape(b)}</li>" for a, b in tiles) + "</ul>"
 
 
-def verdict(study: Study, unit: str) -> str:
+def verdict(study: Evaluation, unit: str) -> str:
     split, outcome = study.split, study.verdict.outcome
     ranked = sorted(study.scores, key=lambda name: study.headline(name).rmse)
     rmse = {name: study.headline(name).rmse for name in ranked}
@@ -69,16 +69,16 @@ def verdict(study: Study, unit: str) -> str:
             [_label(study, name), *(glucose(one.rmse, unit) for one in study.scores[name].values())] for name in ranked
         ]
         header = ["", *(f"{h}\xa0min" if h < 60 else f"{h // 60}\xa0h" for h in split.horizons)]
-        parts.append(table(Grid(f"Typical miss by time ahead, {unit}", header, rows), _label(study, study.method)))
+        parts.append(table(TextTable(f"Typical miss by time ahead, {unit}", header, rows), _label(study, study.method)))
     return "\n".join([*parts, "</section>"])
 
 
-def error_grid(study: Study, unit: str) -> str:
+def error_grid(study: Evaluation, unit: str) -> str:
     truth = study.split.truth(study.split.headline)
     known = np.isfinite(truth)
     true, forecast = truth[known], study.guess.mean[known]
     zones, side = parkes_zones(true, forecast), min(550.0, max(_GRID_MG_DL, *true, *forecast))
-    chart, ticks = Chart((0, side), (0, side), 340), glucose_ticks(0, side, unit)
+    chart, ticks = SvgChart((0, side), (0, side), 340), glucose_ticks(0, side, unit)
     for borders, corner in ((PARKES_ABOVE, (0, 550)), (PARKES_BELOW, (550, 0))):
         for border in borders:
             corners = np.array([*border, corner])
@@ -97,7 +97,7 @@ def error_grid(study: Study, unit: str) -> str:
         [f"{zone}: {meaning}", f"{number(ours[zone], 1)}%", f"{number(theirs[zone], 1)}%"]
         for zone, meaning in zip(ZONES, _MEANINGS, strict=True)
     ]
-    shares = table(Grid("Share of forecasts in each zone", ["", "glycast", "Simple guess"], rows))
+    shares = table(TextTable("Share of forecasts in each zone", ["", "glycast", "Simple guess"], rows))
     text = (
         f"Each dot sets a forecast, made {ahead(study.split.headline)}, against the real reading. On the diagonal it "
         "was exact. The zones of this Parkes error grid say how much harm believing it could have done; red dots "

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from glycast import __version__
 from glycast.errors import GlycastError
-from glycast_trainer.evaluation.study import Study
-from glycast_trainer.evaluation.tables import score_grids
+from glycast_trainer.evaluation.study import Evaluation
+from glycast_trainer.evaluation.tables import score_tables
 from glycast_trainer.report import data, days, learned, lows, misses
 from glycast_trainer.report.markup import day_name, paragraph, table
 
@@ -20,12 +20,12 @@ _TERMS = (
 )
 
 
-def render(study: Study, unit: str) -> str:
+def render(study: Evaluation, unit: str) -> str:
     split = study.split
     start, first, last = (
         day_name(60 * time_min, split.zone) for time_min in (split.past.time_min[0], *split.test.time_min[[0, -1]])
     )
-    figures = "".join(table(grid, study.method) for grid in score_grids(study, unit))
+    figures = "".join(table(grid, study.method) for grid in score_tables(study, unit))
     body = [
         "<header><h1>How well glycast forecasts your glucose</h1>",
         paragraph(
@@ -69,7 +69,7 @@ def check_report_path(path: Path) -> None:
                 raise GlycastError(f"{path} exists and is not a glycast report; choose another name with --report")
 
 
-def write_report(study: Study, unit: str, path: Path) -> None:
+def write_report(study: Evaluation, unit: str, path: Path) -> None:
     page = render(study, unit)
     if not path.exists():
         path.touch(mode=0o600)  # health data

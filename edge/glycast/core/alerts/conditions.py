@@ -1,34 +1,22 @@
-"""Which alerts hold at a moment. A measured low needs nothing from any model."""
+"""Which alerts hold at a moment, and why."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from operator import is_
-from typing import NamedTuple
 
-from glycast.core.alerts import ringing as rules
-from glycast.core.alerts import unmatched
-from glycast.core.alerts.ringing import Ringing
-from glycast.core.screening import FLAT_S, Screen
-from glycast.events import Event
-from glycast.model.forecast import Forecast
+from glycast.core.alerts import policy as rules
+from glycast.core.alerts.evidence import AlertEvidence
+from glycast.core.alerts.policy import AlertPolicy
+from glycast.core.alerts.situation import Risks, Situation
+from glycast.core.calibration import shifted
+from glycast.model.forecast import STEP_MIN, Floats
 from glycast.settings import AlertSettings
 from glycast.times import MINUTE_S
 
 
-class Situation(NamedTuple):
-    """All that the alerts know."""
-
-    reading: Event | None = None  # the newest
-    forecast: Forecast | None = None
-    screen: Screen = Screen()
-    fault_s: float = 0.0  # when the sensor last sent an error code
-    logged_s: float = 0.0  # the time of the newest event of any kind
-
-
 @dataclass(slots=True)
-class Episode:
-    """One alert, from raised to cleared."""
+class RaisedAlert:
+    """One alert, from raised to cleared. The journal stores these fields by name."""
 
     id: str
     since_s: float
@@ -36,157 +24,213 @@ class Episode:
     spoke_s: float | None = None  # None while a snooze has kept it from ever being said
     beyond_s: float = 0.0  # the last reading beyond the threshold
     is_flapping: bool = False  # it came back at once, as when two sensors take turns
+    episode: str = ""  # the id of the first alert in the chain of those that gave way to this one
+    cause: str = ""
+    spoke_excess_mg_dl: float | None = None  # how bad it was when it last rang
+    spoke_off_scale_rank: int = 0
+    least_mg_dl: float | None = None  # of a low_soon: the lowest reading since it was raised
 
 
-class Risks:
-    """Remembers one forecast's probabilities, which are asked for every minute. None where the model fails."""
+class Conditions(AlertEvidence):
+    """The evidence and the forecast, turned into kinds of alert."""
 
-    def __init__(self) -> None:
-        self._forecast: Forecast | None = None
-        self._known: dict[tuple[str, float, float], float | None] = {}
-
-    def of(self, forecast: Forecast | None, side: str, mg_dl: float, within_min: float) -> float | None:
-        if forecast is None:
-            return None
-        if forecast is not self._forecast:
-            self._forecast, self._known = forecast, {}
-        if (key := (side, mg_dl, within_min)) not in self._known:
-            try:
-                risk = float((forecast.low_risk if side == "low" else forecast.high_risk)(mg_dl, within_min))
-            except Exception:  # measured alerts must outlive any fault in a model
-                risk = math.nan
-            self._known[key] = risk if math.isfinite(risk) else None
-        return self._known[key]
-
-
-class Conditions:
     def __init__(
-        self, now_s: float, situation: Situation, settings: AlertSettings, ringing: Ringing, risks: Risks
+        self,
+        now_s: float,
+        situation: Situation,
+        settings: AlertSettings,
+        policy: AlertPolicy,
+        risks: Risks,
+        is_steep_at_night: bool,
     ) -> None:
-        self.now_s, self.situation, self.settings, self.ringing = now_s, situation, settings, ringing
-        self._risks = risks
-        self.look_ahead_min = settings.look_ahead_min or ringing.look_ahead_min
-        reading, screen = situation.reading, situation.screen
-        self.reading_age_min = (now_s - reading.time_s) / MINUTE_S if reading else math.inf
-        # A source that repeats itself brings no news, however fresh its timestamps.
-        is_stuck = reading is not None and reading.kind == "cgm" and screen.is_stuck
-        self.news_age_min = (now_s - screen.flat_since_s - FLAT_S) / MINUTE_S if is_stuck else self.reading_age_min
-        self.is_stuck = is_stuck
-        self.silence_min = settings.no_data_min or max(rules.NO_DATA_MIN, 2 * screen.interval_s / MINUTE_S + 5)
-        # A sensor does not overrule a low that the meter has just shown, even one logged after its next reading.
-        is_recent = reading is not None and 0 < reading.time_s - screen.stick_s < rules.CLEAR_MIN * MINUTE_S
-        if (
-            reading
-            and is_recent
-            and reading.kind == "cgm"
-            and screen.stick_mg_dl < min(settings.low_mg_dl, reading.value)
-        ):
-            self.situation = situation._replace(reading=Event(screen.stick_s, "fingerstick", screen.stick_mg_dl))
+        super().__init__(now_s, situation, settings)
+        self.policy, self._risks = policy, risks
+        self._is_steep_at_night = is_steep_at_night
+        self._stands_until_s: float | None = None
+        self.look_ahead_min = settings.look_ahead_min or policy.look_ahead_min
 
-    def holding(self, active: Mapping[str, Episode]) -> set[str]:
-        kinds = {"sensor"} if self.doubt() else set()
-        if (reading := self.situation.reading) is None:
-            return kinds - self.settings.off
-        kinds.update(kind for kind in rules.CLEAR_MG_DL if self._measured(kind, reading, active.get(kind)))
-        if self._low_soon("low_soon" in active):
-            kinds.add("low_soon")
-        if self._high_soon("high_soon" in active):
-            kinds.add("high_soon")
-        # A fingerstick taken while the sensor is silent makes this a meter user, until the sensor is back.
-        on_sensor = reading.kind == "cgm" or reading.time_s - self.situation.screen.cgm_s < self.silence_min * MINUTE_S
-        if on_sensor and self.news_age_min >= self.silence_min:
-            kinds.add("no_data")
-        kinds -= self.settings.off
-        if kinds.isdisjoint(("low", "urgent_low")) and self._check_glucose("check_glucose" in active):
-            kinds |= {"check_glucose"} - self.settings.off
-        for ladder in rules.LADDERS:
-            kinds.difference_update([kind for kind in ladder if kind in kinds][:-1])
-        return kinds
+    def holding(self, active: Mapping[str, RaisedAlert]) -> dict[str, str]:
+        """Each kind that holds, with its cause. It is for the caller to drop those that are off or outranked."""
+        causes = {
+            "sensor": self.sensor_doubt(),
+            "no_data": self.silence("no_data" in active),
+            "check_dose": self._dose_question(),
+        }
+        for kind in rules.CLEAR_MG_DL:
+            causes[kind] = "measured" if self._measured(kind, active.get(kind)) else ""
+        is_low = bool(causes["urgent_low"] or (causes["low"] and "low" not in self.settings.off))
+        causes["low_soon"] = self._low_soon(active.get("low_soon"))
+        if not is_low:
+            is_warned = bool(causes["low_soon"]) and "low_soon" not in self.settings.off
+            prompt = self._measured_prompt(bool(causes["high"]))
+            causes["check_glucose"] = prompt or self._forecast_prompt(active.get("check_glucose"), is_warned)
+        causes["high_soon"] = "forecast" if self._high_soon("high_soon" in active) else ""
+        if self.situation.is_starting:
+            for kind in active.keys() - rules.CLEAR_MG_DL.keys():
+                causes[kind] = causes[kind] or active[kind].cause or "restored"
+        return {kind: cause for kind, cause in causes.items() if cause}
 
     def stands_for(self, now_s: float, situation: Situation, settings: AlertSettings) -> bool:
-        """Whether nothing more can hold by then: nothing is new, and the reading is too young for its age to count."""
-        age_min = max(self.news_age_min, self.reading_age_min) + (now_s - self.now_s) / MINUTE_S
-        is_young = now_s >= self.now_s and age_min < min(self.silence_min, rules.PRESENT_MIN)
-        return is_young and settings is self.settings and all(map(is_, situation, self.situation))
-
-    def may_repeat(self, kind: str) -> bool:
-        if kind in ("high", "high_soon") and self.news_age_min >= self.silence_min:
+        """Whether nothing more can hold by then: nothing is new, and too little time has passed to count."""
+        if settings is not self.settings or not all(map(is_, situation, self.situation)):
             return False
-        return kind not in rules.CLEAR_MG_DL or self.excess_mg_dl(kind) > 0
+        if self._stands_until_s is None:
+            self._stands_until_s = self._next_change_s()
+        return self.now_s <= now_s < self._stands_until_s
 
-    def excess_mg_dl(self, kind: str) -> float:
-        """How far the newest reading is beyond a measured alert's threshold."""
-        if (reading := self.situation.reading) is None:
-            return -math.inf
-        if kind == "high":
-            return max(reading.value - self.settings.high_mg_dl, 1.0 if reading.detail == "high" else -math.inf)
-        threshold = self.settings.low_mg_dl if kind == "low" else self.settings.urgent_low_mg_dl
-        return max(threshold - reading.value, 1.0 if reading.detail == "low" else -math.inf)
+    def _next_change_s(self) -> float:
+        """The first moment at which the passing of time alone could make something hold."""
+        situation = self.situation
+        if situation.arrivals.refusals or situation.screen.trend_mg_dl_per_min <= rules.STEEP_MG_DL_PER_MIN:
+            return self.now_s  # in a steep fall, the start of the night matters
+        until_s = self.now_s + (self._overdue_min() - max(self.news_age_min, self.reading_age_min)) * MINUTE_S
+        if self.uses_sensor:
+            until_s = min(until_s, self.sensor_s + self.silence_min * MINUTE_S)
+        meal_due_s = self._meal_due_s(rules.MEAL_WAIT_MIN)
+        return min(until_s, meal_due_s) if meal_due_s > self.now_s else until_s
 
     def low_risk(self) -> float | None:
-        return self._risks.of(self.situation.forecast, "low", self.settings.low_mg_dl, self.look_ahead_min)
+        risk = self._risks.of(self.situation.forecast, "low", self.settings.low_mg_dl, self.look_ahead_min)
+        return risk and shifted(risk, self.situation.experience.calibration.offset)
+
+    def unseen_low_risk(self) -> float | None:
+        return self._risks.of(self.situation.forecast, "low", self.settings.low_mg_dl, rules.CHECK_AHEAD_MIN)
 
     def high_risk(self) -> float | None:
         return self._risks.of(self.situation.forecast, "high", self.settings.high_mg_dl, rules.HIGH_LOOK_AHEAD_MIN)
 
-    def doubt(self) -> str:
-        """Why the sensor is suspect: fault, disagreed, spike, flat, or nothing."""
-        screen, since_s = self.situation.screen, self.now_s - rules.DOUBT_MIN * MINUTE_S
-        if self.situation.fault_s > max(since_s, screen.cgm_s):
-            return "fault"
-        if screen.disagreed_s > since_s:
-            return "disagreed"
-        if screen.spike_s > since_s:
-            return "spike"
-        return "flat" if screen.cgm_s > since_s and screen.is_flat else ""
+    def expects_untreated_low(self) -> bool:
+        return self._untreated_risk(rules.DOSE_AHEAD_MIN) >= 0.5
 
-    def ended_on_a_low(self) -> bool:
-        """The last thing known is a low, and nobody has measured since."""
-        return self.excess_mg_dl("low") > 0 and rules.PRESENT_MIN < self.reading_age_min < 180
+    def _untreated_risk(self, within_min: float) -> float:
+        """Of a low if nothing is eaten. Taken as none unless that curve comes near: only large ones are acted on."""
+        forecast, threshold = self.situation.forecast, self.settings.low_mg_dl
+        if forecast is None or min(_ahead(forecast.untreated, within_min)) > 1.2 * threshold:
+            return 0.0
+        return self._risks.of(forecast, "untreated_low", threshold, within_min) or 0.0
 
-    def risks_unseen_low(self, is_active: bool) -> bool:
-        return (self.low_risk() or 0.0) >= self.ringing.check_p * (0.5 if is_active else 1.0)
+    def _meal_due_s(self, wait_min: float) -> float:
+        """People dose first and log the meal later, and until then the untreated curve dives."""
+        if (forecast := self.situation.forecast) and forecast.daily_carbs_g < rules.LOGS_MEALS_G:
+            wait_min = rules.UNLOGGED_MEAL_WAIT_MIN
+        return self.situation.experience.dosed_s + wait_min * MINUTE_S
 
-    def has_unmatched_dose(self, is_active: bool) -> bool:
-        if (forecast := self.situation.forecast) is None:
+    def _overdue_min(self) -> float:
+        """The age at which the next reading should have come."""
+        usual_s = self.situation.screen.interval_s + self.situation.arrivals.delay_s
+        return min(usual_s / MINUTE_S + rules.OVERDUE_MIN, rules.PRESENT_MIN)
+
+    def _measured(self, kind: str, raised: RaisedAlert | None) -> bool:
+        if (reading := self.reading) is None:
             return False
-        doses = unmatched.unmatched_doses(forecast)
-        if is_active:
-            return doses >= rules.SPENT_SHARE * self.ringing.check_doses
-        has_waited = self.now_s - self.situation.logged_s >= rules.MEAL_WAIT_MIN * MINUTE_S
-        is_large = doses >= self.ringing.check_doses
-        return has_waited and is_large and unmatched.reached_mg_dl(forecast) < self.settings.low_mg_dl
-
-    def _measured(self, kind: str, reading: Event, episode: Episode | None) -> bool:
-        age_min = self.news_age_min if kind == "high" else self.reading_age_min
-        is_spike = reading.kind == "cgm" and reading.time_s == self.situation.screen.spike_s
-        excess = self.excess_mg_dl(kind)
-        if episode is None:
-            return excess > 0 and age_min <= rules.PRESENT_MIN and not (kind == "high" and (is_spike or self.is_stuck))
+        excess, is_repeated_high = self.excess_mg_dl(kind), kind == "high" and reading.kind == "cgm" and self.is_stuck
+        age_min = self.news_age_min if is_repeated_high else self.reading_age_min
+        if raised is None:
+            is_believed = kind != "high" or not (self.is_spike or is_repeated_high)
+            return excess > 0 and age_min <= rules.PRESENT_MIN and is_believed
         if age_min > rules.FORGOTTEN_MIN:
             return False
-        if excess > 0 or is_spike:
+        if excess > 0 or self.is_spike:
             return True
-        is_near = episode.is_flapping or -excess < rules.CLEAR_MG_DL[kind]
-        return is_near and 0 < reading.time_s - episode.beyond_s < rules.CLEAR_MIN * MINUTE_S
+        is_near = raised.is_flapping or -excess < rules.CLEAR_MG_DL[kind]
+        return is_near and 0 < reading.time_s - raised.beyond_s < rules.CLEAR_MIN * MINUTE_S
 
-    def _low_soon(self, is_active: bool) -> bool:
+    def _low_soon(self, raised: RaisedAlert | None) -> str:
+        """Why a low is coming: forecast, fall, dose, or nothing."""
         if (risk := self.low_risk()) is None:
-            return is_active and self.reading_age_min <= rules.FORGOTTEN_MIN
+            return "forecast" if raised and self.reading_age_min <= rules.FORGOTTEN_MIN else ""
         if self.ended_on_a_low():
-            return False
+            return ""
         if self.news_age_min > rules.PRESENT_MIN:
-            return risk >= rules.UNSEEN_LOW_P * (0.8 if is_active else 1.0)
-        return risk >= (self.ringing.clear_p if is_active else self.ringing.raise_p)
+            return "forecast" if risk >= rules.UNSEEN_LOW_P * (0.8 if raised else 1.0) else ""
+        risk = shifted(risk, -self.situation.experience.calibration.threshold_shift)
+        if risk >= self.policy.raise_p and (raised or not self._is_recovering()):
+            return "forecast"
+        if cause := self._untreated_low(raised):
+            return cause
+        return "forecast" if raised and (risk >= self.policy.clear_p or not self._is_fall_over(raised)) else ""
+
+    def _untreated_low(self, raised: RaisedAlert | None) -> str:
+        """Lows that the usual forecast misses, because people usually notice them and eat."""
+        screen, reading = self.situation.screen, self.situation.reading
+        if reading is None or reading.kind != "cgm" or self.now_s < self._meal_due_s(rules.MEAL_WAIT_MIN):
+            return ""
+        trend = screen.trend_mg_dl_per_min if screen.has_trend else 0.0
+        is_overdue = self.news_age_min >= self._overdue_min()
+        if trend <= rules.FALLING_MG_DL_PER_MIN and (is_overdue or self._is_steep_at_night):
+            # Sensors tend to drop out in a steep fall, and no later reading may come to warn from.
+            is_lost = is_overdue and trend <= rules.STEEP_MG_DL_PER_MIN
+            if (
+                self._untreated_risk(rules.LOST_FALL_AHEAD_MIN if is_lost else rules.FALL_AHEAD_MIN)
+                >= self.policy.fall_p
+            ):
+                return "fall"
+        if raised and raised.cause == "dose":
+            return "dose" if self._untreated_risk(rules.DOSE_AHEAD_MIN) >= rules.DOSE_CLEAR_P else ""
+        if screen.trend_mg_dl_per_min > rules.RISING_MG_DL_PER_MIN or self._is_recovering():
+            return ""
+        return "dose" if self._untreated_risk(rules.DOSE_AHEAD_MIN) >= self.policy.dose_p else ""
+
+    def _is_fall_over(self, raised: RaisedAlert) -> bool:
+        """A warning that is called off may be raised again at once, so a lull in the risk is not enough to end it."""
+        if self.reading is None or raised.least_mg_dl is None:
+            return True
+        has_risen = self.reading.value - raised.least_mg_dl >= self.policy.recovered_mg_dl
+        return has_risen or self.now_s - raised.since_s >= self.policy.hold_min * MINUTE_S
+
+    def _is_recovering(self) -> bool:
+        """Just over the threshold and not falling, as after a low: the risk is still high, and is no news."""
+        screen, reading = self.situation.screen, self.reading
+        is_near = (
+            reading is not None
+            and reading.kind == "cgm"
+            and reading.value < self.settings.low_mg_dl + rules.RECOVERING_MG_DL
+        )
+        return is_near and screen.has_trend and screen.trend_mg_dl_per_min > rules.RECOVERING_MG_DL_PER_MIN
 
     def _high_soon(self, is_active: bool) -> bool:
         if self.news_age_min > rules.PRESENT_MIN or self.excess_mg_dl("high") > 0:
+            return False
+        # The chance is under a half unless the curve itself gets there, and that is far quicker to see.
+        forecast, threshold = self.situation.forecast, self.settings.high_mg_dl
+        if not is_active and forecast and max(_ahead(forecast.mean, rules.HIGH_LOOK_AHEAD_MIN)) <= threshold:
             return False
         if (risk := self.high_risk()) is None:
             return is_active
         return risk >= (rules.HIGH_CLEAR_P if is_active else rules.HIGH_RAISE_P)
 
-    def _check_glucose(self, is_active: bool) -> bool:
-        if self.news_age_min <= rules.PRESENT_MIN:
-            return False
-        return self.ended_on_a_low() or self.risks_unseen_low(is_active) or self.has_unmatched_dose(is_active)
+    def _measured_prompt(self, is_high: bool) -> str:
+        if self.has_possible_low():
+            return "possible_low"
+        if self.has_unconfirmed_fingerstick() and not (is_high and self.reading is self.stick):
+            return "unconfirmed"
+        return "ended_low" if self.ended_on_a_low() else ""
+
+    def _forecast_prompt(self, raised: RaisedAlert | None, is_warned: bool) -> str:
+        """Why to measure, when no sensor is reading: forecast, dose, fading (kept raised, not repeated) or nothing."""
+        if (reading := self.situation.reading) is None:
+            return ""
+        is_present = self.news_age_min <= rules.PRESENT_MIN
+        # A meter user is best told at the reading itself, while they are awake and have the meter in their hand.
+        has_sensor = reading.kind == "cgm" or self.now_s - self.sensor_s <= rules.PRESENT_MIN * MINUTE_S
+        if is_present and (has_sensor or is_warned):
+            return ""
+        if (risk := self.unseen_low_risk() or 0.0) >= self.policy.check_p:
+            return "forecast"
+        is_new_reading = raised is None or reading.time_s > (raised.spoke_s or raised.since_s)
+        if not is_present and self.now_s >= self._meal_due_s(rules.PRESENT_MIN):
+            dose_risk = self._untreated_risk(rules.CHECK_DOSE_AHEAD_MIN)
+            if dose_risk >= self.policy.check_dose_p:
+                return "dose"
+            if dose_risk >= rules.DOSE_CLEAR_P and not is_new_reading:
+                return "fading"
+        return "fading" if not is_new_reading and risk >= self.policy.check_p / 2 else ""
+
+    def _dose_question(self) -> str:
+        question = self.situation.arrivals.question
+        return question.text if question and self.now_s - question.time_s < rules.QUESTION_MIN * MINUTE_S else ""
+
+
+def _ahead(curve: Floats, within_min: float) -> list[float]:
+    values: list[float] = curve[: int(within_min // STEP_MIN) + 1].tolist()
+    return values

@@ -3,10 +3,11 @@
 import secrets
 from typing import Any
 
+from glycast.core.alerts.policy import SENSOR_OFF
 from glycast.errors import GlycastError
-from glycast.gateway.plugin import Host
-from glycast.gateway.requests import DEFAULT_SNOOZE_MIN
-from glycast.integrations.home_assistant.discovery import amounts
+from glycast.gateway.plugins.interface import Host
+from glycast.gateway.requests import DEFAULT_SENSOR_OFF_MIN, DEFAULT_SNOOZE_MIN
+from glycast.integrations.home_assistant.discovery import LONG_SENSOR_OFF, amounts
 from glycast.parsing import parse_number, plain_number
 from glycast.settings import PersonSettings
 from glycast.times import MINUTE_S, clock_time, format_time
@@ -16,6 +17,8 @@ _LONGEST_STATE = 255  # Home Assistant's limit
 
 
 class Controls:
+    """Carries out what is typed and pressed, and remembers the amounts in between."""
+
     def __init__(self, host: Host, person: PersonSettings) -> None:
         self._host, self._person, self._amounts = host, person.name, amounts(person.unit)
         self._typed: dict[str, tuple[float, float]] = {}  # by kind: the amount, and when it came
@@ -28,8 +31,12 @@ class Controls:
         try:
             if control in self._amounts:
                 self._type(control, payload)
+            elif control == SENSOR_OFF and payload in (b"ON", b"OFF"):
+                self._set_sensor_off("two hours", DEFAULT_SENSOR_OFF_MIN if payload == b"ON" else 0)
             elif payload != b"PRESS":
-                raise GlycastError("a button sends PRESS, and a box a number")
+                raise GlycastError("a button sends PRESS, a switch ON or OFF, and a box a number")
+            elif control in LONG_SENSOR_OFF:
+                self._set_sensor_off(*LONG_SENSOR_OFF[control])
             elif control in ("snooze", "end_snooze"):
                 self._snooze(is_ending=control == "end_snooze")
             elif (kind := control.removeprefix("log_")) in self._amounts:
@@ -70,6 +77,10 @@ class Controls:
         for kind in kinds:
             self._host.snooze(self._person, kind, 0 if is_ending else DEFAULT_SNOOZE_MIN)
         self._report(f"{'Ended the snooze of' if is_ending else 'Snoozed'} {', '.join(kinds)}")
+
+    def _set_sensor_off(self, span: str, minutes: float) -> None:
+        self._host.snooze(self._person, SENSOR_OFF, minutes)
+        self._report(f"Sensor off for {span}, or until it reads again" if minutes else "Watching for the sensor again")
 
     def _report(self, text: str) -> None:
         when = clock_time(self._host.now_s(), self._host.zone(self._person))

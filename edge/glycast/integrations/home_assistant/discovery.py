@@ -5,8 +5,10 @@ import re
 from typing import Any, NamedTuple
 
 from glycast import __version__
+from glycast.core.alerts.policy import SENSOR_OFF
 from glycast.core.alerts.wording import TITLES
 from glycast.core.payloads import person_topic, status_topic
+from glycast.gateway.alert_test import REQUEST, TEST_KIND
 from glycast.gateway.requests import DEFAULT_SNOOZE_MIN
 from glycast.settings import ALERT_KINDS, PersonSettings
 from glycast.units import MMOL_L
@@ -14,6 +16,8 @@ from glycast.units import MMOL_L
 HORIZONS_MIN = (30, 60, 120)
 RESEND_S = 60
 EXPIRE_S = 150  # two resendings missed
+# Buttons for longer than the switch's two hours: their keys, names and minutes.
+LONG_SENSOR_OFF = {"sensor_off_day": ("a day", 1440), "sensor_off_two_weeks": ("two weeks", 14 * 1440)}
 
 # A cleared alert must not look like one that rings, to an automation that waits for its kind.
 _ALERT_EVENT = (
@@ -25,6 +29,8 @@ Entity = dict[str, Any]
 
 
 class Amount(NamedTuple):
+    """The box in which one kind of event is typed."""
+
     title: str
     unit: str
     least: float
@@ -80,7 +86,7 @@ def _shown(person: str, platform: str, key: str, name: str, **options: Any) -> E
     if options.pop("attributes", False):
         entity["json_attributes_topic"] = state_topic(person)
         entity["json_attributes_template"] = f"{{{{ value_json.attributes.{key} | tojson }}}}"
-    return entity | ({} if platform == "number" else {"expire_after": EXPIRE_S}) | options
+    return entity | ({} if platform in ("number", "switch") else {"expire_after": EXPIRE_S}) | options
 
 
 def _sensors(person: PersonSettings) -> dict[str, Entity]:
@@ -95,6 +101,9 @@ def _sensors(person: PersonSettings) -> dict[str, Entity]:
         "glucose": ("Glucose", glucose | {"state_class": "measurement"}),
         "last_reading": ("Last reading", {"device_class": "timestamp"}),
         **{f"forecast_{minutes}": (f"Forecast {minutes} min", glucose) for minutes in HORIZONS_MIN},
+        **{f"untreated_{minutes}": (f"If untreated, {minutes} min", glucose) for minutes in HORIZONS_MIN},
+        "untreated_lowest": ("If untreated, lowest", glucose),
+        "low_expected": ("If untreated, low at", {"device_class": "timestamp", "icon": "mdi:clock-alert-outline"}),
         "low_risk": ("Risk of a low", risk),
         "night_risk": ("Risk of a low tonight", risk | {"attributes": True}),
         "last_action": ("Last action", {"icon": "mdi:notebook-check-outline"}),
@@ -111,7 +120,7 @@ def _alerts(person: str) -> dict[str, Entity]:
         "name": "Alert",
         "state_topic": person_topic(person, "alert"),
         "qos": 1,
-        "event_types": [*ALERT_KINDS, "cleared"],
+        "event_types": [*ALERT_KINDS, "cleared", TEST_KIND],
         "value_template": _ALERT_EVENT,
     }
     return entities
@@ -125,6 +134,16 @@ def _controls(person: PersonSettings) -> dict[str, Entity]:
 
     entities = button("snooze", f"Snooze {DEFAULT_SNOOZE_MIN} min", "mdi:bell-sleep")
     entities |= button("end_snooze", "End snooze", "mdi:bell-ring")
+    switch = {"icon": "mdi:access-point-off", "command_topic": command_topic(person.name, SENSOR_OFF)}
+    entities[SENSOR_OFF] = _shown(person.name, "switch", SENSOR_OFF, "Sensor off for now", attributes=True, **switch)
+    for key, (span, _) in LONG_SENSOR_OFF.items():
+        entities |= button(key, f"Sensor off for {span}", "mdi:access-point-off")
+    entities |= button("test_alert", "Test alert", "mdi:bell-check")
+    entities["test_alert"] |= {
+        "command_topic": person_topic(person.name, REQUEST),
+        "command_template": "{{ {'id': now().strftime('%Y%m%d%H%M%S')} | tojson }}",
+        "entity_category": "diagnostic",
+    }
     for kind, amount in amounts(person.unit).items():
         box = {"mode": "box", "min": amount.least, "max": amount.most, "step": amount.step, "icon": amount.icon}
         box |= {"unit_of_measurement": amount.unit, "command_topic": command_topic(person.name, kind)}

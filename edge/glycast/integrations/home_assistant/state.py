@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from glycast.core.alerts.policy import SENSOR_OFF
 from glycast.events import Event
 from glycast.integrations.home_assistant.discovery import HORIZONS_MIN
 from glycast.settings import ALERT_KINDS
@@ -10,6 +11,13 @@ from glycast.times import MINUTE_S, format_time, parse_time
 from glycast.units import from_mg_dl
 
 RISK_MIN = 60  # the risk is that of the likeliest moment within this time
+_CURVE_FIELDS = {
+    "forecast": ("mean", "lower", "upper"),
+    "untreated": ("untreated", "untreated_lower", "untreated_upper"),
+}
+_HORIZON_KEYS = {
+    f"{name}_{minutes}": (fields, minutes) for name, fields in _CURVE_FIELDS.items() for minutes in HORIZONS_MIN
+}
 
 Payload = Mapping[str, Any]
 Values = dict[str, tuple[Any, dict[str, Any]]]  # by entity: its value and its attributes
@@ -35,15 +43,24 @@ def _unexpired(curve: Payload | None, now_s: float) -> Payload | None:
 
 
 def _forecasts(forecast: Payload | None, now_s: float) -> Values:
+    values: Values = dict.fromkeys((*_HORIZON_KEYS, "untreated_lowest", "low_expected", "low_risk"), (None, {}))
     if forecast is None:
-        return {key: (None, {}) for key in (*(f"forecast_{minutes}" for minutes in HORIZONS_MIN), "low_risk")}
-    step_min = forecast["step_min"]
+        return values
+    step_min, start_s = forecast["step_min"], parse_time(forecast["time"])
     # The minutes count from now, not from when the forecast was made.
-    now = max(round((now_s - parse_time(forecast["time"])) / MINUTE_S / step_min), 0)
-    values: Values = {"low_risk": (round(100 * max(forecast["p_low"][now : now + RISK_MIN // step_min + 1])), {})}
-    for minutes in HORIZONS_MIN:
-        mean, lower, upper = (forecast[name][now + minutes // step_min] for name in ("mean", "lower", "upper"))
-        values[f"forecast_{minutes}"] = (mean, {"lower": lower, "upper": upper})
+    now = max(round((now_s - start_s) / MINUTE_S / step_min), 0)
+    for key, (fields, minutes) in _HORIZON_KEYS.items():
+        middle, lower, upper = (forecast[field][now + minutes // step_min] for field in fields)
+        values[key] = (middle, {"lower": lower, "upper": upper})
+    curve = forecast["untreated"]
+    lowest = min(range(now, len(curve)), key=curve.__getitem__)
+    whole_curve = {"time": forecast["time"], "step_min": step_min, "curve": curve}
+    values["untreated_lowest"] = (
+        curve[lowest],
+        {"at": format_time(start_s + lowest * step_min * MINUTE_S)} | whole_curve,
+    )
+    values["low_expected"] = (forecast["untreated_low_at"], {})
+    values["low_risk"] = (round(100 * max(forecast["p_low"][now : now + RISK_MIN // step_min + 1])), {})
     return values
 
 
@@ -56,6 +73,8 @@ def _night(outlook: Payload | None) -> tuple[Any, dict[str, Any]]:
 
 def _alerts(alerts: Payload | None) -> Values:
     values: Values = dict.fromkeys(ALERT_KINDS, ("OFF" if alerts else None, {}))
+    until = alerts["sensor_off_until"] if alerts else None
+    values[SENSOR_OFF] = ("ON" if until else "OFF", {"until": until})
     for alert in alerts["active"] if alerts else ():
         values[alert["kind"]] = ("ON", {name: alert[name] for name in ("message", "since", "snoozed_until")})
     return values

@@ -1,19 +1,19 @@
 """What a mapped payload means. Only the value and the time are taken: a bridge's message may hold a serial number."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from typing import Any
 
 from glycast.errors import GlycastError
-from glycast.events import INPUT_KINDS, READING_KINDS
-from glycast.feeds.moments import read_moment
-from glycast.feeds.nightscout.entries import is_entry, read_entry
-from glycast.feeds.nightscout.treatments import is_treatment, read_amounts
-from glycast.feeds.record import Record
-from glycast.parsing import MAX_PAYLOAD_EVENTS, parse_event, parse_json, payload_items
-from glycast.settings import Table
+from glycast.events import EVENT_KINDS, READING_KINDS
+from glycast.integrations.common.raw_event import RawEvent
+from glycast.integrations.common.timestamps import read_moment
+from glycast.integrations.nightscout.entries import is_entry, read_entry
+from glycast.integrations.nightscout.treatments import is_treatment, read_amounts
+from glycast.parsing import MAX_PAYLOAD_EVENTS, MAX_STEPS_MINUTES, parse_event, parse_json, payload_items
+from glycast.settings import SettingsSection
 from glycast.units import MG_DL, MMOL_L
 from glycast.zones import find_zone
 
@@ -22,40 +22,42 @@ MAX_TEXT_BYTES = 1000
 
 
 @dataclass(frozen=True)
-class Meaning:
+class ValueKind:
     """The kind of event that a topic's values are."""
 
     kind: str
     unit: str
     detail: str
+    minutes: float | None  # over which steps were counted
 
     @classmethod
-    def from_table(cls, table: Table) -> "Meaning":
-        kind = table.choice("kind", READING_KINDS + INPUT_KINDS, "cgm")
-        meaning = cls(kind, table.text("unit", ""), table.text("detail", ""))
-        if kind in READING_KINDS and not meaning.unit:
+    def from_table(cls, table: SettingsSection) -> "ValueKind":
+        kind = table.choice("kind", EVENT_KINDS, "cgm")
+        minutes = table.number("minutes", None, 1, MAX_STEPS_MINUTES) if kind == "steps" else None
+        value_kind = cls(kind, table.text("unit", ""), table.text("detail", ""), minutes)
+        if kind in READING_KINDS and not value_kind.unit:
             raise table.error("unit", f'is missing; a number does not say whether it is "{MG_DL}" or "{MMOL_L}"')
         try:
-            parse_event(meaning.record(1e9, "low" if kind in READING_KINDS else 1).fields())
+            parse_event(value_kind.record(1e9, "low" if kind in READING_KINDS else 1).fields())
         except GlycastError as error:
             raise table.error("unit", f"or detail is wrong: {error}") from None
-        return meaning
+        return value_kind
 
-    def record(self, time_s: float, value: Any) -> Record:
+    def record(self, time_s: float, value: Any) -> RawEvent:
         if isinstance(value, dict | list):
             raise GlycastError("the value is a JSON object or list; make the path longer")
-        return Record(0, time_s, self.kind, value, self.unit, self.detail)
+        return RawEvent(0, time_s, self.kind, value, self.unit, self.detail, self.minutes)
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeFormat:
     """How a topic writes its times."""
 
     pattern: str | None
     zone: tzinfo | None
 
     @classmethod
-    def from_table(cls, table: Table) -> "Clock":
+    def from_table(cls, table: SettingsSection) -> "TimeFormat":
         pattern, name = table.text("time_format", None), table.text("timezone", None)
         try:
             if pattern and datetime.strptime(datetime.now(find_zone("UTC")).strftime(pattern), pattern).year == 1900:  # noqa: DTZ007
@@ -85,20 +87,21 @@ class Clock:
         return second_s if first_s < second_s <= now_s + 120 else first_s
 
 
-Parser = Callable[[bytes, Callable[[Any], float]], list[Record | GlycastError]]  # given the means to read a time
+# Given a payload and the means to read a time. A long list is read item by item, as its results are asked for.
+Parser = Callable[[bytes, Callable[[Any], float]], Iterable[RawEvent | GlycastError]]
 
 
 def bare_text(payload: bytes) -> str:
     return payload[:MAX_TEXT_BYTES].decode("utf-8-sig", errors="replace").strip().strip('"')
 
 
-def number_parser(table: Table) -> Parser:
-    meaning = Meaning.from_table(table)
-    return lambda payload, _: [meaning.record(UNTIMED, bare_text(payload))]
+def number_parser(table: SettingsSection) -> Parser:
+    value_kind = ValueKind.from_table(table)
+    return lambda payload, _: [value_kind.record(UNTIMED, bare_text(payload))]
 
 
-def nightscout_parser(_: Table) -> Parser:
-    def read(item: Any) -> list[Record]:
+def nightscout_parser(_: SettingsSection) -> Parser:
+    def read(item: Any) -> list[RawEvent]:
         if isinstance(item, dict) and is_treatment(item):
             return [] if item.get("isValid") is False else read_amounts(0, item)
         if isinstance(item, dict) and is_entry(item):
@@ -108,15 +111,15 @@ def nightscout_parser(_: Table) -> Parser:
     return lambda payload, _: _each(payload_items(payload), read)
 
 
-def json_parser(table: Table) -> Parser:
-    meaning, separator = Meaning.from_table(table), table.text("separator", "")
+def json_parser(table: SettingsSection) -> Parser:
+    value_kind, separator = ValueKind.from_table(table), table.text("separator", "")
     value_path, time_path, items_path = table.required_text("value"), table.text("time", ""), table.text("each", None)
     if items_path is not None and not time_path:
         raise table.error("time", "is missing; the items of a list need their own times")
 
-    def parse(payload: bytes, read_time: Callable[[Any], float]) -> list[Record | GlycastError]:
-        def read(item: Any) -> list[Record]:
-            return [meaning.record(read_time(_at(item, time_path)) if time_path else UNTIMED, _at(item, value_path))]
+    def parse(payload: bytes, read_time: Callable[[Any], float]) -> Iterator[RawEvent | GlycastError]:
+        def read(item: Any) -> list[RawEvent]:
+            return [value_kind.record(read_time(_at(item, time_path)) if time_path else UNTIMED, _at(item, value_path))]
 
         body = bare_text(payload).split(separator) if separator else parse_json(payload)
         items = [body] if items_path is None else _at(body, items_path)
@@ -127,14 +130,12 @@ def json_parser(table: Table) -> Parser:
     return parse
 
 
-def _each(items: list[Any], read: Callable[[Any], list[Record]]) -> list[Record | GlycastError]:
-    results: list[Record | GlycastError] = []
+def _each(items: list[Any], read: Callable[[Any], list[RawEvent]]) -> Iterator[RawEvent | GlycastError]:
     for item in items:
         try:
-            results += read(item)
+            yield from read(item)
         except GlycastError as error:
-            results.append(error)
-    return results
+            yield error
 
 
 def _at(body: Any, path: str) -> Any:
@@ -147,7 +148,7 @@ def _at(body: Any, path: str) -> Any:
     return body
 
 
-PARSERS: dict[str, Callable[[Table], Parser]] = {
+PARSERS: dict[str, Callable[[SettingsSection], Parser]] = {
     "number": number_parser,
     "nightscout": nightscout_parser,
     "json": json_parser,

@@ -1,5 +1,1 @@
-"""Follows a Nightscout site: [nightscout] in the settings."""
-
-from glycast.integrations.nightscout.follower import Follower
-
-__all__ = ["Follower"]
+"""Nightscout: its documents, its REST API (version 1), and the plug-in that follows a site."""

@@ -1,82 +1,47 @@
-"""When to ask the site, how far back, and how long to wait after trouble."""
-
-import logging
-import threading
+"""The [nightscout] table: when to ask the site, and how far back."""
 
 from glycast.errors import GlycastError
-from glycast.feeds.nightscout.client import TIMEOUT_S, Site, SiteUnavailable
-from glycast.feeds.whose import fed_person
-from glycast.gateway.plugin import Host, Plugin
-from glycast.integrations.nightscout.mirror import SWEEP_S, Mirror
-from glycast.settings import Settings, Table
-from glycast.times import DAY_S, HOUR_S, MINUTE_S
+from glycast.gateway.plugins.interface import Host
+from glycast.integrations.common.http_client import TIMEOUT_S
+from glycast.integrations.common.person import only_feed_person
+from glycast.integrations.common.polling import PollingFeed
+from glycast.integrations.nightscout.client import Site
+from glycast.integrations.nightscout.mirror import FOLLOWED_S, SWEEP_S, Mirror
+from glycast.settings import Settings, SettingsSection
+from glycast.times import DAY_S, HOUR_S
 
 RECENT_S = 3 * HOUR_S
 SWEEP_EVERY_POLLS = 15
-LONGEST_WAIT_S = 5 * MINUTE_S
-LONGEST_ASKED_WAIT_S = 15 * MINUTE_S
-
-log = logging.getLogger(__name__)
+WHOLE_EVERY_POLLS = 24 * SWEEP_EVERY_POLLS
 
 
-def wait_s(poll_s: float, failures: int, asked_s: float = 0.0) -> float:
-    """Doubles with each failure, but stays short: while glycast waits, nobody is warned of a low."""
-    doubled_s = min(poll_s * 2 ** min(max(failures - 1, 0), 10), max(LONGEST_WAIT_S, poll_s))
-    return max(doubled_s, min(asked_s, LONGEST_ASKED_WAIT_S))
+class Follower(PollingFeed):
+    """Follows one site for one person."""
 
-
-class Follower(Plugin):
-    def __init__(self, table: Table, settings: Settings) -> None:
-        address, self.person = table.required_text("url"), fed_person(table, settings)
+    def __init__(self, table: SettingsSection, settings: Settings) -> None:
+        address = table.required_text("url")
         if "token=" in address:
             raise table.error("url", "holds the token; leave it out, and use token_file or token_env")
-        others = (other for other in settings.plugins.get("nightscout", ()) if other is not table)
-        if any(fed_person(other, settings) == self.person for other in others):
-            raise table.error("person", "already follows another site; a person can follow one")
+        second_site = "already follows another site; a person can follow one"
+        self.person = only_feed_person(table, settings, "nightscout", second_site)
         token, timeout_s = table.secret("token"), table.number("timeout_s", TIMEOUT_S, 1, 300, "seconds")
         try:
             self.site = Site(address, token and token.strip(), timeout_s)
         except GlycastError as error:
             raise table.error("url", f"is wrong: {error}") from None
-        self._poll_s = table.number("poll_s", 60.0, 1, 900, "seconds")
+        super().__init__(f"Nightscout at {self.site.name}", table.number("poll_s", 60.0, 1, 900, "seconds"))
         self._backfill_s = table.number("backfill_days", 7.0, 0, 90, "days") * DAY_S
-        self._problem: str | None = None
-        self._stopping = threading.Event()
+        self._mirror: Mirror | None = None
+        self._complete_s = 0.0  # everything up to this time has been fetched
+        self._polls = 0
 
-    def start(self, host: Host) -> None:
-        threading.Thread(target=self._follow, args=(host,), name="nightscout", daemon=True).start()
-
-    def problems(self) -> list[str]:
-        return [self._problem] if self._problem else []
-
-    def stop(self) -> None:
-        self._stopping.set()
-
-    def _follow(self, host: Host) -> None:
-        mirror = Mirror(self.site, host, self.person)
-        complete_s = 0.0  # everything up to this time has been fetched
-        polls = failures = 0
-        while not self._stopping.is_set():
-            asked_s = 0.0
-            try:
-                now_s = host.now_s()
-                is_behind = abs(now_s - complete_s) > RECENT_S / 2
-                # The present comes first, so that a slow backfill delays no alert.
-                mirror.refresh(SWEEP_S if is_behind or polls % SWEEP_EVERY_POLLS == 0 else RECENT_S)
-                if (gap_s := min(now_s - complete_s + RECENT_S, self._backfill_s)) > SWEEP_S:
-                    mirror.refresh(gap_s)
-                if self._problem:
-                    log.info("Nightscout at %s answers again", self.site.name)
-                complete_s, polls, failures, self._problem = now_s, polls + 1, 0, None
-            except Exception as error:  # this thread is the person's only source of readings, so it must go on
-                if self._stopping.is_set():
-                    return
-                failures += 1
-                asked_s = error.retry_after_s if isinstance(error, SiteUnavailable) else 0.0
-                # Only glycast's own messages are known to be free of the token.
-                is_ours = isinstance(error, GlycastError)
-                problem = str(error) if is_ours else f"following {self.site.name} failed: {type(error).__name__}"
-                if problem != self._problem:
-                    log.warning("%s; trying again", problem)
-                self._problem = problem
-            self._stopping.wait(wait_s(self._poll_s, failures, asked_s))
+    def poll(self, host: Host) -> None:
+        now_s, followed_s = host.now_s(), min(self._backfill_s, FOLLOWED_S)
+        self._mirror = self._mirror or Mirror(self.site, host, self.person, followed_s)
+        is_behind = abs(now_s - self._complete_s) > RECENT_S / 2
+        # The present comes first, so that a slow backfill delays no alert.
+        self._mirror.refresh(SWEEP_S if is_behind or self._polls % SWEEP_EVERY_POLLS == 0 else RECENT_S)
+        gap_s = min(now_s - self._complete_s + RECENT_S, self._backfill_s)
+        if (back_s := max(gap_s, followed_s if self._polls % WHOLE_EVERY_POLLS == 0 else 0.0)) > SWEEP_S:
+            self._mirror.refresh(back_s)
+        self._complete_s, self._polls = now_s, self._polls + 1

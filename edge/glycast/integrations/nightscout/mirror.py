@@ -1,72 +1,101 @@
-"""Keeps the gateway's copy of a site's last hours equal to the site's own.
+"""Keeps the gateway's copy of a site's last days equal to the site's own.
 
 The API cannot list what changed, so a span is fetched whole and compared: that finds backfill, edits and deletions.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
+from functools import partial
+from itertools import count
 
-from glycast.errors import GlycastError
-from glycast.feeds.nightscout.client import Document, Site
-from glycast.feeds.nightscout.entries import read_entry
-from glycast.feeds.nightscout.therapy import read_therapy
-from glycast.feeds.nightscout.treatments import ID_PREFIX, document_id, treatment_time_s
-from glycast.feeds.record import Record
-from glycast.gateway.plugin import Host
+from glycast.errors import GlycastError, NotStoredError
+from glycast.events import Event
+from glycast.gateway.plugins.interface import Host
+from glycast.integrations.common.journal_copy import JournalCopy
+from glycast.integrations.common.raw_event import RawEvent
+from glycast.integrations.nightscout.client import Document, Site
+from glycast.integrations.nightscout.entries import ENTRY_SUFFIX, is_entry_id, read_entry
+from glycast.integrations.nightscout.losses import SiteLosses, count_documents
+from glycast.integrations.nightscout.therapy import (
+    TWO_UPLOADERS_S,
+    ProfileWatch,
+    TherapyDocument,
+    combine,
+    read_document,
+)
+from glycast.integrations.nightscout.treatments import ID_PREFIX, document_id
 from glycast.times import DAY_S, HOUR_S
 
-SWEEP_S = 48 * HOUR_S  # edits and deletions are followed this far back; a site may prune what is older
+SWEEP_S = 48 * HOUR_S  # a site keeps at least this much; what is older it may have pruned
+FOLLOWED_S = 7 * DAY_S  # edits and deletions are followed this far back
 LEAD_IN_S = DAY_S  # an extended bolus or a suspension that began this long before a span still acts in it
 AHEAD_S = 23 * HOUR_S  # planned meals, and readings from a wrong clock, which the gateway should hear of
-BATCH = 5000
-MOST_TIDIED = 20
-ENTRY_SUFFIX = ":entry"
-
-Fetch = Callable[[float, float], list[Record]]  # the span's start and the present
+USUAL_PROFILE_COUNT = 50
+MOST_COMPLAINTS = 10_000
 
 
 class Mirror:
-    def __init__(self, site: Site, host: Host, person: str) -> None:
-        self._site, self._host, self._person = site, host, person
-        self._treatments: list[tuple[float, Document]] = []
-        self._background: list[Document] = []  # profiles, and the switches from before the treatments
-        self._sent: dict[str, tuple[Record, bool]] = {}  # and whether it was still to come
+    """One person's copy of one site."""
+
+    def __init__(self, site: Site, host: Host, person: str, followed_s: float = FOLLOWED_S) -> None:
+        self._site, self._host, self._person, self._followed_s = site, host, person, max(followed_s, SWEEP_S)
+        self._copy = JournalCopy(host, person, ID_PREFIX)
+        self._treatments: list[TherapyDocument] = []
+        self._background: list[TherapyDocument] = []  # profiles, and the switches from before the treatments
+        self._profile_watch = ProfileWatch(partial(host.use_profile, person))
+        self._origins = count()
         self._complaints: set[str] = set()
-        self._newest_entry_s = 0.0
+        self._losses = SiteLosses(self._copy.state)
 
     def refresh(self, back_s: float) -> None:
         now_s = self._host.now_s()
-        self._mirror(self._fetch_entries, now_s - back_s, now_s, of_entries=True)
-        self._mirror(self._fetch_therapy, now_s - back_s, now_s, of_entries=False)
-        self._sent = {key: sent for key, sent in self._sent.items() if sent[0].time_s >= now_s - SWEEP_S - HOUR_S}
-        self._treatments = [item for item in self._treatments if item[0] >= now_s - SWEEP_S - LEAD_IN_S]
+        start_s, is_whole = now_s - back_s, back_s >= self._followed_s
+        # Readings go in at once: trouble with the treatments must not hold up an alert.
+        entries = self._fetch_entries(start_s, now_s)
+        of_entries = self._copy.compare(entries, start_s, is_covered=is_entry_id)
+        self._apply(of_entries.changed)
+        therapy = self._fetch_therapy(start_s, now_s)
+        of_therapy = self._copy.compare(therapy, start_s, is_covered=lambda key: not is_entry_id(key))
+        missing = of_entries.missing | of_therapy.missing
+        is_lost = self._losses.covers
+        if not is_whole and count_documents(key for key, event in missing.items() if not is_lost(key, event.time_s)):
+            # An edit may have moved the record out of the span, and a loss is told from a tidying by its size.
+            return self.refresh(self._followed_s)
+        if is_whole:
+            missing = self._without_pruned(missing, entries, now_s)
+            if self._losses.review(missing, [*entries, *therapy], has_profile=bool(self._background)):
+                reason = f"Nightscout at {self._site.name} has lost most of its records; glycast keeps its own copy"
+                self._host.reject(self._person, reason)
+        withdrawn = [
+            key
+            for key, event in missing.items()
+            if not is_lost(key, event.time_s) or _is_repeated(event, of_therapy.changed)
+        ]
+        # A lost span keeps its basal too, which the site could now give only without its temporary rates.
+        changed = [
+            one for one in of_therapy.changed if one.kind != "basal_rate" or not is_lost(one.id or "", one.time_s)
+        ]
+        self._apply(changed, withdrawn)
+        self._profile_watch.review(self._background + self._treatments, now_s)
+        self._treatments = [one for one in self._treatments if one.time_s >= now_s - self._followed_s - LEAD_IN_S]
 
-    def _mirror(self, fetch: Fetch, start_s: float, now_s: float, of_entries: bool) -> None:
-        records = fetch(start_s, now_s)
-        gone = self._gone(records, max(start_s, now_s - SWEEP_S), of_entries)
-        if any(not key.startswith(f"{ID_PREFIX}basal:") for key in gone):
-            # A deletion is final. Ask again, and further back: an edit may have moved the record out of the span.
-            records = fetch(min(start_s, now_s - SWEEP_S) - DAY_S, now_s)
-            gone = self._gone(records, now_s - SWEEP_S, of_entries)
-        is_empty = not records and (of_entries or self._newest_entry_s < now_s - SWEEP_S)
-        if is_empty or len(gone) > max(len(records), MOST_TIDIED):
-            gone = []  # a site that has lost most of its records is new or broken; no person deleted them
-        states = {record.id or "": (record, record.time_s > now_s) for record in records}
-        changed = [key for key, state in states.items() if self._sent.get(key) != state]
-        changed.sort(key=lambda key: states[key][0].time_s)
-        items = [{"id": key, "deleted": True} for key in gone] + [states[key][0].fields() for key in changed]
-        for first in range(0, len(items), BATCH):
-            self._host.submit(self._person, items[first : first + BATCH])
-        self._sent |= states
+    def _apply(self, records: Sequence[RawEvent], withdrawn: Collection[str] = ()) -> None:
+        with suppress(NotStoredError):  # the gateway reports a full disk itself, and goes on from memory
+            self._copy.apply(records, withdrawn)
 
-    def _gone(self, records: list[Record], start_s: float, of_entries: bool) -> list[str]:
-        listed = {record.id for record in records}
-        # A second in, as the site's query is only as exact as a millisecond.
-        keys = (event.id or "" for event in self._host.events(self._person, start_s + 1))
-        ours = (key for key in keys if key.startswith(ID_PREFIX) and key.endswith(ENTRY_SUFFIX) == of_entries)
-        return [key for key in ours if key not in listed]
+    def _without_pruned(self, missing: dict[str, Event], entries: Sequence[RawEvent], now_s: float) -> dict[str, Event]:
+        """An old record was deleted, and not pruned, only if the site still has an older one in that collection."""
+        entries_from_s = min([now_s - SWEEP_S, *(record.time_s for record in entries)])
+        treatments_from_s = min([now_s - SWEEP_S, *(one.time_s for one in self._treatments)])
+        deleted = {}
+        for key, event in missing.items():
+            is_scheduled = event.kind == "basal_rate" and event.minutes is None  # the profile's, and so never pruned
+            from_s = 0.0 if is_scheduled else entries_from_s if is_entry_id(key) else treatments_from_s
+            if event.time_s >= max(from_s, now_s - self._followed_s):
+                deleted[key] = event
+        return deleted
 
-    def _fetch_entries(self, start_s: float, now_s: float) -> list[Record]:
+    def _fetch_entries(self, start_s: float, now_s: float) -> list[RawEvent]:
         records = []
         for document in self._site.entries(start_s, now_s + AHEAD_S):
             try:
@@ -75,39 +104,54 @@ class Mirror:
                     records.append(record._replace(id=f"{ID_PREFIX}{key}{ENTRY_SUFFIX}"))
             except GlycastError as error:
                 self._complain("entry", document, str(error))
-        if records or start_s <= now_s - SWEEP_S:
-            self._newest_entry_s = max((record.time_s for record in records), default=0.0)
         return records
 
-    def _fetch_therapy(self, start_s: float, now_s: float) -> list[Record]:
+    def _fetch_therapy(self, start_s: float, now_s: float) -> list[RawEvent]:
         is_sweep = start_s <= now_s - SWEEP_S
         from_s = start_s - LEAD_IN_S if is_sweep else start_s
         fetched = list(self._site.treatments(from_s, now_s + AHEAD_S))
+        keys = {document_id(document) for document in fetched}
+        older = [one for one in self._treatments if one.time_s < from_s and one.key not in keys]
         if is_sweep:
-            self._background = self._site.switches(from_s) + self._site.profiles(50)
-        keys = {document_id(document) for document in fetched} - {None}
-        older = [item for item in self._treatments if item[0] < from_s and document_id(item[1]) not in keys]
-        self._treatments = older + list(_timed(fetched))
-        documents = self._background + [document for _, document in self._treatments]
+            self._background = self._read(self._site.switches(from_s)) + self._fetch_profiles(from_s)
+            older = [one for one in older if not one.switch]  # the background now has those
+        self._treatments = older + self._read(fetched)
         # From a whole day, so that the schedule's first record does not move with each poll.
         laid_from_s = (start_s - LEAD_IN_S) // DAY_S * DAY_S
-        harvest = read_therapy(enumerate(documents), laid_from_s, now_s, self._host.zone(self._person))
-        for position, reason in harvest.skipped:
-            self._complain("treatment", documents[position], reason)
+        background = [one for one in self._background if one.profile or one.key not in keys]
+        result = combine(background + self._treatments, laid_from_s, now_s, self._host.zone(self._person))
         return [
             record._replace(origin=0, id=record.id or f"{ID_PREFIX}{record.kind}:{record.time_s:.3f}")
-            for record in harvest.records
+            for record in result.records
             if start_s <= record.time_s <= now_s + AHEAD_S
         ]
 
+    def _fetch_profiles(self, from_s: float) -> list[TherapyDocument]:
+        profiles = self._read(self._site.profiles(USUAL_PROFILE_COUNT))
+        # Loop saves a profile at each override, so the usual count may not reach back far enough.
+        if len(profiles) == USUAL_PROFILE_COUNT and min(one.time_s for one in profiles) > from_s:
+            return self._read(self._site.profiles())
+        return profiles
+
+    def _read(self, documents: Iterable[Document]) -> list[TherapyDocument]:
+        understood = []
+        for document in documents:
+            try:
+                understood.append(read_document(next(self._origins), document))
+            except GlycastError as error:
+                self._complain("treatment", document, str(error))
+        return understood
+
     def _complain(self, what: str, document: Document, reason: str) -> None:
         complaint = f"Nightscout's {what} {document_id(document) or 'without an id'} was not taken: {reason}"
-        if complaint not in self._complaints and len(self._complaints) < 10_000:
+        if complaint not in self._complaints and len(self._complaints) < MOST_COMPLAINTS:
             self._complaints.add(complaint)
             self._host.reject(self._person, complaint)
 
 
-def _timed(documents: Iterable[Document]) -> Iterable[tuple[float, Document]]:
-    for document in documents:
-        with suppress(GlycastError):
-            yield treatment_time_s(document), document
+def _is_repeated(event: Event, arrivals: Sequence[RawEvent]) -> bool:
+    """Whether a lost dose or meal was uploaded anew under another id. The core counts a reading once by itself."""
+    return event.kind not in ("cgm", "basal_rate") and any(
+        (record.kind, record.value) == (event.kind, event.value) and abs(record.time_s - event.time_s) < TWO_UPLOADERS_S
+        for record in arrivals
+    )

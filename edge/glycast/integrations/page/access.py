@@ -11,54 +11,52 @@ import os
 import secrets
 import threading
 import time
-from email.message import Message as Headers
+from collections.abc import Mapping
 from http import HTTPStatus
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from glycast.errors import GlycastError
-from glycast.gateway.allowance import Allowance
+from glycast.gateway.token_bucket import TokenBucket
+from glycast.integrations.common.http_server import HttpRefusal
 
 LEAST_PASSWORD_CHARS = 8
 BURST_LOGINS, LOGINS_A_SECOND = 10, 1 / 6
 KEY_FILE, KEY_BYTES = "page.key", 32
 
 
-class Refusal(GlycastError):
-    def __init__(self, status: HTTPStatus, reason: str) -> None:
-        super().__init__(reason)
-        self.status = status
+class PageAccess:
+    """The checks on a request, and the login that gives a browser its token."""
 
-
-class Door:
     def __init__(self, password: str | None, state: Path) -> None:
         self._key = _lasting_key(state / KEY_FILE) if password else b""
         self._token = self._token_for(password) if password else None
-        self._logins = Allowance(BURST_LOGINS, LOGINS_A_SECOND)
+        self._logins = TokenBucket(BURST_LOGINS, LOGINS_A_SECOND)
         self._lock = threading.Lock()
 
-    def check_name(self, headers: Headers) -> None:
+    def check_name(self, headers: Mapping[str, str]) -> None:
         """Another site can point its own name at 127.0.0.1. With no password, only the name tells it apart."""
         if self._token is None and not _is_loopback_name(headers.get("Host", "")):
-            raise Refusal(HTTPStatus.FORBIDDEN, "without a password, the page answers only as localhost or 127.0.0.1")
+            raise HttpRefusal(
+                HTTPStatus.FORBIDDEN, "without a password, the page answers only as localhost or 127.0.0.1"
+            )
 
-    def check_origin(self, headers: Headers) -> None:
+    def check_origin(self, headers: Mapping[str, str]) -> None:
         """A browser lets another site add a header only after asking the server, and this one never agrees."""
         if "X-Glycast" not in headers or headers.get("Sec-Fetch-Site", "same-origin") != "same-origin":
-            raise Refusal(HTTPStatus.FORBIDDEN, "only the page itself may ask this")
+            raise HttpRefusal(HTTPStatus.FORBIDDEN, "only the page itself may ask this")
 
-    def check_token(self, headers: Headers) -> None:
+    def check_token(self, headers: Mapping[str, str]) -> None:
         given = headers.get("X-Glycast", "").encode(errors="replace")
         if self._token and not hmac.compare_digest(given, self._token.encode()):
-            raise Refusal(HTTPStatus.UNAUTHORIZED, "enter the page's password")
+            raise HttpRefusal(HTTPStatus.UNAUTHORIZED, "enter the page's password")
 
     def log_in(self, password: object) -> str:
         with self._lock:
             if not self._logins.take(1, time.monotonic()):
-                raise Refusal(HTTPStatus.TOO_MANY_REQUESTS, "too many attempts; wait a minute")
+                raise HttpRefusal(HTTPStatus.TOO_MANY_REQUESTS, "too many attempts; wait a minute")
         token = self._token_for(password if isinstance(password, str) else "")
         if self._token and not hmac.compare_digest(token, self._token):
-            raise Refusal(HTTPStatus.UNAUTHORIZED, "that is not the password")
+            raise HttpRefusal(HTTPStatus.UNAUTHORIZED, "that is not the password")
         return token
 
     def _token_for(self, password: str) -> str:

@@ -8,12 +8,12 @@ from glycast.core.person_clock import SKEW_S
 from glycast.errors import GlycastError
 from glycast.events import Event, event_key
 from glycast.gateway.requests import read_snooze
-from glycast.integrations.page.view import ENTRIES_S, ENTRY_KINDS, View
+from glycast.integrations.page.view import ENTRIES_S, ENTRY_KINDS, PageView
 from glycast.parsing import event_fields, parse_event
 from glycast.times import format_time, parse_time
 
 
-def save(view: View, body: Mapping[str, Any]) -> None:
+def save(view: PageView, body: Mapping[str, Any]) -> None:
     """A new entry; or with `key`, a correction, in which what is left out stays as it was.
 
     The page chooses `id` when it opens the form, so that sending twice logs once.
@@ -36,21 +36,21 @@ def save(view: View, body: Mapping[str, Any]) -> None:
     _submit(view, [new, replace(old, deleted=True)] if old and old.id is None else [new])
 
 
-def delete(view: View, body: Mapping[str, Any]) -> None:
+def delete(view: PageView, body: Mapping[str, Any]) -> None:
     _submit(view, [replace(_find(view, body.get("key")), deleted=True)])
 
 
-def snooze(view: View, body: Mapping[str, Any]) -> None:
+def snooze(view: PageView, body: Mapping[str, Any]) -> None:
     view.host.snooze(view.person.name, *read_snooze(body, view.host.now_s()))
 
 
-def _find(view: View, *keys: object) -> Event:
+def _find(view: PageView, *keys: object) -> Event:
     for event in view.recent_events():
         if event.kind in ENTRY_KINDS and event_key(event) in keys:
             return event
     raise GlycastError("that entry has been changed or deleted meanwhile; close this and look again")
 
 
-def _submit(view: View, events: Sequence[Event]) -> None:
+def _submit(view: PageView, events: Sequence[Event]) -> None:
     if reasons := view.host.submit(view.person.name, events):
         raise GlycastError(reasons[0])

@@ -2,14 +2,16 @@
 
 import secrets
 import threading
+from collections.abc import Mapping
 from datetime import datetime, time
 from typing import Any
 
-from glycast.core.alerts.ringing import LONGEST_SNOOZE_MIN
+from glycast.core.alerts.policy import LONGEST_SNOOZE_MIN
 from glycast.core.alerts.wording import TITLES
 from glycast.events import Event, event_key
-from glycast.gateway.plugin import Host
-from glycast.integrations.freshness import fresh_for_s
+from glycast.gateway.plugins.interface import Host
+from glycast.integrations.common.freshness import fresh_for_s
+from glycast.integrations.notify.options import LOUD_KINDS
 from glycast.times import DAY_S, HOUR_S
 
 SENSOR_S = 12 * HOUR_S
@@ -20,9 +22,12 @@ ENTRY_KINDS = ("fingerstick", "carbs", "bolus", "basal", "exercise")
 _NIGHT = (time(22), time(7))
 
 
-class View:
+class PageView:
+    """One person's state for the page, and the wait for a change in it."""
+
     def __init__(self, host: Host, person: str, notice: str) -> None:
         self.host, self.person, self._notice = host, host.settings.people[person], notice
+        self.learning: Mapping[str, Any] | None = None  # the last round, as the health message has it
         self._revision = secrets.token_hex(4)
         self._changed = threading.Condition()
 
@@ -61,6 +66,9 @@ class View:
             "forecast": latest.get("forecast"),
             "outlook": latest.get("outlook"),
             "alerts": latest.get("alerts"),
+            "record": latest.get("record"),
+            "learning": self.learning,
+            "loud_kinds": sorted(LOUD_KINDS),
             "alert_titles": TITLES,
             "longest_snooze_min": LONGEST_SNOOZE_MIN,
             "problems": [each["message"] for each in self.host.problems() if each["person"] in (name, None)],

@@ -21,6 +21,8 @@ _TIME_NAME = re.compile(r"time|date|zeit|datum|^(t|day|minutes?|seconds?|sample|
 
 @dataclass(frozen=True)
 class Series:
+    """Evenly spaced samples, with what it takes to print the times of those that follow."""
+
     values: Floats  # NaN where a sample is missing
     last: float  # the last sample's time, or its number
     step: float = 1.0

@@ -2,20 +2,25 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from glycast_trainer.readers.common.event_list import Floats, Mask
+
 SENSOR_GAP_S = 16 * 60.0
 SENSOR_RUN = 8  # a person treating a low may prick a finger every quarter of an hour, but not for two hours
 
 
-def reading_kinds(times_s: Sequence[float]) -> list[str]:
-    """`cgm` or `fingerstick` for each reading, by how closely readings follow each other."""
-    order = sorted(range(len(times_s)), key=times_s.__getitem__)
-    kinds, start = ["fingerstick"] * len(order), 0
-    for end in range(1, len(order) + 1):
-        if end == len(order) or times_s[order[end]] - times_s[order[end - 1]] > SENSOR_GAP_S:
-            is_whole_file = end - start == len(order) >= 3
-            if end - start >= SENSOR_RUN or is_whole_file:
-                for index in order[start:end]:
-                    kinds[index] = "cgm"
-            start = end
+def are_from_sensor(times_s: Floats | Sequence[float]) -> Mask:
+    """For each reading, by how closely readings follow each other."""
+    order = np.argsort(times_s, kind="stable")
+    runs = np.cumsum(np.diff(np.asarray(times_s)[order], prepend=-np.inf) > SENSOR_GAP_S)
+    lengths = np.empty(len(order), int)
+    lengths[order] = np.bincount(runs)[runs]
+    is_whole_file = (lengths == len(order)) & (lengths >= 3)
+    in_run = (lengths >= SENSOR_RUN) | is_whole_file
     # Among a sensor's readings, the few that stand alone are the sensor's too, between two gaps.
-    return ["cgm"] * len(kinds) if kinds.count("cgm") >= 0.9 * len(kinds) else kinds
+    return in_run | (in_run.sum() >= 0.9 * len(order))
+
+
+def reading_kinds(times_s: Sequence[float]) -> list[str]:
+    return ["cgm" if is_sensor else "fingerstick" for is_sensor in are_from_sensor(times_s).tolist()]

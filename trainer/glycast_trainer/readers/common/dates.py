@@ -8,15 +8,11 @@ from statistics import median
 
 from glycast.errors import GlycastError
 from glycast_trainer.readers.common.text import folded
+from glycast_trainer.readers.common.words import month_number
 
 EPOCH_DAY = date(1970, 1, 1).toordinal()
 AS_GIVEN = "as --date-order says"
 
-# English, German, French and Spanish, by how their names start.
-_MONTHS = (
-    "jan|ene", "fe[bv]", "ma[re]|mrz", "a[pbv]r", "ma[iy]", "jun|juin",
-    "jul|juil", "aug|aou|ago", "se[pt]", "o[ck]t", "nov", "de[cz]|dic",
-)  # fmt: skip
 _NUMERIC = re.compile(r"(?:[^\W\d]+[.,]* +)?(\d{1,4}) ?([-/. ]) ?(\d{1,2}) ?\2 ?(\d{1,4})\.?", re.ASCII)
 
 
@@ -94,7 +90,7 @@ def _runs_daily(days: set[int | None]) -> bool:
 def _with_month_name(text: str) -> dict[str, str]:
     """`31 Jan 2024`, `Aug 7, 2017` or `mardi 3 mars 2026`. A weekday comes first, so the last name counts."""
     words = re.findall(r"[a-z]+|[0-9]+", folded(text))
-    months = [number for word in words for number, start in enumerate(_MONTHS, 1) if re.match(start, word)]
+    months = [number for word in words if (number := month_number(word))]
     numbers = [word for word in words if word.isdecimal()]
     if not months or len(numbers) != 2 or max(map(len, numbers)) > 4:
         return {}

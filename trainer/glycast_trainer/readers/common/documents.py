@@ -2,7 +2,9 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import accumulate, chain, repeat
+from operator import itemgetter
 from typing import Any
 
 from glycast.errors import GlycastError
@@ -11,6 +13,7 @@ Document = dict[str, Any]
 
 # Whatever stands between objects, with the comments and code fences that come with copying and pasting.
 _BETWEEN = re.compile(r"(?:[\s,\[\]]+|(?://|```)[^\r\n]*)*")
+_BATCH_CHARS = 2**17
 _WRAPPERS = ("result", "data", "entries", "treatments", "profile", "profiles", "events")
 
 
@@ -23,22 +26,42 @@ def is_one_line(text: str) -> bool:
 
 
 def documents(text: str) -> Iterator[tuple[int, Document]]:
-    """Each with its line, or with its position where the text is all one line. Only one is in memory at a time."""
-    decode, by_position = json.JSONDecoder(strict=False).raw_decode, is_one_line(text)
-    line_end = "\n" if "\n" in text else "\r"
-    line, counted_to, count, start = 1, 0, 0, _skip(text, 0)
+    """Each with its line, or with its position where the text is all one line. Few are in memory at a time."""
+    found = chain.from_iterable(_batches(text))
+    return enumerate(map(itemgetter(1), found), 1) if is_one_line(text) else found
+
+
+def _batches(text: str) -> Iterator[Iterable[tuple[int, Document]]]:
+    decoder, line_end = json.JSONDecoder(strict=False), "\n" if "\n" in text else "\r"
+    line, counted_to, one_by_one_to, start = 1, 0, 0, _skip(text, 0)
     while start < len(text):
         line, counted_to = line + text.count(line_end, counted_to, start), start
+        if start >= one_by_one_to:
+            end = text.rfind("}", start, start + _BATCH_CHARS) + 1
+            if flat := _flat_objects(batch := text[start:end], decoder):
+                between = map(str.count, batch.split("{")[1:], repeat(line_end)) if line_end in batch else repeat(0)
+                yield zip(accumulate(between, initial=line), flat, strict=False)
+                start = _skip(text, end)
+                continue
+            one_by_one_to = start + _BATCH_CHARS
         try:
-            value, end = decode(text, start)
+            value, end = decoder.raw_decode(text, start)
         except (ValueError, RecursionError):
             raise GlycastError(
                 f"the JSON at line {line} is damaged, cut short or not UTF-8; download it again"
             ) from None
-        for document in _unwrapped(value):
-            count += 1
-            yield count if by_position else line, document
+        yield zip(repeat(line), _unwrapped(value))
         start = _skip(text, end)
+
+
+def _flat_objects(batch: str, decoder: json.JSONDecoder) -> list[Document]:
+    """Many objects in one call, which is three times as quick. Only if each `{` starts one, which shows its line."""
+    try:
+        values = decoder.decode(f"[{batch}]")
+    except (ValueError, RecursionError):
+        return []
+    is_flat = len(values) == batch.count("{") and set(map(type, values)) == {dict} and "[" not in batch
+    return values if is_flat else []
 
 
 def _skip(text: str, start: int) -> int:

@@ -2,41 +2,50 @@
 
 import re
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import lru_cache
 from typing import TypeVar
 
+import numpy as np
+
 from glycast.errors import GlycastError
 from glycast.events import READING_KINDS, Event
-from glycast.feeds.record import Record
+from glycast.integrations.common.raw_event import RawEvent
 from glycast.parsing import parse_event
+from glycast.therapy import Therapy
 from glycast.units import MG_DL, to_mg_dl
-from glycast_trainer.readers.common.numbers import G_L, HIGH_WORDS, LOW_WORDS, NOTHING, split_amount, unit_named
+from glycast_trainer.readers.common.event_list import EventList, Floats, Places, distinct
+from glycast_trainer.readers.common.numbers import G_L, NOTHING, split_amount, unit_named
 from glycast_trainer.readers.common.options import ReadOptions
-from glycast_trainer.readers.common.text import folded
+from glycast_trainer.readers.common.words import is_word
 
 Item = TypeVar("Item")
 
 ANY_TIME = "2000-01-01T00:00:00Z"  # values are checked apart from times, which lets the answers be cached
-_TYPED_UNITS = {
-    "U": {"u", "iu", "ie", "i e", "e", "ui", "unit", "units", "einheiten", "unite", "unites", "unidad", "unidades"},
-    "U/h": {"u h", "u hr", "iu h", "ie h", "ui h"},
-    "g": {"g", "gr", "gram", "grams", "gramm", "grammes", "gramos"},
-    "min": {"min", "mins", "minute", "minutes", "minuten", "minutos"},
-}
+_UNIT_MEANINGS = {"units": "U", "per_hour": "U/h", "grams": "g", "minutes": "min"}
+_KINDS_WITH_ZERO = ("basal_rate", "steps")  # of any other, an amount of 0 is no event
+_NO_EVENT, _SKIPPED = -1, -2  # in place of a template's code
 
 
 class Logbook:
+    """One file's events, and what its reader has to say about it."""
+
     def __init__(self, name: str, options: ReadOptions) -> None:
         self.name, self.options = name, options
         self.format = ""
         self.place = "line"  # what `origins` count
         self.is_diary = False  # a diary's events are taken as they are
         self.date_order: str | None = None
-        self.events: list[Event] = []
-        self.origins = array("l")  # of each event
-        self.read = array("l")  # every row or record that was looked at
+        self.events = EventList()
+        self.origins = array("q")  # of each event
+        self.read = array("q")  # every row or record that was looked at
+        self.names: dict[int, str] = {}  # by an event's place: a food, say, which tells equal amounts from copies
+        self.therapy: list[tuple[float, Therapy]] = []  # the settings that the file states, and when
+        self.columns: dict[str, None] = {}  # what each column became, in words
+        self.assumed_min: dict[str, int] = {}  # the times of day that were assumed for meals
+        self.failure = ""  # why a table that was recognised could not be read
         self.notes: list[str] = []
         self.skipped: dict[str, tuple[str, list[int]]] = {}  # for each kind of reason, the first one and the origins
 
@@ -52,15 +61,40 @@ class Logbook:
         event_id: str | None = None,
     ) -> None:
         """An empty value, or a dose or meal of 0, is no event. A value that cannot be right is skipped."""
-        if value is None or (isinstance(value, str) and value.strip() in NOTHING):
-            return
-        checked = checked_value(kind, value, unit, detail, minutes)
+        checked = _event_or_reason(kind, value, unit, detail, minutes)
         if isinstance(checked, str):
             self.skip(origin, checked)
-        elif checked.value or kind == "basal_rate":
-            self.keep(origin, Event(time_s, kind, checked.value, checked.detail, checked.minutes, event_id))
+        elif checked:
+            self.events.append(time_s, checked if event_id is None else replace(checked, id=event_id))
+            self.origins.append(origin)
 
-    def add_records(self, records: Iterable[Record]) -> None:
+    def add_column(self, origins: Places, times_s: Floats, kind: str, cells: Sequence[str], unit: str = "") -> None:
+        """As `add` for each cell, and many times quicker."""
+        texts, places = distinct(cells)
+        self.add_checked(origins, times_s, self.checked(kind, texts, unit), places)
+
+    @staticmethod
+    def checked(kind: str, texts: Sequence[str], unit: str) -> list[Event | str | None]:
+        return [_event_or_reason(kind, text, unit, "", None) for text in texts]
+
+    def add_checked(self, origins: Places, times_s: Floats, checked: Sequence[Event | str | None], at: Places) -> None:
+        """Each origin gives what stands at its place in `checked`: an event, a reason to skip it, or nothing."""
+        code = self.events.code
+        codes = np.array([_SKIPPED if isinstance(c, str) else code(c) if c else _NO_EVENT for c in checked], int)[at]
+        for index in np.flatnonzero(codes == _SKIPPED).tolist():
+            self.skip(int(origins[index]), str(checked[at[index]]))
+        self.events.extend(times_s[codes >= 0], codes[codes >= 0])
+        self.origins.frombytes(origins[codes >= 0].tobytes())
+
+    @contextmanager
+    def naming(self, name: str) -> Iterator[None]:
+        """Equal amounts at one time count twice if they are added under different names."""
+        first = len(self.events)
+        yield
+        if name:
+            self.names.update(dict.fromkeys(range(first, len(self.events)), name))
+
+    def add_records(self, records: Iterable[RawEvent]) -> None:
         for record in records:
             self.add(*record)
 
@@ -82,6 +116,10 @@ class Logbook:
         elif count:
             self.skip(origin, "the carbs are in servings or exchanges; give their size with --exchange-grams")
 
+    def add_therapy(self, time_s: float, therapy: Therapy) -> None:
+        if therapy:
+            self.therapy.append((time_s, therapy))
+
     def numbered(self, items: Iterable[tuple[int, Item]]) -> Iterator[tuple[int, Item]]:
         """The same items, each counted as read."""
         for item in items:
@@ -89,11 +127,23 @@ class Logbook:
             yield item
 
     def keep(self, origin: int, event: Event) -> None:
-        self.events.append(event)
+        self.events.append(event.time_s, event)
         self.origins.append(origin)
 
     def skip(self, origin: int, reason: str) -> None:
         self.skipped.setdefault(re.sub(r"'.*'|-?[\d.]+", "", reason), (reason, []))[1].append(origin)
+
+    def fail(self, reason: str) -> None:
+        """The file is refused for this only if its other tables give no events either."""
+        self.failure = self.failure or reason
+
+    def note_column(self, heading: str, meaning: str) -> None:
+        self.columns[f"{quoted(heading)} as {meaning}"] = None
+
+    def note_malformed(self, lines: Sequence[int]) -> None:
+        if lines:
+            count = f", the first of {len(lines):,}," if len(lines) > 1 else ""
+            self.note(f"the XML at line {lines[0]}{count} is malformed, and is read as far as it can be")
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -108,14 +158,27 @@ class Logbook:
             self.skip(origin, str(error))
 
 
+def quoted(heading: str) -> str:
+    return repr(" ".join(heading.split())[:48])
+
+
+def _event_or_reason(
+    kind: str, value: str | float | None, unit: str, detail: str, minutes: float | None
+) -> Event | str | None:
+    if value is None or (isinstance(value, str) and value.strip() in NOTHING):
+        return None
+    checked = checked_value(kind, value, unit, detail, minutes)
+    return checked if isinstance(checked, str) or checked.value or kind in _KINDS_WITH_ZERO else None
+
+
 @lru_cache(maxsize=2**14, typed=True)
 def checked_value(kind: str, value: str | float, unit: str, detail: str, minutes: float | str | None) -> Event | str:
     """An event at no particular time, or why there can be none."""
     if isinstance(value, str):
-        word, amount = folded(value), split_amount(value)
+        side, amount = next((side for side in ("low", "high") if is_word(value, side)), ""), split_amount(value)
         bound = split_amount(value.strip()[1:]) if value.strip()[:1] in ("<", ">") else None
-        if kind in READING_KINDS and (word in LOW_WORDS or word in HIGH_WORDS):
-            value = detail = "low" if word in LOW_WORDS else "high"
+        if kind in READING_KINDS and side:
+            value = detail = side
         elif kind in READING_KINDS and bound:
             mg_dl = to_mg_dl(bound[0], unit) * (100 if unit == G_L else 1)
             detail = "low" if "<" in value else "high"
@@ -135,4 +198,4 @@ def checked_value(kind: str, value: str | float, unit: str, detail: str, minutes
 
 
 def _typed_unit(words: str) -> str:
-    return unit_named(words) or next((unit for unit, known in _TYPED_UNITS.items() if words in known), words)
+    return unit_named(words) or next((unit for name, unit in _UNIT_MEANINGS.items() if is_word(words, name)), words)

@@ -11,9 +11,7 @@ from glycast.units import MG_DL, MMOL_L
 from glycast_trainer.readers.common.text import folded, narrowed
 
 G_L = "g/L"  # usual in France; 100 mg/dL
-LOW_WORDS = {"low", "lo", "0lo", "niedrig", "bas", "basse", "faible", "bajo", "baja"}
-HIGH_WORDS = {"high", "hi", "0hi", "hoch", "haut", "haute", "eleve", "elevee", "alto", "alta"}
-NOTHING = {"", "-", "--", "\u2013", "\u2014"}
+NOTHING = {"", "-", "--", "\u2013", "\u2014", "N/A", "n/a", "NA", "#N/A", "NaN", "nan", "null", "NULL", "None"}
 
 _AMOUNT = re.compile(r"'?([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,2})?)\s*(\D*)", re.ASCII)
 _CLOCK_SPAN = re.compile(r"(\d{1,4}):(\d\d)(?::(\d\d))?", re.ASCII)
@@ -54,6 +52,6 @@ def unit_named(words: str) -> str | None:
 
 def typical(cells: Iterable[str]) -> float | None:
     """The median of a column's positive numbers, leaving out those that bring their own unit."""
-    amounts = (split_amount(cell) for cell in cells if cell)
+    amounts = map(split_amount, filter(None, cells))
     numbers = list(islice((amount[0] for amount in amounts if amount and amount[0] > 0 and not amount[1]), 20_000))
     return median(numbers) if numbers else None

@@ -1,20 +1,20 @@
-"""Text or a workbook as numbered rows of cells."""
+"""Text as numbered rows of cells."""
 
 import csv
 import io
 import re
-import warnings
-from collections.abc import Iterator
-from datetime import date, time, timedelta
-from typing import IO, Any
+from collections.abc import Iterable, Iterator
+from itertools import chain, compress, count, repeat
 
 from glycast.errors import GlycastError
 
 Row = tuple[int, list[str]]  # the line on which it starts, and its cells
 MAX_LINES = 6_000_000  # eleven years of one-minute readings
-MAX_WORKBOOK_CELLS = 50_000_000
 
 _SEPARATORS = "\t;|,"  # the comma comes last, as it may be only the decimal mark
+_BLOCK_LINES = 2000
+_BLANK = ' \t\r\n"\xa0'
+_OTHER_LINE_ENDS = "\v\f\x1c\x1d\x1e\x85\u2028\u2029"
 _QUOTED = re.compile(r'"[^"]*"')
 _SWALLOWED_ROW = re.compile(r"[\r\n][^\r\n]*\d:\d\d[^\r\n]*[,;\t|]")
 
@@ -28,11 +28,36 @@ def separators(sample: str) -> list[str]:
 
 def text_rows(text: str, separator: str) -> Iterator[Row]:
     """The rows that are not empty. A quote that is never closed spoils no row but its own."""
-    if max(text.count("\n"), text.count("\r")) > MAX_LINES:
+    if max(text.count(mark) if mark in text else 0 for mark in "\r\n") > MAX_LINES:
         raise GlycastError(f"the file has over {MAX_LINES:,} lines; export it in parts")
-    lines = io.StringIO(text, newline="").readlines()
+    # splitlines is quicker and smaller, but it also ends a line at characters that a cell may hold.
+    is_plain = not any(mark in text for mark in _OTHER_LINE_ENDS)
+    lines = text.splitlines(keepends=True) if is_plain else io.StringIO(text, newline="").readlines()
+    return chain.from_iterable(_blocks(lines, separator))
+
+
+def _blocks(lines: list[str], separator: str) -> Iterator[Iterable[Row]]:
+    """Where each line is one row, as nearly always, a whole block is read without a step in Python for each."""
     done = 0
     while done < len(lines):
+        block = lines[done : done + _BLOCK_LINES]
+        try:
+            rows = list(csv.reader(block, delimiter=separator, skipinitialspace=True, strict=True))
+        except csv.Error:
+            rows = []
+        if len(rows) == len(block):
+            yield compress(zip(count(done + 1), rows), map(str.strip, block, repeat(separator + _BLANK)))
+            lines[done : done + len(block)] = repeat("", len(block))  # the next rows can have their memory
+            done += len(block)
+        else:
+            careful, done = _careful_rows(lines, done, done + len(block), separator)
+            yield careful
+
+
+def _careful_rows(lines: list[str], done: int, until: int, separator: str) -> tuple[list[Row], int]:
+    """The rows that start from line `done` up to `until`, and the count of lines done after them."""
+    rows: list[Row] = []
+    while done < until:
         start = done
         rest = (lines[index] for index in range(start, len(lines)))
         reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=True)
@@ -41,51 +66,14 @@ def text_rows(text: str, separator: str) -> Iterator[Row]:
                 joined = "".join(cells)
                 if start + reader.line_num > done + 1 and _SWALLOWED_ROW.search(joined):
                     raise csv.Error
-                if joined and not joined.isspace():
-                    yield done + 1, cells
-                done = start + reader.line_num
+                if joined.strip():
+                    rows.append((done + 1, cells))
+                if (done := start + reader.line_num) >= until:
+                    break
         except csv.Error:
-            yield done + 1, _loose_cells(lines[done], separator)
+            rows.append((done + 1, _loose_cells(lines[done], separator)))
             done += 1
-
-
-def workbook_sheets(file: IO[bytes]) -> list[list[Row]]:
-    import defusedxml  # noqa: F401  (openpyxl refuses entity bombs only where this is installed)
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            return [_sheet_rows(sheet) for sheet in book.worksheets]
-    except GlycastError:
-        raise
-    except Exception as error:  # openpyxl lets every parser's errors through
-        raise GlycastError(
-            f"the workbook cannot be opened ({type(error).__name__}); save it again, or as CSV"
-        ) from None
-
-
-def _sheet_rows(sheet: Any) -> list[Row]:
-    rows, cell_count = [], 0
-    sheet.reset_dimensions()
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        cell_count += len(values) + 20
-        if cell_count > MAX_WORKBOOK_CELLS:
-            raise GlycastError("a sheet is too large; delete its empty rows and columns, or save it as CSV")
-        cells = [_cell_text(value) for value in values]
-        if "".join(cells).strip():
-            rows.append((number, cells))
-    return rows
-
-
-def _cell_text(value: object) -> str:
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    if isinstance(value, date | time):
-        return value.isoformat()
-    return "" if value is None else str(value)
+    return rows, done
 
 
 def _loose_cells(line: str, separator: str) -> list[str]:

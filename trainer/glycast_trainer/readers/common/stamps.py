@@ -3,62 +3,135 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
+from itertools import repeat
+from math import isnan
+from operator import itemgetter
 from typing import NamedTuple
 
-from glycast.feeds.moments import EARLIEST_EPOCH_S
+import numpy as np
+
+from glycast.integrations.common.timestamps import EARLIEST_EPOCH_S
 from glycast.times import DAY_S, LATEST_S
 from glycast_trainer.readers.common.dates import day_number, settle_order
+from glycast_trainer.readers.common.event_list import Floats, Places, distinct
 from glycast_trainer.readers.common.text import narrowed
 
 SPREADSHEET_EPOCH_DAY = 25569  # 1970 as a spreadsheet's serial number
 
-_CLOCK_START = re.compile(r"(?<=\d)[T_](?=\d)|[, ]+(?=\d\d?(?: ?[:h]|\.\d\d$| ?[ap]\.? ?m|\s*uhr))", re.IGNORECASE)
+_CLOCK_START = re.compile(
+    r"(?<=\d)[T_](?=\d)|(?<=\d),? (?=\d\d?\.\d\d\.\d\d$)"
+    r"|[, ]+(?:(?:at|um|à|klo?\.?|-) )?(?=\d\d?(?: ?[:h]|\.\d\d$| ?[ap]\.? ?m|\s*uhr))",
+    re.IGNORECASE,
+)
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?: ?[:.,h]? ?(?P<minute>\d\d|(?<=:)\d(?!\d))(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)? ?(?:h|uhr)?"
     r" ?(?:(?P<half>[ap])\.? ?m?\.?)? ?(?P<utc>z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<east>\d\d?):?(?P<east_min>\d\d)?)?",
     re.ASCII,
 )
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e[-+]?\d\d?)?", re.ASCII | re.IGNORECASE)
+_ROWS_AT_ONCE = 2000
+_PLAIN_DAY = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}", re.ASCII)
+_PLAIN_CLOCK = re.compile(r"\d\d?:\d\d", re.ASCII)
 
 
 class Stamp(NamedTuple):
+    """A time as a file states it."""
+
     wall_s: float
     offset_s: float | None
+
+
+class WallTimes(NamedTuple):
+    """The times of a table's rows, as the file states them."""
+
+    walls_s: Floats  # NaN for a row that has a problem
+    offsets_s: Floats  # NaN where the text gives none
+    problems: dict[int, str]  # by the row's index
+    order: str
+    why: str  # how the date order is known; empty if no date depends on it
 
 
 def read_stamps(
     dates: Sequence[str], clocks: Sequence[str] | None, given_order: str | None
 ) -> tuple[list[Stamp | str], str, str]:
-    """For each row its stamp or why it has none; then the date order and how that is known.
+    """As read_wall_times: for each row its stamp or why it has none; then the date order and how that is known."""
+    times = read_wall_times(dates, clocks, given_order)
+    pairs = enumerate(zip(times.walls_s.tolist(), times.offsets_s.tolist(), strict=True))
+    stamps = [
+        times.problems.get(i) or Stamp(wall_s, None if isnan(east_s) else east_s) for i, (wall_s, east_s) in pairs
+    ]
+    return stamps, times.order, times.why
 
-    Without `clocks`, each date carries its own time of day.
-    """
-    parts = [_split(text) for text in dates]
-    if clocks is not None:
-        as_fraction = all(_is_fraction(text) for text in set(clocks) if text.strip())
-        clock_of = cache(lambda text: _clock_cell(text, as_fraction))
-        parts = [(day, clock_of(clock)) for (day, _), clock in zip(parts, clocks, strict=True)]
-    order, why = settle_order(Counter(day for day, _ in parts), given_order)
-    day_of = cache(lambda text: day_number(text, order))
-    stamps: list[Stamp | str] = []
-    for day_text, clock_text in parts:
-        day, clock = day_of(day_text), _read_clock(clock_text)
-        if day is None and _NUMBER.fullmatch(day_text):
-            stamps.append(_from_number(day_text, None if clocks is None else clock or _problem("time", clock_text)))
-        elif day is None or clock is None:
-            stamps.append(_problem("date", day_text) if day is None else _problem("time", clock_text))
+
+def read_wall_times(dates: Sequence[str], clocks: Sequence[str] | None, given_order: str | None) -> WallTimes:
+    """Without `clocks`, each date carries its own time of day. Each distinct day and time of day is read only once."""
+    if clocks is None and (epochs_s := _all_epochs_s(dates)) is not None:
+        return WallTimes(epochs_s, np.zeros(len(dates)), {}, given_order or "dmy", "")
+    day_texts, day_codes, clock_texts, clock_codes = _days_and_clocks(dates, clocks)
+    row_counts = Counter[str]()
+    for text, rows in zip(day_texts, np.bincount(day_codes, minlength=len(day_texts)).tolist(), strict=True):
+        row_counts[text] += rows
+    order, why = settle_order(row_counts, given_order)
+    days = [day_number(text, order) for text in day_texts]
+    read = list(map(_read_clock, clock_texts))
+    # numpy turns None into NaN.
+    walls_s = np.array(days, float)[day_codes] * DAY_S + np.array([c and c.wall_s for c in read], float)[clock_codes]
+    offsets_s = np.array([clock and clock.offset_s for clock in read], float)[clock_codes]
+    problems = {}
+    for index in np.flatnonzero(np.isnan(walls_s)).tolist():
+        day_text, clock = day_texts[day_codes[index]], read[clock_codes[index]]
+        stamp = clock or _problem("time", clock_texts[clock_codes[index]])
+        if days[day_codes[index]] is None:
+            is_number = _NUMBER.fullmatch(day_text)
+            stamp = (
+                _from_number(day_text, None if clocks is None else stamp) if is_number else _problem("date", day_text)
+            )
+        if isinstance(stamp, str):
+            problems[index] = stamp
         else:
-            stamps.append(Stamp(day * DAY_S + clock[0], clock[1]))
-    return stamps, order, why
+            walls_s[index], offsets_s[index] = stamp
+    return WallTimes(walls_s, offsets_s, problems, order, why)
 
 
-def _split(text: str) -> tuple[str, str]:
+def split_stamp(text: str) -> tuple[str, str]:
+    """The day and the time of day, which is empty if there is none."""
     text = narrowed(text)
     if len(text) > 10 and text[10] in "T " and text[4] == text[7] == "-":
         return text[:10], text[11:]
     match = _CLOCK_START.search(text[:80])
     return (text[: match.start()], text[match.end() :]) if match else (text, "")
+
+
+def _all_epochs_s(texts: Sequence[str]) -> Floats | None:
+    if not texts or not texts[0].isdecimal() or set(map(len, texts)) not in ({10}, {13}):
+        return None
+    if not (joined := "".join(texts)).isascii() or not joined.isdecimal():
+        return None
+    times_s = np.array(texts, float) / (1000 if len(texts[0]) == 13 else 1)
+    return times_s if times_s.min() >= EARLIEST_EPOCH_S and times_s.max() < LATEST_S else None
+
+
+def _days_and_clocks(dates: Sequence[str], clocks: Sequence[str] | None) -> tuple[list[str], Places, list[str], Places]:
+    """The distinct days, each row's place among them, and the same for times of day."""
+    if clocks is not None:
+        (day_texts, day_codes), (clock_texts, clock_codes) = distinct(dates), distinct(clocks)
+        as_fraction = all(_is_fraction(text) for text in clock_texts if text.strip())
+        clock_texts = [_clock_cell(text, as_fraction) for text in clock_texts]
+        return [split_stamp(text)[0] for text in day_texts], day_codes, clock_texts, clock_codes
+    mark = "T" if dates and dates[len(dates) // 2][10:11] == "T" else " "
+    days, times, shared = list[str](), list[str](), dict[str, str]()
+    for start in range(0, len(dates), _ROWS_AT_ONCE):
+        parts = list(map(str.partition, dates[start : start + _ROWS_AT_ONCE], repeat(mark)))
+        for column, texts in ((days, list(map(itemgetter(0), parts))), (times, list(map(itemgetter(2), parts)))):
+            column += map(shared.setdefault, texts, texts)  # one copy of each text, to spare memory
+    odd_days = {day for day in set(days) if not _PLAIN_DAY.fullmatch(day)}
+    odd_times = {time for time in set(times) if not _PLAIN_CLOCK.match(time) or not time.isascii()}
+    if odd_days or odd_times:
+        for index, text in enumerate(dates):
+            if days[index] in odd_days or times[index] in odd_times:
+                days[index], times[index] = split_stamp(text)
+    return *distinct(days), *distinct(times)
 
 
 def _is_fraction(text: str) -> bool:
@@ -70,7 +143,7 @@ def _clock_cell(text: str, as_fraction: bool) -> str:
     if as_fraction and text.strip():
         minutes, seconds = divmod(round(float(text.replace(",", ".")) * DAY_S), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    day, clock = _split(text)
+    day, clock = split_stamp(text)
     return clock if clock and len(day) > 5 else narrowed(text)
 
 

@@ -12,10 +12,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CODE_PAGES = ("cp1252", "mac_roman", "cp850")
-_COMMON_LETTERS = "äöüéèàçñíóúá"
+_CODE_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850")
+_COMMON_LETTERS = "äöüéèàçñíóúáåøæąęłśż"
 _STRAY_MARKS = "\ufeffï»¿"  # a byte-order mark, also one that was saved again as if it were text
 _SAMPLE_BYTES = 2**16
+_WORD = re.compile(r"[^\W_]+")
 
 
 def decode(data: bytes) -> str:
@@ -37,13 +38,15 @@ def decode(data: bytes) -> str:
 @lru_cache(maxsize=4096)
 def folded(text: str) -> str:
     """Lower-case words without accents or punctuation: `Glycémie (mg/dL)` becomes `glycemie mg dl`."""
+    if text.isascii():
+        return " ".join(_WORD.findall(text.lower()))
     try:
         text = text.encode("cp1252").decode()  # UTF-8 that was once opened as a Windows code page
     except UnicodeError:
         text = text.lstrip(_STRAY_MARKS)
     letters = unicodedata.normalize("NFKD", text.casefold())
     plain = "".join(letter for letter in letters if unicodedata.category(letter) not in ("Mn", "Cf"))
-    return " ".join(re.findall(r"[^\W_]+", plain))
+    return " ".join(_WORD.findall(plain))
 
 
 def narrowed(text: str) -> str:

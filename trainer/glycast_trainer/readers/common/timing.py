@@ -1,20 +1,78 @@
 """The time of each row of a table."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
+from itertools import compress
+from operator import itemgetter
 
+import numpy as np
+
+from glycast.times import DAY_S
+from glycast.units import MG_DL
+from glycast.zones import find_zone
 from glycast_trainer.readers.common.dates import AS_GIVEN
+from glycast_trainer.readers.common.event_list import Floats, Mask, Places, distinct, distinct_whole
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.numbers import split_amount
 from glycast_trainer.readers.common.options import DATE_ORDERS
-from glycast_trainer.readers.common.stamps import read_stamps
-from glycast_trainer.readers.common.table import MISSING, Table
-from glycast_trainer.readers.common.wall_clock import offsets_s, second_pass
+from glycast_trainer.readers.common.sheet import MISSING, Sheet, glucose_unit
+from glycast_trainer.readers.common.stamps import WallTimes, read_wall_times
+from glycast_trainer.readers.common.wall_clock import offsets_s, second_pass, steady_offset_s
+
+_ROWS_FOR_DIRECTION = 2000  # enough to tell whether a file runs forwards or backwards
+
+
+@dataclass(frozen=True)
+class TimedRows:
+    """The rows that have a usable time. Going through them gives each one's line, time in UTC and cells."""
+
+    header: list[str]
+    lines: Places
+    times_s: Floats
+    rows: list[list[str]]
+
+    def __iter__(self) -> Iterator[tuple[int, float, list[str]]]:
+        return zip(self.lines.tolist(), self.times_s.tolist(), self.rows, strict=True)
+
+    def cells(self, column: int) -> list[str]:
+        return list(map(itemgetter(column), self.rows))
+
+    def test(self, column: int, wanted: Callable[[str], object]) -> Mask:
+        """Whether each row's cell is wanted. Each different cell is asked about once."""
+        texts, places = distinct(self.cells(column))
+        return np.array([bool(wanted(text)) for text in texts], bool)[places]
+
+    def only(self, wanted: Mask) -> "TimedRows":
+        if wanted.all():
+            return self
+        rows = list(compress(self.rows, wanted.tolist())) if wanted.any() else []
+        return TimedRows(self.header, self.lines[wanted], self.times_s[wanted], rows)
+
+    def add(self, book: Logbook, kind: str, column: int, unit: str = "") -> None:
+        """An event of this kind from each cell of a column."""
+        if column != MISSING and any(cells := self.cells(column)):
+            book.note_column(self.header[column], kind)
+            book.add_column(self.lines, self.times_s, kind, cells, unit)
+
+    def add_readings(self, book: Logbook, kind: str, column: int) -> str:
+        """As `add`, in the unit that the column turns out to have, which is returned."""
+        if column == MISSING or not any(cells := self.cells(column)):
+            return MG_DL
+        book.note_column(self.header[column], kind)
+        book.add_column(self.lines, self.times_s, kind, cells, unit := glucose_unit(book, self.header[column], cells))
+        return unit
+
+    def note_columns(self, book: Logbook, meanings: Mapping[int, str]) -> None:
+        """For a reader that goes row by row."""
+        for column, meaning in meanings.items():
+            if column != MISSING and any(cells[column] for cells in self.rows):
+                book.note_column(self.header[column], meaning)
 
 
 def timed_rows(
-    table: Table,
+    table: Sheet,
     book: Logbook,
     date: int,
     clock: int = MISSING,
@@ -23,63 +81,90 @@ def timed_rows(
     trace: int = MISSING,
     order: str | None = None,
     zone: tzinfo | None = None,
-) -> Iterator[tuple[int, float, list[str]]]:
-    """Line, time in UTC and cells of each row that has a usable time; the others are skipped.
+) -> TimedRows:
+    """Rows without a usable time are skipped. `series` and `trace` are as in utc_times."""
+    rows = list(map(itemgetter(1), table.rows))
+    lines = np.fromiter(map(itemgetter(0), table.rows), np.int64, len(rows))
+    clocks = None if clock == MISSING else list(map(itemgetter(clock), rows))
+    stated = wall_times(book, list(map(itemgetter(date), rows)), clocks, order)
+    for index, problem in stated.problems.items():
+        book.skip(int(lines[index]), problem)
+    times_s = utc_times(book, stated, rows, series, trace, zone or zone_in_headings(table, date, clock))
+    return TimedRows(table.header, lines, times_s, rows).only(~np.isnan(times_s))
 
-    Rows that agree in the `series` columns are in order among themselves. `trace` is as in second_pass.
+
+def rows_in_their_zones(table: Sheet, book: Logbook, date: int, clock: int, zone: int) -> list[TimedRows]:
+    """For a table with a column of offsets such as GMT+02:00, or of the names of zones."""
+    parts: dict[tzinfo | None, Sheet] = defaultdict(lambda: replace(table, rows=[]))
+    for line, cells in table.rows:
+        name, cells = cells[zone].strip(), list(cells)
+        with book.skipping(line):
+            if "/" not in name:
+                cells[date if clock == MISSING else clock] += f" {name}".rstrip()
+            parts[find_zone(name) if "/" in name else None].rows.append((line, cells))
+    return [timed_rows(part, book, date, clock, zone=local) for local, part in parts.items()]
+
+
+def zone_in_headings(table: Sheet, *columns: int) -> tzinfo | None:
+    return UTC if set(columns) & set(table.columns(r"\b(utc|gmt|zulu)\b")) else None
+
+
+def wall_times(
+    book: Logbook, dates: Sequence[str], clocks: Sequence[str] | None, order: str | None = None
+) -> WallTimes:
+    stated = read_wall_times(dates, clocks, order or book.options.date_order or book.date_order)
+    if stated.why and stated.order != order:
+        is_from_others = stated.why == AS_GIVEN and not book.options.date_order
+        if not (is_from_others and any(note.startswith("dates are read") for note in book.notes)):
+            why = "as in the rest of the export" if is_from_others else stated.why
+            book.note(f"dates are read {DATE_ORDERS[stated.order]}, {why}")
+        book.date_order = stated.order
+    return stated
+
+
+def utc_times(
+    book: Logbook, stated: WallTimes, rows: list[list[str]], series: Sequence[int], trace: int, zone: tzinfo | None
+) -> Floats:
+    """NaN for a row with a problem. Rows that agree in the `series` columns are in order among themselves, and the
+    `trace` column is as in second_pass: both serve only to tell the two passes of the autumn hour apart.
     """
-    clocks = None if clock == MISSING else table.cells(clock)
-    stamps, settled, why = read_stamps(table.cells(date), clocks, order or book.options.date_order or book.date_order)
-    if why and settled != order:
-        book.date_order = settled
-        why = "as in the rest of the export" if why == AS_GIVEN and not book.options.date_order else why
-        book.note(f"dates are read {DATE_ORDERS[settled]}, {why}")
-    if zone is None and {date, clock} & set(table.columns(r"\b(utc|gmt|zulu)\b")):
-        zone = UTC
-    local = zone or book.options.zone
-    times_s: dict[int, float] = {}
-    walls_s: dict[int, float] = {}
-    repeated, skipped_over = set(), 0
-    for index, stamp in enumerate(stamps):
-        if isinstance(stamp, str):
-            book.skip(table.rows[index][0], stamp)
-        elif stamp.offset_s is not None:
-            times_s[index] = stamp.wall_s - stamp.offset_s
-        else:
-            before_s, after_s = offsets_s(local, stamp.wall_s)
-            times_s[index], walls_s[index] = stamp.wall_s - before_s, stamp.wall_s
-            if before_s > after_s:
-                repeated.add(index)
-            skipped_over += before_s < after_s
-    if walls_s and zone is None:
-        _note_zone(book)
+    local, times_s = zone or book.options.zone, stated.walls_s - stated.offsets_s
+    zoneless = np.flatnonzero(np.isnan(stated.offsets_s) & ~np.isnan(stated.walls_s))
+    if len(zoneless) and zone is None:
+        whose = "" if book.options.zone_is_given else ", this machine's zone; --timezone names another"
+        book.note(f"times without a zone are read in {book.options.zone.key}{whose}")
+    days, day_of = distinct_whole(np.floor(stated.walls_s[zoneless] / DAY_S))
+    steady_s = np.array([steady_offset_s(local, day) for day in days.tolist()], float)[day_of]
+    times_s[zoneless] = stated.walls_s[zoneless] - steady_s
+    repeated, skipped_over = {}, 0
+    for index in zoneless[np.isnan(steady_s)].tolist():
+        wall_s = float(stated.walls_s[index])
+        before_s, after_s = offsets_s(local, wall_s)
+        times_s[index] = wall_s - before_s
+        if before_s > after_s:
+            repeated[index] = wall_s - after_s
+        skipped_over += before_s < after_s
     if skipped_over:
         book.note(f"{skipped_over} times fall in an hour that the clocks of {local} skipped; check the zone")
     if repeated:
-        later = _second_pass(table, walls_s, repeated, series, trace)
-        times_s.update((index, walls_s[index] - offsets_s(local, walls_s[index])[1]) for index in later)
+        is_sampled = np.arange(len(zoneless)) % (len(zoneless) // _ROWS_FOR_DIRECTION + 1) == 0
+        walls_s = {index: float(stated.walls_s[index]) for index in zoneless[np.isnan(steady_s) | is_sampled].tolist()}
+        later = _second_pass(rows, walls_s, set(repeated), series, trace)
+        times_s[later] = [repeated[index] for index in later]
         book.note(f"{len(repeated)} times fall in the repeated autumn hour; {len(later)} are from its second pass")
-    for index, time_s in times_s.items():
-        line, cells = table.rows[index]
-        yield line, time_s, cells
+    return times_s
 
 
 def _second_pass(
-    table: Table, walls_s: dict[int, float], repeated: set[int], series: Sequence[int], trace: int
+    rows: list[list[str]], walls_s: dict[int, float], repeated: set[int], series: Sequence[int], trace: int
 ) -> list[int]:
     groups = defaultdict(list)
     for index in walls_s:
-        cells = table.rows[index][1]
-        groups[tuple([cells[column] for column in series])].append(index)
+        groups[tuple([rows[index][column] for column in series])].append(index)
     later: list[int] = []
     for group in groups.values():
         if positions := [position for position, index in enumerate(group) if index in repeated]:
-            amounts = (split_amount(table.rows[index][1][trace]) for index in group)
+            amounts = (split_amount(rows[index][trace]) for index in group)
             values = [amount[0] if amount else None for amount in amounts]
             later += (group[at] for at in second_pass([walls_s[index] for index in group], positions, values))
     return later
-
-
-def _note_zone(book: Logbook) -> None:
-    whose = "" if book.options.zone_is_given else ", this machine's zone; --timezone names another"
-    book.note(f"times without a zone are read in {book.options.zone.key}{whose}")

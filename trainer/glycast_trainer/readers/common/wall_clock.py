@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, tzinfo
-from functools import lru_cache
 from itertools import groupby, pairwise
 from statistics import median
 
@@ -13,7 +12,13 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 def offsets_s(zone: tzinfo, wall_s: float) -> tuple[float, float]:
     """Before and after a change of the clocks. The first is larger in the repeated hour, smaller in the skipped one."""
-    return _steady_offsets_s(zone, wall_s // DAY_S) or (_offset_s(zone, wall_s, 0), _offset_s(zone, wall_s, 1))
+    return _offset_s(zone, wall_s, 0), _offset_s(zone, wall_s, 1)
+
+
+def steady_offset_s(zone: tzinfo, day: float) -> float | None:
+    """The offset on this day since 1970, or None if the clocks change within a day of it."""
+    before, after = _offset_s(zone, (day - 1) * DAY_S, 0), _offset_s(zone, (day + 2) * DAY_S, 0)
+    return before if before == after else None
 
 
 def second_pass(walls_s: Sequence[float], repeated: Sequence[int], trace: Sequence[float | None]) -> set[int]:
@@ -73,12 +78,6 @@ def _untangled(walls_s: Sequence[float], night: list[int], trace: Sequence[float
             joins = step(path[-1][0], start[1]) + (step(path[-1][1], after[0]) if after else 0.0)
             finished.append((cost + joins, path))
     return [later for _, later in min(finished)[1]]
-
-
-@lru_cache(maxsize=4096)
-def _steady_offsets_s(zone: tzinfo, day: float) -> tuple[float, float] | None:
-    before, after = _offset_s(zone, (day - 1) * DAY_S, 0), _offset_s(zone, (day + 2) * DAY_S, 0)
-    return (before, after) if before == after else None
 
 
 def _offset_s(zone: tzinfo, wall_s: float, fold: int) -> float:

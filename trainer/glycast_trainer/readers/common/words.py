@@ -1,18 +1,146 @@
-"""What columns are called in English, German, French and Spanish, as patterns for folded names."""
+"""What the words of a heading or a cell mean, by the table in words.toml.
 
-STAMP = r"time ?stamp|date ?(and )?time|zeitstempel|zeitpunkt|horodat|marca (temporal|de tiempo)|sello de tiempo"
-DATE = r"\b(date|datum|fecha)\b"
-DAY = r"^(day|tag|jour|dia)$"
-CLOCK = r"\b(time|uhrzeit|zeit|heure|hora)\b"
-SERIAL = r"serial|seriennummer|numero de serie"
-GLUCOSE = r"gl[uy][ck](os|em|aem)|zucker|sugar|azucar|\b(bgl?|bz|bs|sgv?|cgm|smbg|readings?)\b|mg ?dl|mmol|\bg l\b"
-SENSOR = r"\b(cgm|sgv?|mcg|libre|dexcom)\b|sensor|capteur"
-METER = r"finger|meter\b|strip|streifen|capil|bandelette|\b(smbg|tira)\b"
-CARBS = r"carb|kohlenh|glucide|hidratos|\b(kh|cho|hc|be|ke|khe|broteinheiten|raciones)\b"
-EXCHANGES = r"exchange|serving|portion|porcion|racion|echange|\b(cp|be|ke|khe|broteinheiten)\b"
-INSULIN = r"insulin|\b(dose|dosis|units|einheiten|unites|unidades|ie)\b"
-EXERCISE = r"exercis|ejercicio|sport|bewegung|activi|aktivit|workout"
-DURATION = r"duration|dauer|duree|duracion"
-TOTAL = r"\btotal|gesamt|\b(sum|summe|daily|tdd)\b"
-TYPE = r"\b(type|typ|tipo|kind|art)\b|insulin(typ|art)"
-INTENSE = r"intens|heavy|hard|high|vigorous|schwer|hoch|stark|anstrengend|eleve|alta|fuerte"
+Most meanings are named for what they are. Of the others: `filler` words change nothing; `quick` and `slow` describe an
+insulin only beside a word for insulin; `reading`, `value` and `amount` say that there is a number, but not of what;
+`product` is an insulin's brand name, which glycast.insulins knows.
+"""
+
+import re
+import tomllib
+from collections import Counter
+from collections.abc import Iterable
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from glycast.insulins import dose_as_taken
+from glycast_trainer.readers.common.text import folded
+
+Meanings = frozenset[str]
+
+ENGLISH = "english"
+_LONGEST_PHRASE_WORDS = 4
+_LONGEST_WORD = 40
+_SHORTEST_PART = 3  # of a compound; shorter words would be found inside almost anything
+_SHORT_PARTS = {"bg", "bz", "kh", "id"}
+_ENDINGS = ("", "s", "e", "n", "en", "er", "es", "em", "et", "a", "o", "i", "y", "t")
+
+
+class Phrase(NamedTuple):
+    """A text, word by word."""
+
+    words: tuple[Meanings, ...]  # of the known ones, in order
+    unknown: tuple[str, ...]
+
+    @property
+    def meanings(self) -> Meanings:
+        return frozenset().union(*self.words)
+
+
+@lru_cache(maxsize=4096)
+def read_phrase(text: str, language: str = ENGLISH) -> Phrase:
+    """A word counts only if the whole of it is known. Numbers are passed over."""
+    tokens = folded(text[:200].replace("mg%", "mg/dl").replace("%", " percent ")).split()
+    known: list[Meanings] = []
+    unknown: list[str] = []
+    while tokens:
+        spans = range(min(len(tokens), _LONGEST_PHRASE_WORDS), 0, -1)
+        if span := next((span for span in spans if "".join(tokens[:span]) in _vocabulary()), 0):
+            known.append(_meanings("".join(tokens[:span]), language))
+        else:
+            for word in re.findall(r"\D+", tokens[0]):
+                if parts := _parts(word):
+                    known += (_meanings(part, language) for part in parts)
+                elif dose_as_taken("", word)[0]:
+                    known.append(frozenset({"product"}))
+                else:
+                    unknown.append(word)
+        del tokens[: span or 1]
+    return Phrase(tuple(known), tuple(unknown))
+
+
+@lru_cache(maxsize=4096)
+def mentions(text: str) -> Meanings:
+    """Every meaning in the text, also inside unknown words. For a vendor's headings, which are few and far apart."""
+    tokens, found = folded(text[:200]).split(), set[str]()
+    for place, token in enumerate(tokens):
+        run = "".join(tokens[place : place + _LONGEST_PHRASE_WORDS])[:_LONGEST_WORD]
+        whole = ("".join(tokens[place:end]) for end in range(place + 1, place + 1 + _LONGEST_PHRASE_WORDS))
+        inside = (run[start:end] for start in range(len(token)) for end in range(start + 5, len(run) + 1))
+        for word in (*whole, *inside, *_parts(token)):
+            found.update(*_vocabulary().get(word, {}).values())
+    return frozenset(found)
+
+
+def is_word(text: str, meaning: str) -> bool:
+    """Whether the whole text is one of the words for this meaning, in any language."""
+    return any(meaning in meanings for meanings in _vocabulary().get(folded(text[:60]).replace(" ", ""), {}).values())
+
+
+def language_of(headings: Iterable[str]) -> str:
+    """The language that knows most of their words."""
+    votes = Counter({ENGLISH: 0})
+    for heading in headings:
+        for token in folded(heading[:200]).split():
+            votes.update(language for part in _parts(token) for language in _vocabulary()[part])
+    return votes.most_common(1)[0][0]
+
+
+@lru_cache(maxsize=256)
+def month_number(word: str) -> int | None:
+    """For a folded name of a month, or the start of one."""
+    return next((number for start, number in _month_starts() if word.startswith(start)), None)
+
+
+def _meanings(word: str, language: str) -> Meanings:
+    by_language = _vocabulary()[word]
+    return frozenset(by_language.get(language) or next(iter(by_language.values())))
+
+
+@lru_cache(maxsize=4096)
+def _parts(word: str) -> tuple[str, ...]:
+    """The known words that make up the whole of this one, longest first; none if something is left over."""
+    return (word,) if word in _vocabulary() else _compound(word) if len(word) <= _LONGEST_WORD else ()
+
+
+@lru_cache(maxsize=4096)
+def _compound(word: str) -> tuple[str, ...]:
+    for end in range(len(word), 1, -1):
+        head = word[:end]
+        if head not in _vocabulary() or (end < _SHORTEST_PART and head not in _SHORT_PARTS):
+            continue
+        for ending in _ENDINGS if end > _SHORTEST_PART else ("", "s"):
+            if word[end:] == ending:
+                return (head,)
+            if word.startswith(ending, end) and (rest := _compound(word[end + len(ending) :])):
+                return (head, *rest)
+    return ()
+
+
+@cache
+def _table() -> dict[str, dict[str, str]]:
+    return tomllib.loads(Path(__file__).with_name("words.toml").read_text(encoding="utf-8"))
+
+
+@cache
+def _vocabulary() -> dict[str, dict[str, set[str]]]:
+    """For each word, folded and without spaces: its meanings in each language that has it."""
+    vocabulary: dict[str, dict[str, set[str]]] = {}
+    for language, meanings in _table().items():
+        for meaning, listed in meanings.items():
+            for word in listed.split(",") if meaning != "months" else ():
+                vocabulary.setdefault(folded(word).replace(" ", ""), {}).setdefault(language, set()).add(meaning)
+    return vocabulary
+
+
+@cache
+def _month_starts() -> list[tuple[str, int]]:
+    """The longest first: Finnish `marras` is November, and not March."""
+    starts = {
+        folded(start): number
+        for meanings in _table().values()
+        for number, month in enumerate(meanings.get("months", "").split(","), 1)
+        for start in month.split("|")
+        if start
+    }
+    return sorted(starts.items(), key=lambda item: -len(item[0]))

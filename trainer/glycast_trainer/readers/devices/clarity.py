@@ -1,59 +1,95 @@
 """Dexcom Clarity. Its first rows are settings, whose alert thresholds stand in the glucose column."""
 
-import re
+from typing import NamedTuple
 
-from glycast.feeds.insulins import insulin_named
-from glycast_trainer.readers.common import words
+import numpy as np
+
+from glycast_trainer.readers.common.doses import insulin_in
+from glycast_trainer.readers.common.event_list import distinct
 from glycast_trainer.readers.common.logbook import Logbook
-from glycast_trainer.readers.common.numbers import (
-    minutes_in,
-)
-from glycast_trainer.readers.common.table import Table, TableFormat
-from glycast_trainer.readers.common.text import folded, narrowed
+from glycast_trainer.readers.common.numbers import minutes_in
+from glycast_trainer.readers.common.sheet import MISSING, Sheet, SheetFormat
+from glycast_trainer.readers.common.text import folded
 from glycast_trainer.readers.common.timing import timed_rows
+from glycast_trainer.readers.common.words import mentions
 
-_EVENT_TYPE = r"^(event type|ereignisart|ereignistyp|type d evenement|tipo de (evento|suceso))"
-_SUBTYPE = r"sub ?t[yi]p|unterart|sous type"
-_TRANSMITTER_TIME = r"transmitter ?(time|zeit)|(temps|heure|duree|tiempo|hora) d.*(emetteur|transmetteur|transmisor)"
-_METER_EVENT = r"calibr|kalibr|etalonn|fasting|nuchtern|jeun|ayunas|blood|blut|sangre|sanguin"
-_ALERT = r"alert|alarm|warnung"
+_SENSOR_EVENTS = ("egv", "vge", "nge")
 
 
-def _matches(table: Table) -> bool:
-    return table.has(words.STAMP, _EVENT_TYPE, _SUBTYPE, words.GLUCOSE)
+class _Columns(NamedTuple):
+    stamp: int
+    event_type: int
+    subtype: int
+    glucose: int
+    insulin: int
+    carbs: int
+    duration: int
+    ticks: int  # the transmitter's own clock
 
 
-def _read(table: Table, book: Logbook) -> None:
-    stamp, event_type, subtype = table.column(words.STAMP), table.column(_EVENT_TYPE), table.column(_SUBTYPE)
-    glucose, insulin = table.column(words.GLUCOSE, unless=r"\bmin\b"), table.column("insulin")
-    carbs, duration = table.column(words.CARBS), table.column(words.DURATION)
-    ticks = table.column(_TRANSMITTER_TIME)
+_FULL_LAYOUT = _Columns(stamp=1, event_type=2, subtype=3, glucose=7, insulin=8, carbs=9, duration=10, ticks=12)
 
-    def is_event(cells: list[str]) -> bool:
-        what = folded(cells[event_type])
-        return what == "egv" or (bool((cells[stamp] + cells[insulin]).strip()) and not re.search(_ALERT, what))
 
-    table = table.where(is_event)
-    unit = table.glucose_unit(book, glucose)
+def _columns(table: Sheet) -> _Columns | None:
+    # In every language the first and the eleventh heading show a time's form, and two have a glucose unit.
+    if table.glucose_columns() == [7, 11] and table.columns("mm ss") == [1, 10] and not table.has("^event type$"):
+        return _FULL_LAYOUT if len(table.names) > 12 else _FULL_LAYOUT._replace(ticks=MISSING)
+    subtype = table.column(r"sub ?t[yi]p|unterart|undertyp|sous type|sottotipo|podtyp|alatyyppi")
+    stamp = next(iter(table.find_all("stamp") or table.columns(r"\b\w{4} mm \w{5} mm ss")), MISSING)
+    at = _Columns(
+        stamp=stamp,
+        event_type=next((column for column in table.find_all("type") if column not in (stamp, subtype)), MISSING),
+        subtype=subtype,
+        glucose=table.find("glucose", unless="minutes"),
+        insulin=table.find("insulin"),
+        carbs=table.find("carbs"),
+        duration=table.find("duration"),
+        ticks=table.column(r"transmitter ?(time|zeit)|(temps|heure|tiempo|hora) d.*(metteur|transmisor)"),
+    )
+    return None if MISSING in at[:4] else at
+
+
+def _read(table: Sheet, book: Logbook) -> None:
+    at = _columns(table) or _FULL_LAYOUT
+    # Only settings rows lack a time, so only the first of them need be looked at closely.
+    settings = {line for line, cells in table.rows[:200] if _is_setting(cells, at)}
+    table.rows[:200] = [row for row in table.rows[:200] if row[0] not in settings]
     # The transmitter's clock never goes back, so it tells the passes of the autumn hour apart exactly.
-    trace = ticks if any(cells[ticks] for _, cells in table.rows) else glucose
-    for line, time_s, cells in timed_rows(table, book, stamp, trace=trace):
-        what = folded(cells[event_type])
-        if what in ("egv", "vge", "nge") or (cells[ticks].strip() and not re.search(_METER_EVENT, what)):
-            book.add(line, time_s, "cgm", cells[glucose].strip() or cells[subtype], unit)
-        elif re.search(_METER_EVENT, what):
-            book.add(line, time_s, "fingerstick", cells[glucose], unit)
-        elif re.search(words.EXERCISE, what):
-            with book.skipping(line):
-                effort = "intense" if re.search(words.INTENSE, folded(cells[subtype])) else ""
-                book.add(line, time_s, "exercise", minutes_in(cells[duration]), detail=effort)
-        elif cells[glucose].strip():
-            book.skip(line, "the event type is not one that is known to hold a reading")
-        elif named := insulin_named(narrowed(cells[subtype])):
-            book.add(line, time_s, named[0], cells[insulin], detail=named[1])
+    has_ticks = any(cells[at.ticks] for _, cells in table.rows)
+    rows = timed_rows(table, book, at.stamp, trace=at.ticks if has_ticks else at.glucose)
+    event_types, type_of = distinct(rows.cells(at.event_type))
+    # One row of each type shows whether it is the sensor's.
+    examples = np.zeros(len(event_types), int)
+    examples[type_of] = np.arange(len(type_of))
+    is_sensor = np.array([_is_sensor(rows.rows[row], at) for row in examples.tolist()], bool)[type_of]
+    sensor, others = rows.only(is_sensor), rows.only(~is_sensor)
+    unit = sensor.add_readings(book, "cgm", at.glucose)
+    # Some files have the word for an off-scale value only as the subtype.
+    if "" in sensor.cells(at.glucose):
+        sensor.only(~sensor.test(at.glucose, str.strip)).add(book, "cgm", at.subtype, unit)
+    others = others.only(others.test(at.event_type, lambda text: "alert" not in mentions(text)))
+    others.add_readings(book, "fingerstick", at.glucose)  # calibrations, and glucose that was typed in
+    others.add(book, "carbs", at.carbs)
+    others.note_columns(book, {at.insulin: "insulin", at.duration: "exercise"})
+    for line, time_s, cells in others:
+        if insulin := insulin_in(cells[at.subtype]):
+            book.add(line, time_s, insulin.kind, cells[at.insulin], detail=insulin.detail)
         else:
-            book.add_untyped_insulin(line, time_s, cells[insulin])
-            book.add(line, time_s, "carbs", cells[carbs])
+            book.add_untyped_insulin(line, time_s, cells[at.insulin])
+        # Of the events with a time, only exercise lasts.
+        with book.skipping(line):
+            effort = "intense" if "intense" in mentions(cells[at.subtype]) else ""
+            book.add(line, time_s, "exercise", minutes_in(cells[at.duration]), detail=effort)
 
 
-FORMAT = TableFormat("Dexcom Clarity", _matches, _read)
+def _is_setting(cells: list[str], at: _Columns) -> bool:
+    return not (cells[at.stamp] + cells[at.insulin]).strip() and folded(cells[at.event_type]) not in _SENSOR_EVENTS
+
+
+def _is_sensor(cells: list[str], at: _Columns) -> bool:
+    event_type = cells[at.event_type]
+    has_ticks = bool(cells[at.ticks].strip()) and mentions(event_type).isdisjoint({"calibration", "fasting", "blood"})
+    return has_ticks or folded(event_type) in _SENSOR_EVENTS
+
+
+FORMAT = SheetFormat("Dexcom Clarity", _columns, _read)

@@ -1,64 +1,81 @@
 """mySugr's logbook. A dose is listed twice: as a pen or pump total, and split into meal and correction."""
 
 import re
-from collections import defaultdict
-from dataclasses import replace
-from datetime import tzinfo
+from typing import NamedTuple
 
-from glycast.zones import find_zone
-from glycast_trainer.readers.common import words
 from glycast_trainer.readers.common.cadence import reading_kinds
 from glycast_trainer.readers.common.logbook import Logbook
-from glycast_trainer.readers.common.numbers import (
-    number,
-)
-from glycast_trainer.readers.common.table import Table, TableFormat
-from glycast_trainer.readers.common.timing import timed_rows
+from glycast_trainer.readers.common.marks import CONTROL_TEST, names_control_test
+from glycast_trainer.readers.common.numbers import number
+from glycast_trainer.readers.common.sheet import MISSING, Sheet, SheetFormat
+from glycast_trainer.readers.common.timing import rows_in_their_zones
 
-_INJECTED = r"inje[ck]tion|inyecci"
-_MEAL = r"^(insulin[ae]?|bolus|bolo) (meal|mahlzeit|repas|comida|alimento)"
-_CORRECTION = r"^(insulin[ae]?|bolus|bolo) (correc|korrektur)"
+_INTENSITY_SCALE = r"\b1 \D+ 2 \D+ 3 "  # "(1: Cosy, 2: Ordinary, 3: Demanding)"
 
 
-def _matches(table: Table) -> bool:
-    return table.has(words.DATE, _INJECTED, _MEAL, _CORRECTION)
+class _Columns(NamedTuple):
+    date: int
+    clock: int
+    tags: int
+    glucose: int
+    totals: list[int]  # by pen and by pump
+    basal: int
+    split: list[int]  # the same units, as meal and correction
+    temporary: int
+    carbs: int
+    food: int
+    exercise: int
+    effort: int
 
 
-def _read(table: Table, book: Logbook) -> None:
-    date, clock = table.column(words.DATE), table.column(words.CLOCK, unless="zone|zona|fuseau")
-    glucose, carbs = table.column(words.GLUCOSE), table.column(words.CARBS)
-    unit = table.glucose_unit(book, glucose)
-    totals, basal = table.columns(_INJECTED, unless="basal"), table.column(f"^(?=.*basal).*({_INJECTED})")
-    split = table.columns(f"{_MEAL}|{_CORRECTION}")
-    exercise = table.column(f"^(?=.*({words.EXERCISE})).*({words.DURATION})")
-    effort = table.column(f"^(?=.*({words.EXERCISE})).*intens")
-    factor = re.search(r"fa[ck]t(?:or|eur) (\d+)", table.names[carbs])
+_FULL_LAYOUT = _Columns(0, 1, 2, 3, [4, 6], 5, [7, 8], 9, 11, 12, 13, 14)
+
+
+def _columns(table: Sheet) -> _Columns | None:
+    has_layout = table.glucose_columns()[:1] == [3] and table.columns(_INTENSITY_SCALE) == [14]
+    if has_layout and not table.has("^basal injection units$"):
+        return _FULL_LAYOUT
+    at = _Columns(
+        date=table.find("date"),
+        clock=table.find("clock", unless="zone"),
+        tags=table.column("^tags$"),
+        glucose=table.find("glucose|sugar"),
+        totals=table.find_all("dose", "units", unless="basal"),
+        basal=table.find("basal", "dose", "units"),
+        split=table.find_all("insulin|bolus", "meal|correction"),
+        temporary=table.find("temporary", "percent"),
+        carbs=table.find("carbs"),
+        food=table.find("meal", "name"),
+        exercise=table.find("exercise", "duration"),
+        effort=table.find("exercise", "intensity"),
+    )
+    return at if at.totals and len(at.split) == 2 and MISSING not in (at.date, at.basal) else None
+
+
+def _read(table: Sheet, book: Logbook) -> None:
+    at = _columns(table) or _FULL_LAYOUT
+    unit = table.glucose_unit(book, at.glucose)
+    # "Meal Carbohydrates (Grams, Factor 1)", or the grams in one exchange.
+    factor = re.search(r"(\d+)$", table.names[at.carbs])
+    meanings = {at.glucose: "glucose", at.basal: "basal", at.carbs: "carbs", at.exercise: "exercise"}
     readings = []
-    for zone, part in _by_zone(table, clock, book).items():
-        for line, time_s, cells in timed_rows(part, book, date, clock, zone=zone):
-            if cells[glucose].strip():
-                readings.append((line, time_s, cells[glucose]))
-            book.add(line, time_s, "basal", cells[basal])
-            book.add(line, time_s, "exercise", cells[exercise], detail="intense" * (cells[effort].strip() == "3"))
-            with book.skipping(line):
-                total, parts = (sum(number(cells[c]) or 0.0 for c in columns) for columns in (totals, split))
+    for rows in rows_in_their_zones(table, book, at.date, at.clock, table.find("zone")):
+        rows.note_columns(book, meanings | dict.fromkeys((*at.totals, *at.split), "bolus"))
+        for line, time_s, cells in rows:
+            if any(map(names_control_test, cells[at.tags].split(","))):
+                book.skip(line, CONTROL_TEST)
+            elif cells[at.glucose].strip():
+                readings.append((line, time_s, cells[at.glucose]))
+            if cells[at.temporary].strip():
+                book.skip(line, "a temporary basal is a percentage of a schedule that the file does not give")
+            book.add(line, time_s, "basal", cells[at.basal])
+            book.add(line, time_s, "exercise", cells[at.exercise], detail="intense" * (cells[at.effort].strip() == "3"))
+            with book.skipping(line), book.naming(cells[at.food]):
+                total, parts = (sum(number(cells[c]) or 0.0 for c in columns) for columns in (at.totals, at.split))
                 book.add(line, time_s, "bolus", total or parts)
-                book.add(line, time_s, "carbs", (number(cells[carbs]) or 0.0) * (int(factor[1]) if factor else 1))
+                book.add(line, time_s, "carbs", (number(cells[at.carbs]) or 0.0) * (int(factor[1]) if factor else 1))
     for (line, time_s, value), kind in zip(readings, reading_kinds([row[1] for row in readings]), strict=True):
         book.add(line, time_s, kind, value, unit)
 
 
-def _by_zone(table: Table, clock: int, book: Logbook) -> dict[tzinfo | None, Table]:
-    """Newer files give each row an offset such as GMT+02:00, which joins its time, or the name of a zone."""
-    column = table.column(r"time ?zone|zeitzone|fuseau|zona horaria")
-    parts: dict[tzinfo | None, Table] = defaultdict(lambda: replace(table, rows=[]))
-    for line, cells in table.rows:
-        name = cells[column].strip()
-        with book.skipping(line):
-            if "/" not in name:
-                cells[clock] += f" {name}"
-            parts[find_zone(name) if "/" in name else None].rows.append((line, cells))
-    return parts
-
-
-FORMAT = TableFormat("mySugr", _matches, _read)
+FORMAT = SheetFormat("mySugr", _columns, _read)

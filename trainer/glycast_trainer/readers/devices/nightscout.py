@@ -2,30 +2,36 @@
 
 import re
 import time
+from array import array
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import chain
 
+import numpy as np
+
 from glycast.errors import GlycastError
-from glycast.feeds.moments import moment_in
-from glycast.feeds.nightscout.client import Site
-from glycast.feeds.nightscout.entries import is_entry, read_entry
-from glycast.feeds.nightscout.profile import is_profile
-from glycast.feeds.nightscout.therapy import read_therapy
-from glycast.feeds.nightscout.treatments import document_id, is_treatment, treatment_time_s
-from glycast.feeds.record import text_in
-from glycast.times import DAY_S
+from glycast.integrations.common.raw_event import ReadResult, text_in
+from glycast.integrations.common.timestamps import EARLIEST_EPOCH_S, moment_in
+from glycast.integrations.nightscout.client import Site
+from glycast.integrations.nightscout.entries import is_entry, read_entry
+from glycast.integrations.nightscout.profile import is_profile
+from glycast.integrations.nightscout.therapy import combine, read_documents, stated_therapy
+from glycast.integrations.nightscout.treatments import document_id, is_treatment, treatment_time_s
+from glycast.times import DAY_S, LATEST_S
 from glycast_trainer.readers.common.documents import Document
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.numbers import split_amount
 from glycast_trainer.readers.common.rows import Row
-from glycast_trainer.readers.common.table import Table, TableFormat
+from glycast_trainer.readers.common.sheet import Sheet, SheetFormat
 from glycast_trainer.readers.common.text import folded
 from glycast_trainer.readers.common.timing import timed_rows
 from glycast_trainer.readers.devices import xdrip
 
 NAME = "Nightscout"
 LATE_S = 600.0
+_EARLIEST_MS, _LATEST_MS = EARLIEST_EPOCH_S * 1000, LATEST_S * 1000
+_LOWEST_PLAIN_MG_DL = 40  # what a lower value means depends on the uploader
+_AS_TEXT = [str(mg_dl) for mg_dl in range(600)]
 _TREND = r"flat|(double|single|fortyfive)(up|down)|not computable|rate out of range|none"
 
 
@@ -42,12 +48,29 @@ class Collections:
         self._readings_s: list[float] = []
 
     def read(self, documents: Iterable[tuple[int, Document]], book: Logbook) -> None:
+        # Nearly every document is a plain sensor reading. Those are gathered, and each value is checked only once.
+        origins, times_ms, values = array("q"), array("d"), list[str]()
         for origin, document in documents:
-            if is_entry(document) and "eventType" not in document:
+            if (
+                document.get("type") == "sgv"
+                and type(time_ms := document.get("date")) is int
+                and _EARLIEST_MS <= time_ms < _LATEST_MS
+                and type(mg_dl := document.get("sgv")) is int
+                and _LOWEST_PLAIN_MG_DL <= mg_dl < len(_AS_TEXT)
+                and document.get("isValid") is not False
+                and "condition" not in document
+                and "eventType" not in document
+            ):
+                origins.append(origin)
+                times_ms.append(time_ms)
+                values.append(_AS_TEXT[mg_dl])
+            elif is_entry(document) and "eventType" not in document:
                 _read_entry(origin, document, book)
             elif is_treatment(document) or is_profile(document):
                 self._therapy[document_id(document) or object()] = (book, origin, document)
-        self._readings_s += (extreme(e.time_s for e in book.events) for extreme in (min, max) if book.events)
+        book.add_column(np.array(origins), np.array(times_ms) / 1000, "cgm", values)
+        if len(times_s := book.events.times_s()):
+            self._readings_s += (float(times_s.min()), float(times_s.max()))
 
     def read_site(self, site: Site, book: Logbook) -> None:
         book.format, book.place = NAME, "record"
@@ -67,16 +90,20 @@ class Collections:
                 if not is_profile(document) and "_earlier" not in document:
                     treatments_s.append(treatment_time_s(document))
         moments_s = treatments_s + self._readings_s
+        unusable = ReadResult()
+        documents = list(read_documents(enumerate(item[2] for item in held), unusable))
+        end_s = max(moments_s, default=time.time())
+        held[0][0].add_therapy(end_s, stated_therapy(documents, end_s))
         if not moments_s:
             return
         # Before the first treatment nothing is known of temporary rates, and a loop runs little else.
         is_looping = any(text_in(document, "eventType") == "temp basal" for _, _, document in held)
         start_s = min(treatments_s if is_looping and treatments_s else moments_s)
         options = held[0][0].options
-        harvest = read_therapy(enumerate(item[2] for item in held), start_s, max(moments_s), options.zone)
-        for position, reason in harvest.skipped + harvest.dropped:
+        result = combine(documents, start_s, end_s, options.zone)
+        for position, reason in unusable.skipped + unusable.dropped + result.dropped:
             held[position][0].skip(held[position][1], reason)
-        for record in harvest.records:
+        for record in result.records:
             book, origin, document = held[record.origin]
             if record.kind == "carbs" and (entered_s := _entered_s(document)) > record.time_s + LATE_S:
                 record = record._replace(time_s=entered_s) if options.when_entered else record
@@ -87,7 +114,7 @@ class Collections:
             held[0][0].note("there is no profile, so the basal between temporary rates is unknown; add profile.json")
 
 
-def api_table(rows: Sequence[Row]) -> Table | None:
+def api_table(rows: Sequence[Row]) -> Sheet | None:
     """A header for the API's CSV, which has none: time as text, time in milliseconds, glucose, trend and device."""
     for _, cells in rows[:50]:
         epoch = [index for index, cell in enumerate(cells) if re.fullmatch(r"1\d{9}(\d{3})?(\.0+)?", cell.strip())]
@@ -97,7 +124,7 @@ def api_table(rows: Sequence[Row]) -> Table | None:
         has_trend = any(re.fullmatch(_TREND, folded(cell)) for cell in cells)
         if glucose and bool(epoch) + bool(zoned) + has_trend >= 2:
             names = {(epoch or zoned)[0]: "date", glucose[0]: "sgv"}
-            return Table([names.get(index, "") for index in range(len(cells) + 1)])
+            return Sheet([names.get(index, "") for index in range(len(cells) + 1)])
     return None
 
 
@@ -116,10 +143,8 @@ def _read_entry(origin: int, document: Document, book: Logbook) -> None:
         book.add(*entry)
 
 
-def _read_api_table(table: Table, book: Logbook) -> None:
-    glucose = table.column("sgv")
-    for line, time_s, cells in timed_rows(table, book, table.column("date")):
-        book.add(line, time_s, "cgm", cells[glucose])
+def _read_api_table(table: Sheet, book: Logbook) -> None:
+    timed_rows(table, book, table.column("date")).add(book, "cgm", table.column("sgv"))
 
 
 def _entered_s(document: Document) -> float:
@@ -129,4 +154,4 @@ def _entered_s(document: Document) -> float:
         return 0.0
 
 
-API_FORMAT = TableFormat(NAME, lambda _: False, _read_api_table)
+API_FORMAT = SheetFormat(NAME, lambda _: False, _read_api_table)

@@ -1,31 +1,41 @@
 """Tandem t:connect and Tandem Source: blocks or files of readings, boluses, basal. Only Source spaces its headers."""
 
+import re
 from datetime import datetime
 
-from glycast.feeds.record import Record, spread
+from glycast.integrations.common.raw_event import RawEvent, spread
+from glycast.therapy import Therapy
+from glycast.units import MMOL_L, to_mg_dl
 from glycast_trainer.readers.common.logbook import Logbook
-from glycast_trainer.readers.common.numbers import minutes_in, number
-from glycast_trainer.readers.common.table import Table, TableFormat
+from glycast_trainer.readers.common.numbers import minutes_in, number, split_amount
+from glycast_trainer.readers.common.sheet import Sheet, SheetFormat
 from glycast_trainer.readers.common.text import folded
 from glycast_trainer.readers.common.timing import timed_rows
 
 _EVENT_TIME = r"^event ?date ?time$"
 _COMPLETED = r"^completion ?date ?time$"
+_HOURLY = ("^serial ?number$", "^event ?date$", "^12 am$")
+_RATIO_IN_TEXT = re.compile(r"Carb Ratio 1:(\d+(?:[.,]\d+)?)")
+_HIGHEST_TARGET_MMOL_L = 14.0
 DOSES_AN_HOUR = 12  # Control-IQ commands basal in units for the next five minutes
 
 
-def _matches(table: Table) -> bool:
+def _matches(table: Sheet) -> bool:
     is_device_block = table.has(_EVENT_TIME) and table.has(r"^(device ?type|type)$") and not table.has("^value$")
-    return is_device_block or table.has(_COMPLETED, r"^insulin ?delivered$")
+    return is_device_block or table.has(*_HOURLY) or table.has(_COMPLETED, r"^insulin ?delivered$")
 
 
-def _read(table: Table, book: Logbook) -> None:
+def _read(table: Sheet, book: Logbook) -> None:
+    if table.has(*_HOURLY):
+        return book.note("these are hourly sums of the basal doses, which have a file of their own")
     if table.has(_COMPLETED):
         return _read_boluses(table, book)
     glucose, description = table.column(r"^(readings|bg)\b"), table.column("^description$")
     dose, rate = table.column("^commanded basal dose"), table.column("^basal ?rate")
     unit = table.glucose_unit(book, glucose)
-    for line, time_s, cells in timed_rows(table, book, table.column(_EVENT_TIME), series=[description], trace=glucose):
+    rows = timed_rows(table, book, table.column(_EVENT_TIME), series=[description], trace=glucose)
+    rows.note_columns(book, {glucose: "glucose", dose: "basal_rate", rate: "basal_rate"})
+    for line, time_s, cells in rows:
         book.add(line, time_s, "cgm" if folded(cells[description]) == "egv" else "fingerstick", cells[glucose], unit)
         book.add(line, time_s, "basal_rate", cells[rate])
         if cells[dose].strip():
@@ -33,7 +43,7 @@ def _read(table: Table, book: Logbook) -> None:
                 book.add(line, time_s, "basal_rate", (number(cells[dose]) or 0.0) * DOSES_AN_HOUR)
 
 
-def _read_boluses(table: Table, book: Logbook) -> None:
+def _read_boluses(table: Sheet, book: Logbook) -> None:
     delivered, carbs = table.column(r"^insulin ?delivered$"), table.column(r"^carb ?size")
     extended, planned = table.column(r"^bolex ?insulin ?delivered$"), table.column(r"^duration")
     began, ended = table.column(r"^bolex ?start"), table.column(r"^bolex ?completion ?date")
@@ -41,14 +51,27 @@ def _read_boluses(table: Table, book: Logbook) -> None:
     stamps = [table.column(r"^request ?date ?time$"), table.column(_COMPLETED), began]
     for _, cells in table.rows:
         cells[stamps[1]] = next((cells[column] for column in stamps if cells[column].strip()), "")
-    for line, time_s, cells in timed_rows(table, book, stamps[1]):
-        book.add(line, time_s, "bolus", cells[delivered])
-        book.add(line, time_s, "carbs", cells[carbs])
+    rows = timed_rows(table, book, stamps[1])
+    rows.add(book, "bolus", delivered)
+    rows.add(book, "carbs", carbs)
+    rows.note_columns(book, {extended: "bolus"})
+    factor, target, ratio = (table.column(f"^{name}") for name in ("correction ?factor", "target ?bg", "carb ?ratio"))
+    for line, time_s, cells in rows:
+        book.add_therapy(time_s, _therapy(cells[factor], cells[target], cells[ratio], whole_row=" ".join(cells)))
         with book.skipping(line):
             if units := number(cells[extended]):
                 minutes = _minutes_between(cells[began], cells[ended]) or minutes_in(cells[planned])
                 # A minute on, so that an equal first piece is not taken for a copy of the part given at once.
-                book.add_records(spread(Record(line, time_s + 60, "bolus", units), minutes))
+                book.add_records(spread(RawEvent(line, time_s + 60, "bolus", units), minutes))
+
+
+def _therapy(factor: str, target: str, ratio: str, *, whole_row: str) -> Therapy:
+    """The correction factor has no unit of its own: it is in the target's. t:connect has the ratio only in a text."""
+    if in_text := _RATIO_IN_TEXT.search(whole_row):
+        ratio = in_text[1]
+    isf, target_glucose, grams_per_u = ((split_amount(cell) or (0.0,))[0] for cell in (factor, target, ratio))
+    isf_mg_dl = to_mg_dl(isf, MMOL_L) if 0 < target_glucose <= _HIGHEST_TARGET_MMOL_L else isf
+    return Therapy.from_plausible(isf_mg_dl_per_u=isf_mg_dl, carb_ratio_g_per_u=grams_per_u)
 
 
 def _minutes_between(start: str, end: str) -> float | None:
@@ -60,4 +83,4 @@ def _minutes_between(start: str, end: str) -> float | None:
         return None
 
 
-FORMAT = TableFormat("Tandem", _matches, _read)
+FORMAT = SheetFormat("Tandem", _matches, _read)

@@ -1,28 +1,35 @@
 """Tidepool: JSON records, or a workbook with the same records in a sheet for each type."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterable
 from statistics import median
 from typing import Any
 
 from glycast.errors import GlycastError
-from glycast.feeds.moments import moment_in
-from glycast.feeds.record import Record, number_in, spread, text_in
+from glycast.integrations.common.raw_event import RawEvent, number_in, spread, text_in
+from glycast.integrations.common.timestamps import moment_in
 from glycast.parsing import MAX_RATE_MINUTES
-from glycast.times import format_time
-from glycast.units import MMOL_L
+from glycast.therapy import Therapy
+from glycast.times import DAY_S, format_time
+from glycast.units import MMOL_L, to_mg_dl
+from glycast_trainer.readers.common.cadence import reading_kinds
 from glycast_trainer.readers.common.documents import Document
+from glycast_trainer.readers.common.doses import brand_in
 from glycast_trainer.readers.common.logbook import Logbook
-from glycast_trainer.readers.common.table import Table, TableFormat
+from glycast_trainer.readers.common.sheet import Sheet, SheetFormat
 from glycast_trainer.readers.common.timing import timed_rows
 
 NAME = "Tidepool"
 _TYPES = {"cbg", "smbg", "basal", "bolus", "wizard", "food", "deviceevent", "pumpsettings", "upload", "cgmsettings"}
 _MINUTES_IN = {"hours": 60.0, "minutes": 1.0, "seconds": 1 / 60}
+_HIGHEST_TARGET_MMOL_L = 14.0
 _SHEET_COLUMNS = {
     "type": "^tidepool data type$", "value": "^value$", "units": "^units$", "normal": "^normal", "rate": "^rate",
     "extended": "^extended", "duration": "^duration", "deliveryType": "^delivery type$", "carbInput": "^carb input",
-    "nutrition": "^nutrition$", "dose": "^dose$", "subType": "^sub type$",
+    "nutrition": "^nutrition$", "dose": "^dose$", "subType": "^sub type$", "name": "^name$",
+    "formulation": "^formulation$", "payload": "^payload$", "insulinCarbRatio": "^insulin carb ratio",
+    "insulinSensitivity": "^insulin sensitivity",
 }  # fmt: skip
 
 
@@ -32,11 +39,19 @@ def is_record(document: Document) -> bool:
 
 def read_records(documents: Iterable[tuple[int, Document]], book: Logbook) -> None:
     lasting = []
+    relayed = defaultdict[str, list[tuple[int, float, Document]]](list)
     for origin, document in documents:
         with book.skipping(origin):
+            if (app := _relaying_app(document)) is not None:
+                relayed[app].append((origin, moment_in(document, "time"), document))
+                continue
             _read_record(origin, document, book)
             if text_in(document, "type") == "basal" or number_in(document, "extended"):
                 lasting.append((origin, document, number_in(document, "duration") or 0.0))
+    for readings in relayed.values():
+        for (origin, _, document), kind in zip(readings, reading_kinds([r[1] for r in readings]), strict=True):
+            with book.skipping(origin):
+                _read_record(origin, document | {"type": "cbg" if kind == "cgm" else "smbg"}, book)
     # The service counts milliseconds and its export tool minutes; neither says so.
     durations = [duration for _, _, duration in lasting if duration]
     per_minute = 60_000 if durations and median(durations) > MAX_RATE_MINUTES else 1
@@ -46,11 +61,20 @@ def read_records(documents: Iterable[tuple[int, Document]], book: Logbook) -> No
             minutes = round(duration / per_minute, 3)
             if units := number_in(document, "extended"):
                 start_s = time_s + (60 if document.get("normal") else 0)
-                book.add_records(spread(Record(origin, start_s, "bolus", units), minutes))
+                book.add_records(spread(RawEvent(origin, start_s, "bolus", units), minutes))
             elif minutes or (delivery == "scheduled" and document.get("duration") in (None, "")):
                 rate_u_h = 0.0 if delivery == "suspend" else number_in(document, "rate")
                 lasts = None if delivery == "scheduled" else min(minutes, MAX_RATE_MINUTES)
                 book.add(origin, time_s, "basal_rate", rate_u_h, minutes=lasts)
+
+
+def _relaying_app(document: Document) -> str | None:
+    """For a reading that came through Apple Health, which types every one as a meter's: the app that wrote it there."""
+    if text_in(document, "type") != "smbg" or text_in(document, "subType") == "manual":
+        return None
+    if not any(mark in f"{document.get('payload')} {document.get('origin')}" for mark in ("HK", "HealthKit")):
+        return None
+    return text_in(_nested(document, "origin", "payload", "sourceRevision", "source"), "name")
 
 
 def _read_record(origin: int, document: Document, book: Logbook) -> None:
@@ -68,15 +92,56 @@ def _read_record(origin: int, document: Document, book: Logbook) -> None:
         add("bolus", number_in(document, "normal"))
     elif kind == "wizard":
         add("carbs", number_in(document, "carbInput"))
+        book.add_therapy(moment_in(document, "time"), _calculator_therapy(document))
+    elif kind == "pumpsettings":
+        book.add_therapy(moment_in(document, "time"), _pump_therapy(document))
     elif kind == "food":
-        add("carbs", number_in(_nested(document, "nutrition", "carbohydrate"), "net"))
+        with book.naming(text_in(document, "name")):
+            add("carbs", number_in(_nested(document, "nutrition", "carbohydrate"), "net"))
     elif kind == "insulin":
-        acting = text_in(_nested(document, "formulation", "simple"), "actingType")
-        add("basal" if acting in ("long", "intermediate") else "bolus", number_in(_nested(document, "dose"), "total"))
+        formulation = _nested(document, "formulation")
+        simple = _nested(formulation, "simple")
+        is_long = text_in(simple, "actingType") in ("long", "intermediate")
+        brand = brand_in(f"{text_in(formulation, 'name')} {text_in(simple, 'brand')}")
+        dose_kind, detail = brand or ("basal" if is_long else "bolus", "")
+        add(dose_kind, number_in(_nested(document, "dose"), "total"), detail=detail)
     elif kind == "physicalactivity":
         span = _nested(document, "duration")
         minutes = (number_in(span, "value") or 0.0) * _MINUTES_IN.get(text_in(span, "units"), 1.0)
         add("exercise", minutes, detail="intense" if text_in(document, "reportedIntensity") == "high" else "")
+
+
+def _calculator_therapy(wizard: Document) -> Therapy:
+    isf = number_in(wizard, "insulinSensitivity") or 0.0
+    return Therapy.from_plausible(
+        isf_mg_dl_per_u=isf if text_in(wizard, "units") == "mg/dl" else to_mg_dl(isf, MMOL_L),
+        carb_ratio_g_per_u=number_in(wizard, "insulinCarbRatio"),
+    )
+
+
+def _pump_therapy(settings: Document) -> Therapy:
+    """`units.bg` is only what the pump displays. The targets show which unit the sensitivity is stored in."""
+    isf = _day_mean(_schedule(settings, "insulinSensitivity", "insulinSensitivities"))
+    steps = _schedule(settings, "bgTarget", "bgTargets")
+    targets = [number_in(step, name) or 0.0 for step in steps for name in ("target", "low", "high")]
+    is_in_grams = text_in(_nested(settings, "units"), "carb") != "exchanges"
+    return Therapy.from_plausible(
+        isf_mg_dl_per_u=isf if max(targets, default=0) > _HIGHEST_TARGET_MMOL_L else to_mg_dl(isf, MMOL_L),
+        carb_ratio_g_per_u=_day_mean(_schedule(settings, "carbRatio", "carbRatios")) if is_in_grams else None,
+    )
+
+
+def _schedule(settings: Document, single: str, by_name: str) -> list[Document]:
+    """A pump has either one schedule, or one for each profile."""
+    steps = settings.get(single) or _nested(settings, by_name).get(str(settings.get("activeSchedule")))
+    return [step for step in steps if isinstance(step, dict)] if isinstance(steps, list) else []
+
+
+def _day_mean(steps: list[Document]) -> float:
+    """Each step counts for as long as it lasts. Its start is in milliseconds from midnight."""
+    timed = sorted(((number_in(step, "start") or 0.0) / 1000, number_in(step, "amount") or 0.0) for step in steps)
+    ends_s = [start_s for start_s, _ in timed[1:]] + [DAY_S]
+    return sum((end_s - start_s) * amount for (start_s, amount), end_s in zip(timed, ends_s, strict=False)) / DAY_S
 
 
 def _nested(document: Document, *path: str) -> Document:
@@ -93,7 +158,7 @@ def _nested(document: Document, *path: str) -> Document:
     return found
 
 
-def _read_sheet(table: Table, book: Logbook) -> None:
+def _read_sheet(table: Sheet, book: Logbook) -> None:
     columns = {name: table.column(pattern) for name, pattern in _SHEET_COLUMNS.items()}
     records = (
         (line, {name: cells[column] for name, column in columns.items()} | {"time": format_time(time_s)})
@@ -102,4 +167,4 @@ def _read_sheet(table: Table, book: Logbook) -> None:
     read_records(records, book)
 
 
-SHEET_FORMAT = TableFormat(NAME, lambda table: table.has("^zulu time$", _SHEET_COLUMNS["type"]), _read_sheet)
+SHEET_FORMAT = SheetFormat(NAME, lambda table: table.has("^zulu time$", _SHEET_COLUMNS["type"]), _read_sheet)

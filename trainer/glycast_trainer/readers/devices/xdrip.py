@@ -1,9 +1,9 @@
 """xDrip's SiDiary export: readings, then calibrations, then treatments, always in mg/dL."""
 
-from glycast.feeds.insulins import insulin_named
+from glycast_trainer.readers.common.doses import insulin_in
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.numbers import split_amount
-from glycast_trainer.readers.common.table import Table, TableFormat
+from glycast_trainer.readers.common.sheet import Sheet, SheetFormat
 from glycast_trainer.readers.common.timing import timed_rows
 
 
@@ -15,11 +15,11 @@ def add_reading(book: Logbook, origin: int, time_s: float, mg_dl: str | float) -
         book.add(origin, time_s, "cgm", mg_dl)
 
 
-def _matches(table: Table) -> bool:
+def _matches(table: Sheet) -> bool:
     return table.has("^day$", "^time$", "^udt cgms$")
 
 
-def _read(table: Table, book: Logbook) -> None:
+def _read(table: Sheet, book: Logbook) -> None:
     sensor, meter = table.column("^udt cgms$"), table.column("^bg level$")
     carbs, insulin, remark = table.column("^ch gr$"), table.column("^bolus$"), table.column("^remark$")
     blocks = (
@@ -29,14 +29,15 @@ def _read(table: Table, book: Logbook) -> None:
     )
     for block in blocks:
         rows = timed_rows(block, book, table.column("^day$"), table.column("^time$"), trace=sensor, order="dmy")
+        rows.note_columns(book, {sensor: "cgm", meter: "fingerstick", carbs: "carbs", insulin: "insulin"})
         for line, time_s, cells in rows:
             add_reading(book, line, time_s, cells[sensor])
             book.add(line, time_s, "fingerstick", cells[meter])
             book.add(line, time_s, "carbs", cells[carbs])
-            if len(cells[remark].split()) <= 2 and (named := insulin_named(cells[remark])):
-                book.add(line, time_s, named[0], cells[insulin], detail=named[1])
+            if len(cells[remark].split()) <= 2 and (named := insulin_in(cells[remark])):
+                book.add(line, time_s, named.kind, cells[insulin], detail=named.detail)
             else:
                 book.add_untyped_insulin(line, time_s, cells[insulin])
 
 
-FORMAT = TableFormat("xDrip", _matches, _read)
+FORMAT = SheetFormat("xDrip", _matches, _read)

@@ -3,14 +3,14 @@
 from glycast.times import HOUR_S
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.numbers import number
-from glycast_trainer.readers.common.table import Table, TableFormat
+from glycast_trainer.readers.common.sheet import Sheet, SheetFormat
 from glycast_trainer.readers.common.timing import timed_rows
 
 _BOLUS = "^totalbolusinsulindelivered$"
 LOST_POINT_FROM_U_H = 15.0  # more than the pump can give; 1418 stands for 1.418
 
 
-def _read(table: Table, book: Logbook) -> None:
+def _read(table: Sheet, book: Logbook) -> None:
     glucose, basal = table.column(r"^(cgm|readings)\b"), table.column("^basal$")
     bolus, carbs = table.column(_BOLUS), table.column("^carbsize$")
     previous_s, previous_u_h, reading = None, None, ""
@@ -35,4 +35,4 @@ def _read(table: Table, book: Logbook) -> None:
                 previous_u_h = rate_u_h
 
 
-FORMAT = TableFormat("AZT1D", lambda table: table.has("^eventdatetime$", _BOLUS), _read)
+FORMAT = SheetFormat("AZT1D", lambda table: table.has("^eventdatetime$", _BOLUS), _read)

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from typing import IO
 
-from glycast.feeds.pump import Scheduled, Temporary, basal_rates
-from glycast.feeds.record import Record, spread
+from glycast.integrations.common.pump import Scheduled, Temporary, basal_rates
+from glycast.integrations.common.raw_event import RawEvent, spread
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.markup import walk
 from glycast_trainer.readers.common.numbers import number
-from glycast_trainer.readers.common.table import Table
+from glycast_trainer.readers.common.sheet import Sheet
 from glycast_trainer.readers.common.timing import timed_rows
 
 NAME, ROOT = "OhioT1DM", "patient"
@@ -21,7 +21,7 @@ INTENSE_FROM = 7  # of the 1 to 10 by which people rated their exercise
 
 
 def read(file: IO[bytes], book: Logbook) -> None:
-    lists: dict[str, Table] = defaultdict(lambda: Table(["start", "end", "amount", "intensity"]))
+    lists: dict[str, Sheet] = defaultdict(lambda: Sheet(["start", "end", "amount", "intensity"]))
 
     def visit(line: int, path: list[str], attributes: dict[str, str]) -> None:
         if len(path) == 3 and path[1] in _AMOUNTS:
@@ -31,7 +31,7 @@ def read(file: IO[bytes], book: Logbook) -> None:
             lists[path[1]].rows.append((line, cells))
             book.read.append(line)
 
-    walk(file, visit)
+    book.note_malformed(walk(file, visit))
     schedule, temporaries = [], []
     for name, table in lists.items():
         ends_s = {id(cells): end_s for _, end_s, cells in timed_rows(table, book, 1, trace=2, order="dmy")}
@@ -46,7 +46,7 @@ def read(file: IO[bytes], book: Logbook) -> None:
                 elif name == "temp_basal":
                     temporaries.append(Temporary(line, time_s, minutes, amount))
                 elif name == "bolus":
-                    book.add_records(spread(Record(line, time_s, "bolus", amount), minutes))
+                    book.add_records(spread(RawEvent(line, time_s, "bolus", amount), minutes))
                 else:
                     is_intense = name == "exercise" and (number(cells[3]) or 0) >= INTENSE_FROM
                     book.add(line, time_s, _KINDS[name], amount, detail="intense" if is_intense else "")

@@ -1,142 +1,213 @@
-"""What each column of a home-made spreadsheet holds, from its name, its cells and --column."""
+"""A spreadsheet's columns. One counts only if its heading, its unit and its cells agree on one meaning."""
 
 import re
-from collections.abc import Mapping
-from functools import lru_cache
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from statistics import median
 
 from glycast.errors import GlycastError
-from glycast.feeds.insulins import insulin_named
-from glycast_trainer.readers.common import words
-from glycast_trainer.readers.common.numbers import (
-    HIGH_WORDS,
-    LOW_WORDS,
-)
-from glycast_trainer.readers.common.table import MISSING, Table
+from glycast_trainer.readers.common.logbook import Logbook, quoted
+from glycast_trainer.readers.common.options import AMOUNT_ROLES, DOSE_ROLES, READING_ROLES
+from glycast_trainer.readers.common.sheet import Sheet
 from glycast_trainer.readers.common.text import folded
+from glycast_trainer.readers.common.words import ENGLISH, Meanings, is_word, language_of
+from glycast_trainer.readers.spreadsheet.handwriting import is_blank, terms, without_dittos
+from glycast_trainer.readers.spreadsheet.headings import BY_MEAL, TIME_WORDS, UNSTATED, Heading, read_heading
 
-Roles = dict[str, list[int]]
-READING_ROLES = ("glucose", "cgm", "fingerstick")
-AMOUNT_ROLES = (
-    *READING_ROLES,
-    "carbs",
-    "bolus",
-    "basal",
-    "basal_rate",
-    "insulin",
-    "exercise",
-    "value",
-)
-
-# Figures worked out from the events, settings, and readings taken at some other time than the row's.
-_NOT_AN_EVENT = (
-    rf"{words.TOTAL}|\b(avg|average|mean|max|iob|cob|isf|icr|delta|trend|change|steps|after|post|nach|apres|despues)\b"
-    r"|mittel|durchschnitt|moyen|promedio|target|\bziel|cible|objetivo|\bratio|fa[ck]t(or|eur)|on board|activ[eo] ins"
-    r"|insulin[ae]? activ|[kc]eton|a1c|sensitiv|predict|forecast|suggest|recommend|cholest|calori|kcal"
-    r"|tablet|sugars? g$|zucker g$|\bmg$|metformin|medi[ck]|\b(km|miles|distance|zone)\b|timezone"
-)
-_FOOD = "meal|food|snack|mahlzeit|essen|repas|comida"
-_OF_FOOD_OR_SPORT = f"{_FOOD}|{words.CARBS}|{words.EXERCISE}"
-_NAMED = (
-    ("type", words.TYPE + r"|^(event|ereignis|evenement|evento)$"),
-    ("unit", r"^(unit|einheit|unite|unidad)$|(glucose|bg) units?$"),
-    ("basal_rate", r"basal ?rate|\b(u|ie|ui) h\b|debit basal|tasa basal"),
-    ("insulin", r"insulin|bolus|bolo"),
-    ("carbs", words.CARBS),
-    ("glucose", words.GLUCOSE),
-    ("exercise", words.EXERCISE),
-    ("insulin", words.INSULIN + "|correc|korrektur"),
-    ("value", r"^(value|wert|messwert|valeur|valor|amount|menge|level|result)$"),
-    ("stamp", words.STAMP + r"|^(ts|when|created at)$"),
-    ("date", f"{words.DATE}|{words.DAY}"),
-    ("time", words.CLOCK),
-)
+GivenColumns = Sequence[tuple[str, str]]  # as ReadOptions.columns
+_SAMPLE_CELLS = 2000
+# The most that the middle of a column can be, if it holds what its heading says.
+_HIGHEST_MIDDLE = {"insulin": 80.0, "bolus": 80.0, "basal": 400.0, "basal_rate": 15.0, "carbs": 300.0}
+_NUMERIC = re.compile(r"\W{0,2}[\d¼-¾]")
+_SLASH = re.compile(r"/(?!(?:d?l|hr?)\b)", re.IGNORECASE)  # but not that of mg/dL or U/h
+_PAIR = re.compile(r"\s*([^/]*?)\s*/\s*(.*)")
 
 
-class Layout(NamedTuple):
-    date: int
-    amounts: dict[int, list[tuple[str, int]]]  # roles and columns, under the column of their time of day, or MISSING
-    label: int  # the column that names a row's kind of event or insulin
-    unit: int
+@dataclass(eq=False)
+class Column:
+    """A column with its cells, or the part of one that has a single meaning."""
+
+    index: int
+    title: str
+    heading: Heading
+    cells: list[str]
+    role: str = ""  # as Heading.role, or "date" or "time"; empty once it is left out
+    why_not: str = ""
+    is_given: bool = False  # by the user, so beyond doubt
+    is_labelled: bool = False  # its rows' labels say what it holds
+    is_fallback: bool = False  # read only in rows where its rivals are empty
+
+    @property
+    def meanings(self) -> Meanings:
+        return self.heading.meanings
+
+    @cached_property
+    def sample(self) -> list[str]:
+        return list(islice((cell.strip() for cell in filter(None, self.cells) if not is_blank(cell)), _SAMPLE_CELLS))
+
+    @cached_property
+    def numbers(self) -> list[float]:
+        """Those above zero in the sample."""
+        return [number for cell in self.sample if (number := cell_sum(cell)) > 0]
+
+    @cached_property
+    def middle(self) -> float:
+        return median(self.numbers) if self.numbers else 0.0
+
+    @cached_property
+    def is_text(self) -> bool:
+        may_be_reading = self.heading.role in (*READING_ROLES, BY_MEAL, UNSTATED)
+        numeric = sum(bool(_NUMERIC.match(cell)) or (may_be_reading and _is_off_scale(cell)) for cell in self.sample)
+        is_named_dose = self.role in DOSE_ROLES and self.numbers
+        return bool(self.sample) and numeric <= len(self.sample) / (4 if self.heading.role else 2) and not is_named_dose
+
+    def is_in_steps_of(self, step: float) -> bool:
+        return all(abs(number / step - round(number / step)) < 1e-6 for number in self.numbers)
+
+    def leave_out(self, why: str) -> None:
+        self.role, self.why_not = "", why
 
 
-def lay_out(table: Table, given: Mapping[str, str]) -> Layout:
-    roles = _checked_roles(table, given)
-    amounts = [(role, column) for role in AMOUNT_ROLES for column in roles.get(role, ())]
-    clocks = sorted(roles.get("time", ())) if "date" in roles else []
-    dates = roles["date"] if clocks else roles.get("stamp") or roles.get("date") or roles.get("time")
-    if not dates or not amounts:
-        raise GlycastError("no columns hold both times and amounts; name them, as in --column date=NAME")
-    labels = [column for column in roles.get("type", ()) if not re.search(_OF_FOOD_OR_SPORT, table.names[column])]
-    return Layout(dates[0], _by_clock(amounts, clocks), next(iter(labels), MISSING), roles.get("unit", [MISSING])[0])
+def cell_sum(cell: str) -> float:
+    """0 for a cell that is empty or not understood."""
+    return sum(number for number, _ in terms(cell) or ())
 
 
-def _by_clock(amounts: list[tuple[str, int]], clocks: list[int]) -> dict[int, list[tuple[str, int]]]:
-    """A logbook with a row a day has a time column for each meal, either before or after that meal's amounts."""
-    grouped: dict[int, list[tuple[str, int]]] = {}
-    leads = bool(clocks) and clocks[0] < min(column for _, column in amounts)
-    for role, column in amounts:
-        beside = (
-            [c for c in reversed(clocks) if c < column] if leads else [c for c in clocks if c > column] or clocks[-1:]
-        )
-        grouped.setdefault(next(iter(beside), MISSING), []).append((role, column))
-    # "Start" and "End" with all the amounts after them: the first is when it happened.
-    return {clocks[0]: amounts} if clocks and len(grouped) == 1 else grouped
+def is_header(table: Sheet, given: GivenColumns) -> bool:
+    """Whether these cells name a time and an amount."""
+    language = language_of(table.header)
+    headings = [read_heading(title, language) for title in table.header]
+    pairs = [_SLASH.split(title) for title in table.header if _SLASH.search(title)]
+    headings += [first for parts in pairs if (first := read_heading(parts[0], language)).role in READING_ROLES]
+    roles = {part for role, _ in named_columns(table, given) for part in role.split("/")}
+    has_time = roles & {"date", "time"} or any(h.meanings & TIME_WORDS and not h.role for h in headings)
+    if all(label.isdecimal() for _, label in given) and any(name.isdecimal() for name in table.names):
+        headings = [heading for heading in headings if not heading.is_weak]  # "Day 1, breakfast, 112" is a row
+    return bool(has_time and (roles & set(AMOUNT_ROLES) or any(heading.role for heading in headings)))
 
 
-def label_role(label: str) -> str:
-    """For a sheet in which each row is one event; empty for a label such as "weight"."""
-    role = role_named(label) or ("carbs" if re.fullmatch(_FOOD, label) else "")
-    return role if role in AMOUNT_ROLES and role != "value" else ""
+def why_no_header(rows: Iterable[list[str]]) -> str:
+    """Empty unless a row has a word for the date, beside columns that only sound like amounts."""
+    for cells in rows:
+        headings = {title: read_heading(title, ENGLISH) for title in cells[:50]}
+        reasons = [f"{quoted(title)} is {heading.why_not}" for title, heading in headings.items() if heading.why_not]
+        if reasons and any(heading.meanings & TIME_WORDS for heading in headings.values()):
+            return f"no column holds glucose, carbs or insulin: {', '.join(reasons[:5])}; --column ROLE=NAME reads one"
+    return ""
 
 
-@lru_cache(maxsize=1024)
-def role_named(name: str) -> str | None:
-    """For a folded name."""
-    if re.search(_NOT_AN_EVENT, name) and not re.search(f"^({words.STAMP})", name):
-        return None
-    role = next((role for role, pattern in _NAMED if re.search(pattern, name)), None)
-    if role == "glucose":
-        return "cgm" if re.search(words.SENSOR, name) else "fingerstick" if re.search(words.METER, name) else role
-    if (
-        role in ("insulin", None)
-        and (named := insulin_named(name))
-        and not re.search(r"^(long|lang)\w{3}|\bid\b", name)
-    ):
-        return named[0] if role or named[1] or re.search("acting|basal|basis|rapid|log$|lent|long$", name) else None
-    return role
+def named_columns(table: Sheet, given: GivenColumns) -> Iterator[tuple[str, int]]:
+    """The role and index of each --column that this header has."""
+    for role, label in given:
+        if folded(label) in table.names:
+            yield role, table.names.index(folded(label))
+        elif label.isdecimal() and 1 <= int(label) <= len(table.names):
+            yield role, int(label) - 1
 
 
-def header_roles(table: Table, given: Mapping[str, str]) -> Roles | None:
-    """None unless this is a header, with a time and at least one amount."""
-    roles: Roles = {}
-    for role, label in given.items():
-        found = [index for index, name in enumerate(table.names) if name == folded(label)]
-        if not found and not (label.isdecimal() and 1 <= int(label) <= len(table.names)):
-            return None
-        roles[role] = found[:1] or [int(label) - 1]
-    taken = {index for indices in roles.values() for index in indices}
-    for index, name in enumerate(table.names):
-        if index not in taken and (named := role_named(name)) and named not in given:
-            roles.setdefault(named, []).append(index)
-    if given.keys() & {"date", "time"}:
-        roles.pop("stamp", None)
-    return roles if roles.keys() & {"stamp", "date", "time"} and roles.keys() & set(AMOUNT_ROLES) else None
+def survey(table: Sheet, book: Logbook) -> list[Column]:
+    """Every column, with the role that its heading gives it, unless its cells are of another sort."""
+    language, named = language_of(table.header), {i: role for role, i in named_columns(table, book.options.columns)}
+    columns = []
+    for index, title in enumerate(table.header):
+        heading, cells = read_heading(title, language), table.cells(index)
+        column = Column(index, title, heading, without_dittos(cells), heading.role, heading.why_not)
+        if role := named.get(index):
+            column.role, column.why_not, column.is_given = "" if role == "ignore" else role, "", True
+        elif heading.role in named.values():  # naming a column for a role sets aside those found for it
+            column.leave_out("")
+        columns.append(column)
+    columns = [part for column in columns for part in _split_pair(column, columns, language, book)]
+    for column in columns:
+        if column.role and not column.is_given and (column.is_text or not column.sample or _are_moments(column)):
+            column.leave_out("")
+    return columns
 
 
-def _checked_roles(table: Table, given: Mapping[str, str]) -> Roles:
-    """Without the columns whose cells belie their name, such as a `Time` of "breakfast"."""
-    roles: Roles = {}
-    for role, indices in (header_roles(table, given) or {}).items():
-        for index in indices:
-            filled = [cell for _, cells in table.rows[:2000] if (cell := cells[index].strip())]
-            has_numbers = any(re.search(r"\d", cell) or folded(cell) in LOW_WORDS | HIGH_WORDS for cell in filled)
-            is_weekday = role == "date" and filled and max(map(len, filled)) < 5
-            is_clock = filled and all(re.match(r"\d\d?:\d\d", cell) for cell in filled)
-            if is_clock and role not in ("exercise", *given) and re.search(words.CLOCK, table.names[index]):
-                roles.setdefault("time", []).append(index)
-            elif role in given or role in ("type", "unit") or not filled or (has_numbers and not is_weekday):
-                roles.setdefault(role, []).append(index)
-            elif role == "insulin":
-                roles.setdefault("unit" if table.names[index] == "units" else "type", []).append(index)
-    return roles
+def settle(column: Column, doubt: str, roles: Sequence[str], book: Logbook) -> None:
+    """Where two meanings remain, the user chooses: here if they can be asked, and otherwise with --column."""
+    question = f"column {quoted(column.title)} {doubt}"
+    if book.options.ask is None:
+        label = re.sub(r"[^\w ]+", " ", column.title[:200]).split()
+        name = f"'{' '.join(label)}'" if len(label) > 1 else "".join(label) or column.index + 1
+        cures = " or ".join(f"--column {role}={name}" for role in (*roles, "ignore"))
+        raise GlycastError(f"{question}; say what it is with {cures}")
+    answer = book.options.ask(f"{book.name}: {question}", (*roles, "ignore"))
+    column.role, column.is_given = "" if answer == "ignore" else answer, True
+
+
+def check_amounts(column: Column, rows_a_day: float, book: Logbook) -> None:
+    """Settles a column whose numbers are not what its heading says."""
+    if column.is_given or not column.numbers:
+        return
+    if column.heading.or_role:
+        settle(column, "may be insulin or carbs", ("bolus", "carbs"), book)
+    elif column.middle > _HIGHEST_MIDDLE.get(column.role, float("inf")):
+        doubt = f"is around {column.middle:g}, which is too much for {column.role.replace('_', ' ')}"
+        settle(column, doubt, ("glucose", column.role), book)
+    elif column.role == "basal" and column.middle < 5 and not (column.heading.insulin or ("", ""))[1]:
+        # A pen gives half units, once or twice a day. Anything else is a pump's.
+        is_frequent = len(column.numbers) > 4 and rows_a_day > 4
+        if is_frequent and column.middle < 0.3:
+            doubt = f"is around {column.middle:g}, which may be units an hour or units for each row"
+            settle(column, doubt, ("basal_rate", "bolus"), book)
+        elif is_frequent or not column.is_in_steps_of(0.5):
+            column.role = "basal_rate"
+
+
+def _is_off_scale(cell: str) -> bool:
+    return is_word(cell, "low") or is_word(cell, "high")
+
+
+def _are_moments(column: Column) -> bool:
+    """Times of day or dates, under a heading such as "Breakfast". Exercise of `0:45` is a duration."""
+    moments = [cell for cell in column.sample if re.match(r"\d\d?:\d\d|\d+([-/.])\d+\1\d", cell)]
+    are_short = column.role == "exercise" and all(re.match(r"0?[0-3]:", cell) for cell in moments)
+    return len(moments) > len(column.sample) / 2 and not are_short
+
+
+def _split_pair(column: Column, columns: list[Column], language: str, book: Logbook) -> list[Column]:
+    """A column of cells such as `120/4` as two columns."""
+    stated = [read_heading(part, language) for part in _SLASH.split(column.title)]
+    roles = [heading.role for heading in stated]
+    families = {"glucose" if role in READING_ROLES else "insulin" if role in DOSE_ROLES else role for role in roles}
+    pairs = [match for cell in column.sample if (match := _PAIR.fullmatch(cell)) and not re.search("[^\\W\\d]/", cell)]
+    is_stated = len(families) == len(roles) > 1 and set(roles) <= set(AMOUNT_ROLES)
+    if not column.is_given and is_stated and (pairs or roles[0] in READING_ROLES):
+        column.role, column.why_not = "/".join(roles), ""
+    elif not column.is_given and column.role in (*READING_ROLES, BY_MEAL) and len(pairs) > len(column.sample) / 4:
+        if any(other.role in ("insulin", "bolus") and not other.heading.is_weak for other in columns):
+            return [column]
+        if _look_like_reading_and_dose(pairs):
+            column.role = f"{'glucose' if column.role == BY_MEAL else column.role}/insulin"
+        elif not column.heading.unknown:
+            settle(
+                column,
+                f"has two numbers in a cell, as in {pairs[0][0]!r:.24}",
+                ("glucose/insulin", "glucose/carbs"),
+                book,
+            )
+    if "/" not in column.role:
+        return [column]
+    roles = column.role.split("/")
+    cells = [cell.split("/", len(roles) - 1) + [""] * len(roles) for cell in column.cells]
+    own = stated if is_stated and len(stated) == len(roles) else [column.heading] * len(roles)
+    return [
+        Column(column.index, column.title, heading, [row[place] for row in cells], role, is_given=True)
+        for place, (role, heading) in enumerate(zip(roles, (_with_meal(h, column.heading) for h in own), strict=True))
+    ]
+
+
+def _with_meal(part: Heading, whole: Heading) -> Heading:
+    return part._replace(
+        meal=whole.meal, clock_min=whole.clock_min, meanings=part.meanings | (whole.meanings & {"after"})
+    )
+
+
+def _look_like_reading_and_dose(pairs: list[re.Match[str]]) -> bool:
+    """And not like two readings, a reading and carbs, or blood pressure."""
+    firsts, seconds = ([cell_sum(pair[part]) for pair in pairs] for part in (1, 2))
+    are_doses = median(seconds) <= 15 and all(second % 0.5 == 0 for second in seconds)
+    return are_doses and (median(firsts) >= 60 or (len(pairs) >= 2 and any(first % 0.5 for first in firsts)))

@@ -1,125 +1,181 @@
-"""A home-made spreadsheet: a column for each kind of event, or a row for each event with its type and value."""
+"""A home-made spreadsheet: a column for each kind of event, a column for each meal, or a row for each event."""
 
 import re
-from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from operator import itemgetter
 
-from glycast.feeds.insulins import insulin_named
-from glycast_trainer.readers.common import words
-from glycast_trainer.readers.common.cadence import reading_kinds
-from glycast_trainer.readers.common.logbook import Logbook
-from glycast_trainer.readers.common.numbers import minutes_in, number, split_amount, unit_named
-from glycast_trainer.readers.common.table import MISSING, Table
-from glycast_trainer.readers.common.text import folded
-from glycast_trainer.readers.spreadsheet.columns import READING_ROLES, Layout, label_role, lay_out
-from glycast_trainer.readers.spreadsheet.rows import event_rows, with_times
+import numpy as np
+
+from glycast.times import DAY_S
+from glycast_trainer.readers.common.event_list import Floats, Mask, Places
+from glycast_trainer.readers.common.logbook import Logbook, quoted
+from glycast_trainer.readers.common.options import AMOUNT_ROLES, READING_ROLES
+from glycast_trainer.readers.common.sheet import MISSING, Sheet
+from glycast_trainer.readers.common.stamps import split_stamp
+from glycast_trainer.readers.common.timing import utc_times, wall_times, zone_in_headings
+from glycast_trainer.readers.common.words import read_phrase
+from glycast_trainer.readers.spreadsheet import rivals
+from glycast_trainer.readers.spreadsheet.amounts import AmountReader, are_filled
+from glycast_trainer.readers.spreadsheet.clocks import (
+    AFTER_MEAL_MIN,
+    RowClock,
+    after_midnight_s,
+    clock_cells,
+    half_days_s,
+)
+from glycast_trainer.readers.spreadsheet.columns import Column, check_amounts, survey
+from glycast_trainer.readers.spreadsheet.handwriting import is_blank
+from glycast_trainer.readers.spreadsheet.labels import RowLabels
+from glycast_trainer.readers.spreadsheet.schedule import TimeColumns, find_times, schedule
+from glycast_trainer.readers.spreadsheet.typed_rows import by_type
 
 NAME = "spreadsheet"
-_EXCHANGE_GRAMS = {"be": 12.0, "broteinheiten": 12.0, "ke": 10.0, "khe": 10.0}
-_HOURS = r"\b(h|hrs?|hours?|std|stunden|heures?|horas?)\b"
+_MOST_LISTED = 20
+_SAMPLE_ROWS = 3000
+_TOTAL_WORDS = {"total", "daily", "day", "filler"}
 
 
-def read(table: Table, book: Logbook) -> None:
-    layout = lay_out(table, book.options.columns)
-    _note_columns(table, layout, book)
-    table, undated = event_rows(table, layout.date, MISSING not in layout.amounts, book)
-    sheet = _Sheet(table, layout, book)
-    for clock, amounts in layout.amounts.items():
-        # Where each meal has its own time column, a meal that was left out has no time.
-        columns = [column for _, column in amounts]
-        part = table if len(layout.amounts) == 1 else _filled(table, columns)
-        trace = next((column for column in columns if column in sheet.units), MISSING)
-        for line, time_s, cells in with_times(part, layout.date, clock, trace, undated, book):
-            sheet.read_row(line, time_s, cells, amounts)
-    sheet.add_readings()
+def read(table: Sheet, book: Logbook) -> None:
+    table = _without_shifted_rows(table, book)
+    columns = survey(table, book)
+    if totals := _total_rows(columns):
+        for row in sorted(totals):
+            book.skip(table.rows[row][0], "this is a total, not an event")
+        table = replace(table, rows=[entry for row, entry in enumerate(table.rows) if row not in totals])
+        columns = survey(table, book)
+    lines = np.fromiter(map(itemgetter(0), table.rows), np.int64, len(table.rows))
+    if (times := find_times(columns)) is None:
+        return book.fail("no column holds dates; name the one that does with --column date=NAME")
+    for column in (times.date, *times.clocks):
+        column.role = "date" if column is times.date else "time"
+    labels = RowLabels(columns)
+    columns = [part for column in columns for part in by_type(column, columns, labels, lines, book)]
+    rivals.drop_doubtful(columns, labels.states_glucose_unit(), book)
+    had_amounts = any(column.role in AMOUNT_ROLES for column in columns)
+    dates, is_undated = (times.date.cells, np.zeros(len(lines), bool)) if times.has_own_clock else _dated(times.date)
+    days = [split_stamp(date)[0] for date in dates[:_SAMPLE_ROWS]]
+    for column in columns:
+        check_amounts(column, _filled_a_day(column, days) if column.role == "basal" else 0.0, book)
+    groups = schedule(columns, times)
+    for group in groups.values():
+        rivals.choose(group, days, book)
+    groups = {clock: kept for clock, group in groups.items() if (kept := [c for c in group if c.role])}
+    # Every time is read before any event is added, since a table whose date order is open is read again later.
+    times_s = {
+        clock: _row_times_s(table, times, clock, group, dates, is_undated, lines, len(groups) > 1, book)
+        for clock, group in groups.items()
+    }
+    amounts = AmountReader(columns, lines, labels, book)
+    for clock, group in groups.items():
+        amounts.read(group, times_s[clock], clock.is_after)
+    used = {times.date, *labels.used, *(column for clock in groups for column in (clock.column, clock.own) if column)}
+    _note_columns(columns, used, book)
+    if not groups:
+        book.fail(_why_no_amounts(columns, had_amounts))
 
 
-class _Sheet:
-    def __init__(self, table: Table, layout: Layout, book: Logbook) -> None:
-        self._names, self._label, self._unit, self._book = table.names, layout.label, layout.unit, book
-        amounts = [amount for group in layout.amounts.values() for amount in group]
-        self._is_one_series = len(amounts) == 1 and layout.label == MISSING
-        self._readings: list[tuple[int, float, str, str, str]] = []
-        self.units = {
-            column: self._unlabelled(table, role).glucose_unit(book, column)
-            for role, column in amounts
-            if role in (*READING_ROLES, "value")
-        }
-
-    def read_row(self, line: int, time_s: float, cells: list[str], amounts: list[tuple[str, int]]) -> None:
-        # Meal and correction insulin are added up, or two equal ones would pass for one listed twice.
-        doses_u: dict[tuple[str, str], float] = defaultdict(float)
-        for role, column in amounts:
-            if not (cell := cells[column].strip()):
-                continue
-            role = self._role_of_value(cells) if role == "value" else role
-            if role in READING_ROLES:
-                self._take_reading(
-                    line, time_s, role, cell, unit_named(folded(cells[self._unit])) or self.units[column]
-                )
-            elif role in ("insulin", "bolus", "basal"):
-                self._take_dose(line, time_s, role, cell, f"{cells[self._label]} {self._names[column]}", doses_u)
-            else:
-                with self._book.skipping(line):
-                    self._add_other(line, time_s, role, cell, self._names[column])
-        for (kind, detail), total_u in doses_u.items():
-            self._book.add(line, time_s, kind, total_u, detail=detail)
-
-    def add_readings(self) -> None:
-        guessed = iter(reading_kinds([time_s for _, time_s, role, _, _ in self._readings if role == "glucose"]))
-        for line, time_s, role, cell, unit in self._readings:
-            self._book.add(line, time_s, next(guessed) if role == "glucose" else role, cell, unit)
-
-    def _role_of_value(self, cells: list[str]) -> str:
-        if self._is_one_series:
-            return "glucose"
-        return "insulin" if "insulin" in self._names[self._label] else label_role(folded(cells[self._label]))
-
-    def _unlabelled(self, table: Table, role: str) -> Table:
-        """The rows whose glucose does not say its own unit."""
-        if role == "value":
-            table = table.where(lambda cells: self._role_of_value(cells) in READING_ROLES)
-        return table if self._unit == MISSING else table.where(lambda cells: not unit_named(folded(cells[self._unit])))
-
-    def _take_reading(self, line: int, time_s: float, role: str, cell: str, unit: str) -> None:
-        last = self._readings[-1] if self._readings else None
-        if last and (last[0], last[1], last[2], last[4]) == (line, time_s, role, unit):
-            self._book.skip(line, "the row's further readings have no time of their own")
-        else:
-            self._readings.append((line, time_s, role, cell, unit))
-
-    def _take_dose(
-        self, line: int, time_s: float, role: str, cell: str, context: str, doses_u: dict[tuple[str, str], float]
-    ) -> None:
-        units, suffix = split_amount(cell) or (0.0, "")
-        typed, named = insulin_named(suffix), insulin_named(context)
-        insulin = typed or (named if named and role in ("insulin", named[0]) else None)
-        kind, detail = insulin or (self._book.untyped_insulin_kind(units) if role == "insulin" else role, "")
-        if units > 0 and (typed or not suffix):
-            doses_u[kind, detail] += units
-        else:
-            self._book.add(line, time_s, kind, cell, detail=detail)
-
-    def _add_other(self, line: int, time_s: float, role: str, cell: str, name: str) -> None:
-        if not role:
-            self._book.skip(line, "the row's type is not glucose, carbs, insulin or exercise")
-        elif role == "carbs" and (size := re.search(words.EXCHANGES, name)):
-            self._book.add_exchanges(line, time_s, number(cell), _EXCHANGE_GRAMS.get(size[0]))
-        elif role == "exercise" and ":" in cell:
-            self._book.add(line, time_s, role, minutes_in(cell))
-        elif role == "exercise" and re.search(_HOURS, name):
-            self._book.add(line, time_s, role, (number(cell) or 0) * 60)
-        else:
-            self._book.add(line, time_s, role, cell)
+def _without_shifted_rows(table: Sheet, book: Logbook) -> Sheet:
+    """A decimal comma without quotes adds a cell, and moves the rest of its row to the right."""
+    ragged = set(table.ragged) if len(table.ragged) < len(table.rows) else set()
+    shifted = {
+        line
+        for line, cells in (table.rows if ragged else ())
+        if line in ragged and any(a.isdecimal() and b.isdecimal() for a, b in pairwise(cells))
+    }
+    for line in sorted(shifted):
+        book.skip(line, "the row has more cells than the header; put quotes around a number with a comma")
+    return replace(table, rows=[row for row in table.rows if row[0] not in shifted]) if shifted else table
 
 
-def _filled(table: Table, columns: list[int]) -> Table:
-    return table.where(lambda cells: any(cells[column].strip() for column in columns))
+def _total_rows(columns: Sequence[Column]) -> set[int]:
+    rows: set[int] = set()
+    for column in columns:
+        # "Average" may be how someone felt, in a column of text.
+        words = _TOTAL_WORDS if column.is_text and not column.role else _TOTAL_WORDS | {"statistic"}
+        totals = set()
+        for text in {cell for cell in column.cells if cell > "9"}:
+            phrase = read_phrase(text) if len(text) < 20 else None
+            if phrase and not phrase.unknown and phrase.meanings <= words and phrase.meanings & {"total", "statistic"}:
+                totals.add(text)
+        rows.update(row for row, cell in enumerate(column.cells if totals else ()) if cell in totals)
+    return rows
 
 
-def _note_columns(table: Table, layout: Layout, book: Logbook) -> None:
-    used = {column: role for amounts in layout.amounts.values() for role, column in amounts}
-    names = {column: f"{name.strip()!r:.40}" for column, name in enumerate(table.header) if name.strip()}
-    book.note("columns: " + ", ".join(f"{names.get(column, column + 1)} as {used[column]}" for column in sorted(used)))
-    known = {*used, *layout.amounts, layout.date, layout.label, layout.unit}
-    if unused := [name for column, name in names.items() if column not in known]:
-        book.note(f"columns not read: {', '.join(unused[:20])}; --column ROLE=NAME reads one")
+def _dated(date: Column) -> tuple[list[str], Mask]:
+    """Each row's date, which is the one above where it has none, and the rows of which that is so."""
+    is_undated = ~are_filled(date)
+    if not is_undated.any():
+        return date.cells, is_undated
+    above = np.maximum.accumulate(np.where(is_undated, 0, np.arange(len(is_undated))))
+    return [date.cells[row] for row in above.tolist()], is_undated
+
+
+def _filled_a_day(column: Column, days: list[str]) -> float:
+    filled = [day for day, cell in zip(days, column.cells, strict=False) if not is_blank(cell) and cell.strip("0., ")]
+    return len(filled) / max(len(set(filled)), 1)
+
+
+def _row_times_s(
+    table: Sheet,
+    times: TimeColumns,
+    clock: RowClock,
+    group: list[Column],
+    dates: list[str],
+    is_undated: Mask,
+    lines: Places,
+    is_one_of_several: bool,
+    book: Logbook,
+) -> Floats:
+    """In UTC; NaN for a row that is skipped."""
+    clocks = clock_cells(clock, dates, book)
+    stated = wall_times(book, dates, clocks)
+    problems, walls_s = stated.problems, stated.walls_s
+    if not clock.meal and clock.stated_min is None:
+        # A device writes ISO times, and those are never on a 12-hour clock.
+        if clocks is None and len(dates) < _SAMPLE_ROWS * 10 and not re.match(r"\s*\d{4}", times.date.sample[0]):
+            clocks = [split_stamp(date)[1] for date in dates]
+        shifts_s = half_days_s(walls_s, clocks, book) if clocks else np.zeros(len(dates))
+        unknown = np.flatnonzero(np.isnan(shifts_s)).tolist()
+        problems |= dict.fromkeys(unknown, "on a 12-hour clock this may be am or pm; write which")
+        walls_s += shifts_s
+    if is_undated.any():
+        book.note("a row without a date takes the date of the row above")
+        walls_s += after_midnight_s(walls_s, is_undated, book)
+    walls_s += DAY_S * clock.is_next_day + AFTER_MEAL_MIN * 60 * (clock.is_after and not clock.meal)
+    # A row with nothing in it, or a meal that was left out, needs no time.
+    has_amount = np.any([are_filled(column) for column in group], axis=0) if problems or is_one_of_several else None
+    if has_amount is not None:
+        walls_s[~has_amount] = np.nan
+        for row in filter(has_amount.__getitem__, problems):
+            book.skip(int(lines[row]), problems[row])
+    trace = next((column.index for column in group if column.role in READING_ROLES), MISSING)
+    zone = zone_in_headings(table, times.date.index, clock.column.index if clock.column else MISSING)
+    return utc_times(book, stated, list(map(itemgetter(1), table.rows)), (), trace, zone)
+
+
+def _note_columns(columns: Sequence[Column], used: set[Column], book: Logbook) -> None:
+    read = [column for column in columns if column.role in AMOUNT_ROLES]
+    for column in read:
+        book.note_column(
+            column.title or str(column.index + 1), column.role + " if there is no other" * column.is_fallback
+        )
+    known = {column.index for column in (*read, *used)}
+    if unread := [column for column in columns if column.index not in known and column.title.strip() and column.sample]:
+        titles = ", ".join(quoted(column.title) for column in unread[:_MOST_LISTED])
+        book.note(f"columns not read: {titles}{', ...' * (len(unread) > _MOST_LISTED)}; --column ROLE=NAME reads one")
+        if reasons := [_with_reason(column) for column in unread if column.why_not and column.numbers]:
+            book.note(f"left out: {'; '.join(reasons[:_MOST_LISTED])}")
+
+
+def _with_reason(column: Column) -> str:
+    return f"{quoted(column.title)} ({column.why_not})"
+
+
+def _why_no_amounts(columns: Sequence[Column], had_amounts: bool) -> str:
+    if had_amounts and any(column.why_not == "it has no time of day" for column in columns):
+        return "the rows have dates but no times of day and no meals' names; name the column with --column time=NAME"
+    reasons = ", ".join(_with_reason(column) for column in columns if column.why_not)
+    found = f"it left out {reasons}" if reasons else "the columns that are named so hold no numbers"
+    return f"no column holds glucose, carbs or insulin: {found}; --column ROLE=NAME reads one"

@@ -1,4 +1,4 @@
-// Active alerts with their snoozes, and what is wrong with the gateway.
+// Active alerts with their snoozes, "sensor off for now", and what is wrong with the gateway.
 
 import { $, html, update } from "./dom.js";
 import { seconds, sentence } from "./format.js";
@@ -33,11 +33,36 @@ function card({ kind, message, snoozed_until }, { state, format }) {
   return html("section", { class: style }, html("strong", {}, title), text, html("div", {}, ...controls));
 }
 
+function offerSensorOff(isOffered) {
+  $("#sensor-off").hidden = !isOffered;
+  $("#ask-sensor-off").setAttribute("aria-expanded", isOffered);
+}
+
+$("#ask-sensor-off").addEventListener("click", () => offerSensorOff($("#sensor-off").hidden));
+$("#sensor-is-off button").addEventListener("click", () => snooze(["sensor_off"], 0));
+for (const button of document.querySelectorAll("#sensor-off button")) {
+  button.addEventListener("click", () => {
+    offerSensorOff(false);
+    snooze(["sensor_off"], Number(button.dataset.minutes));
+  });
+}
+
+function showSensorOff({ state: { alerts, sensor }, nowS, format }) {
+  const untilS = alerts?.sensor_off_until && seconds(alerts.sensor_off_until);
+  const isMissed = alerts?.active.some(({ kind }) => kind === "no_data");
+  $("#sensor-is-off").hidden = !untilS;
+  $("#ask-sensor-off").hidden = Boolean(untilS) || !(sensor.length || isMissed);
+  if (!untilS) return;
+  const day = format.date(untilS) === format.date(nowS) ? "" : `${format.date(untilS)}, `;
+  $("#sensor-is-off span").textContent = `Sensor off until ${day}${format.clock(untilS)}: no alarm for missing readings.`;
+}
+
 // Returns the gravest alert's title.
 export function showAlerts(moment) {
   const { alerts, alert_titles, problems } = moment.state;
   const active = alerts?.active ?? [];
   update($("#alerts"), active.map((alert) => card(alert, moment)));
+  showSensorOff(moment);
   update($("#problems"), problems.map((problem) => html("li", {}, sentence(problem))));
   return alert_titles[active[0]?.kind];
 }

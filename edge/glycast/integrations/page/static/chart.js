@@ -15,10 +15,10 @@ const MARKS = {
   basal: { lane: 1, unit: "U" },
 };
 
-function scales(container, { fromS, untilS, limits, curve, sensor, entries }) {
+function scales(container, { fromS, untilS, limits, curve, faint, sensor, entries }) {
   const { clientWidth: width, clientHeight: height } = container;
   const sticks = entries.filter(({ kind }) => kind === "fingerstick").map(({ value }) => value);
-  const shown = [limits.high, ...curve.map(({ upper }) => upper), ...sensor.map(([, value]) => value), ...sticks];
+  const shown = [limits.high, ...curve.map(({ upper }) => upper), ...faint.map(({ mean }) => mean), ...sensor.map(([, value]) => value), ...sticks];
   const top = 25 * Math.ceil(Math.max(...shown) / 25 + 0.5);
   const floor = height - AXIS_PX - (entries.some(({ kind }) => kind in MARKS) ? 2 * LANE_PX + 2 : 0);
   return {
@@ -56,13 +56,26 @@ function hours({ width, height, floor, x }, { fromS, untilS, format }) {
   return drawn;
 }
 
-function forecast({ x, y }, { curve }) {
-  const line = (name) => curve.map((point) => `${x(point.timeS).toFixed(1)},${y(point[name]).toFixed(1)}`);
+// `faint` is a second curve, with no band. It lies under the first.
+function forecast({ x, y }, { curve, faint }) {
+  const line = (name, of = curve) => of.map((point) => `${x(point.timeS).toFixed(1)},${y(point[name]).toFixed(1)}`);
   if (!curve.length) return [];
   return [
     svg("polygon", { class: "band", points: [...line("upper"), ...line("lower").reverse()].join(" ") }),
+    ...(faint.length ? [svg("polyline", { class: "faint", points: line("mean", faint).join(" ") })] : []),
     svg("polyline", { class: "mean", points: line("mean").join(" ") }),
   ];
+}
+
+// On the line itself, since on a phone the key may be out of sight.
+function faintName({ x, y }, { faint, faintLabel }) {
+  if (!faint.length || !faintLabel) return [];
+  const above = Math.max(...faint.slice(-16).map(({ mean }) => mean));
+  return [svg("text", { class: "name axis", x: x(faint.at(-1).timeS), y: Math.max(y(above) - 6, 12) }, faintLabel)];
+}
+
+function expectedLow({ x, y }, { lowS, limits }) {
+  return lowS ? [svg("circle", { class: "expected low", cx: x(lowS), cy: y(limits.low), r: 5 })] : [];
 }
 
 function readings({ x, y }, { sensor, entries, limits }) {
@@ -93,6 +106,7 @@ export function drawChart(container, given) {
   const content = {
     ...given,
     curve: given.curve.filter(({ timeS }) => isShown(timeS)),
+    faint: (given.faint ?? []).filter(({ timeS }) => isShown(timeS)),
     sensor: (given.sensor ?? []).filter(([timeS]) => isShown(timeS)),
     entries: (given.entries ?? []).filter(({ time_s }) => isShown(time_s)),
   };
@@ -105,6 +119,6 @@ export function drawChart(container, given) {
   const areas = [box("target", given.fromS, given.untilS, y(given.limits.high), y(given.limits.low))];
   if (given.shade) areas.push(box("shade", ...given.shade, 6, floor));
   if (given.nowS) areas.push(svg("line", { class: "present", x1: x(given.nowS), x2: x(given.nowS), y1: 6, y2: floor }));
-  const layers = [hours, levels, () => areas, forecast, readings, marks].flatMap((layer) => layer(scale, content));
+  const layers = [hours, levels, () => areas, forecast, faintName, expectedLow, readings, marks].flatMap((layer) => layer(scale, content));
   container.replaceChildren(svg("svg", { role: "img", "aria-label": given.label }, ...layers));
 }

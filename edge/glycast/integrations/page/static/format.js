@@ -63,6 +63,10 @@ export class Format {
     return day === this.parts(nowS).day ? this.clock(timeS) : `${weekday} ${this.clock(timeS)}`;
   }
 
+  date(timeS) {
+    return new Date(timeS * 1000).toLocaleDateString("en-GB", { day: "numeric", month: "short", timeZone: this.zone });
+  }
+
   forInput(timeS) {
     const { year, month, day } = this.parts(timeS);
     return `${year}-${month}-${day}T${this.clock(timeS)}`;

@@ -1,14 +1,14 @@
 // The cards about glucose: now, ahead, why, and the outlook.
 
 import { drawChart } from "./chart.js";
-import { nearest, points, tone } from "./curve.js";
+import { nearest, points, tone, UNTREATED, USUAL, verdict } from "./curve.js";
 import { $, html } from "./dom.js";
 import { duration, percent, seconds, toMgDl } from "./format.js";
 
 const HOUR_S = 3600;
 const AHEAD = { "in 30 min": 1800, "in 1 hour": HOUR_S, "in 2 hours": 2 * HOUR_S };
 const CAUSES = { carbs: "Food", insulin: "Insulin", exercise: "Exercise", other: "All else" };
-const P_LOW_MG_DL = 70; // what the published probabilities are about, whatever the person's alert level
+const LEAST_MG_DL = 40; // no sensor reads lower, so no model has learnt what happens there
 
 // From the sensor's last quarter of an hour, in mg/dL a minute.
 function arrow({ sensor, newest }) {
@@ -32,34 +32,69 @@ export function showReading({ state, nowS, format, isLost }) {
   return isFresh ? `${format.reading(newest)} ${arrow(state)}` : "No fresh reading";
 }
 
-// Of one moment, and worded so: the chance of a low at some time, which an alert gives, is higher.
-function riskiest(curve, nowS, format) {
-  const nextHour = curve.filter(({ timeS }) => timeS > nowS - 300 && timeS <= nowS + HOUR_S);
-  const { pLow, timeS } = nextHour.reduce((worst, point) => (point.pLow >= worst.pLow ? point : worst));
-  return `Chance of being under ${format.glucose(P_LOW_MG_DL)} at ${format.clock(timeS)}: ${percent(pLow)}`;
-}
-
-export function showForecast({ state, nowS, format }) {
-  const { sensor, entries, limits } = state;
-  const curve = points(state.forecast, nowS);
-  const pastS = (sensor.length ? 1 : 2) * (innerWidth < 600 ? 3 : 6) * HOUR_S;
-  const label = "Recent readings, meals and doses, and the forecast with its 90% band";
-  drawChart($("#chart"), { fromS: nowS - pastS, untilS: nowS + 4 * HOUR_S, nowS, curve, sensor, entries, limits, format, label });
+export function aheadColumns(curve, { state: { limits }, nowS, format }) {
+  const figure = (mgDl) => (mgDl < LEAST_MG_DL ? `<${format.glucose(LEAST_MG_DL)}` : format.glucose(mgDl));
   const column = ([title, aheadS]) => {
     const { mean, lower, upper } = nearest(curve, nowS + aheadS);
-    const band = html("small", {}, `${format.glucose(lower)}–${format.glucose(upper)}`);
-    return html("div", {}, html("small", {}, title), html("b", { class: tone(mean, limits) }, format.glucose(mean)), band);
+    const band = html("small", {}, upper < LEAST_MG_DL ? "" : `${figure(lower)}–${figure(upper)}`);
+    return html("div", {}, html("small", {}, title), html("b", { class: tone(mean, limits) }, figure(mean)), band);
   };
-  $("#ahead").replaceChildren(...(curve.length ? Object.entries(AHEAD).map(column) : []));
-  $("#risk").textContent = curve.length ? riskiest(curve, nowS, format) : "";
-  $("#no-forecast").textContent = curve.length ? "" : state.forecast ? "The forecast has expired." : "There is no forecast yet.";
+  return curve.length ? Object.entries(AHEAD).map(column) : [];
+}
+
+export const verdictLines = (premise, { text, tone, doubt }) => [
+  html("small", {}, premise),
+  html("b", { class: tone }, text),
+  html("span", { class: "muted" }, doubt ?? ""),
+];
+
+// The curve never has the last word over a measured low, nor over an alert that warns of one.
+function headline(curve, moment) {
+  const active = (moment.state.alerts?.active ?? []).map(({ kind }) => kind);
+  const said = verdict(curve, moment);
+  if (active.includes("low") || active.includes("urgent_low")) return { text: "Low now", tone: "low" };
+  const isWarned = active.includes("low_soon") || active.includes("check_glucose");
+  return isWarned && said.tone !== "low" ? { text: "A low is possible soon", tone: "low" } : said;
+}
+
+// Beside a low it gives no number, which could be taken for a reason to go back to sleep.
+function usualLine(usual, isLow, { nowS, format }) {
+  if (isLow) return "As you usually go on. This counts on food that you have not eaten yet.";
+  return `As you usually go on, with meals and doses: ${format.glucose(nearest(usual, nowS + 2 * HOUR_S).mean)} in 2 hours`;
+}
+
+export function showForecast(moment) {
+  const { state, nowS, format } = moment;
+  const { sensor, entries, limits } = state;
+  const [curve, faint] = [UNTREATED, USUAL].map((names) => points(state.forecast, nowS, names));
+  const said = curve.length ? headline(curve, moment) : null;
+  const pastS = (sensor.length ? 1 : 2) * (innerWidth < 600 ? 3 : 6) * HOUR_S;
+  const label = "Recent readings, meals and doses, and where glucose goes if you do nothing, with its 90% band";
+  const faintLabel = said?.tone === "low" ? "only if you eat" : "as usual";
+  const times = { fromS: nowS - pastS, untilS: nowS + 4 * HOUR_S, nowS, lowS: said?.lowS };
+  drawChart($("#chart"), { ...times, curve, faint: said ? faint : [], faintLabel, sensor, entries, limits, format, label });
+  $("#verdict").replaceChildren(...(said ? verdictLines("If you do nothing", said) : []));
+  $("#ahead").replaceChildren(...aheadColumns(curve, moment));
+  $("#key").textContent = said ? "If you do nothing: no food, basal only" : "";
+  $("#usual").textContent = said ? usualLine(faint, said.tone === "low", moment) : "";
+  $("#no-forecast").textContent = said ? "" : state.forecast ? "The forecast has expired." : "There is no forecast yet.";
+}
+
+// The payload's `other` makes up the usual curve, so it holds food that is not eaten yet. This makes up the untreated one.
+function untreatedCauses({ why, why_min, unit }, curve) {
+  const named = Object.keys(CAUSES).filter((cause) => cause !== "other" && cause in why);
+  const changes = Object.fromEntries(named.map((cause) => [cause, toMgDl(why[cause], unit)]));
+  const end = nearest(curve, curve[0].timeS + 60 * why_min).mean;
+  const other = Object.values(changes).reduce((left, change) => left - change, end - curve[0].mean);
+  return end < LEAST_MG_DL ? changes : { ...changes, other }; // a curve that has hit its floor adds up to nothing
 }
 
 export function showWhy({ state: { forecast }, nowS, format }) {
-  const causes = points(forecast, nowS).length ? Object.keys(CAUSES).filter((cause) => cause in forecast.why) : [];
-  $("#why").hidden = !causes.length;
-  if (!causes.length) return;
-  const change = (cause) => toMgDl(forecast.why[cause], forecast.unit);
+  const curve = points(forecast, nowS, UNTREATED);
+  $("#why").hidden = !curve.length;
+  if (!curve.length) return;
+  const changes = untreatedCauses(forecast, curve);
+  const [causes, change] = [Object.keys(changes), (cause) => changes[cause]];
   const widest = Math.max(30, ...causes.map((cause) => Math.abs(change(cause))));
   const row = (cause) => {
     const bar = html("i", { class: cause });
@@ -75,7 +110,7 @@ export function showWhy({ state: { forecast }, nowS, format }) {
 }
 
 export function showOutlook({ state: { outlook, limits }, nowS, format }) {
-  const curve = points(outlook, nowS);
+  const curve = points(outlook, nowS, USUAL);
   $("#outlook").hidden = !curve.length;
   if (!curve.length) return;
   const shade = [seconds(outlook.night.start), seconds(outlook.night.end)];

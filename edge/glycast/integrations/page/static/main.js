@@ -1,9 +1,12 @@
+import { showAlarm } from "./alarm.js";
 import { showAlerts } from "./alerts.js";
 import { showDiary } from "./diary.js";
 import { $, recall, remember } from "./dom.js";
 import { duration, Format, MG_DL, MMOL_L, sentence } from "./format.js";
 import { ask, Contact, explain } from "./gateway.js";
 import { showForecast, showOutlook, showReading, showWhy } from "./glucose.js";
+import { showRecord } from "./record.js";
+import { showWhatIf } from "./what-if.js";
 
 const THEMES = ["auto", "night", "dark", "light"];
 const contact = new Contact();
@@ -32,6 +35,7 @@ function showContact() {
 function show() {
   showTheme();
   showContact();
+  showAlarm(contact);
   const { state, isLost } = contact;
   if (!state) return;
   const moment = { state, isLost, nowS: contact.nowS, format: new Format(chosenUnit(), state.zone) };
@@ -41,7 +45,7 @@ function show() {
   $("#unit").textContent = `⇄ ${moment.format.unit}`;
   const headline = [showAlerts(moment), showReading(moment), "glycast"].filter(Boolean).join(" · ");
   if (!isLost) document.title = headline;
-  for (const showCard of [showForecast, showWhy, showOutlook, showDiary]) showCard(moment);
+  for (const showCard of [showForecast, showWhy, showOutlook, showRecord, showDiary, showWhatIf]) showCard(moment);
 }
 
 $("#unit").addEventListener("click", () => {

@@ -1,0 +1,113 @@
+"""glycast setup: ask a few questions, write the settings, and prove the feed and the phone."""
+
+import argparse
+import shlex
+from pathlib import Path
+
+from glycast.doctor.evidence import Evidence
+from glycast.errors import GlycastError
+from glycast.settings import Settings
+from glycast.settings.file import default_settings_path, settings_path_without_flag
+from glycast.setup import feed, phone
+from glycast.setup.draft import SettingsDraft
+from glycast.setup.gateway import choose_broker, is_service, running_gateway
+from glycast.setup.interview import Interview
+from glycast.setup.person import ask_therapy, ask_unit_and_zone
+from glycast.setup.proof import ring_phone, wait_for_reading
+from glycast.times import MINUTE_S
+
+_ANSWERS = {
+    "unit": ("UNIT", "mg/dL or mmol/L"),
+    "timezone": ("ZONE", "such as Europe/Berlin (default: this machine's)"),
+    "feed": ("FEED", f"{', '.join(feed.FEEDS)} or none"),
+    "feed-url": ("URL", "the Nightscout site's address"),
+    "username": ("NAME", "of the Dexcom or LibreLinkUp account"),
+    "region": ("REGION", "of the Dexcom account: us, ous or jp"),
+    "feed-secret-file": ("FILE", "holds the account's password, the site's token, or the upload's secret (else made)"),
+    "phone": ("SERVICE", f"{', '.join(phone.SERVICES)} or none"),
+    "phone-url": ("URL", f"the ntfy server, with or without a topic (default: {phone.PUBLIC_NTFY})"),
+    "phone-token-file": ("FILE", "holds ntfy's token, Pushover's application token, or the apprise address"),
+    "phone-user-file": ("FILE", "holds Pushover's user key"),
+    "daily-units": ("UNITS", "insulin on a usual day"),
+    "carb-ratio": ("GRAMS", "of carbs for one unit"),
+    "isf": ("GLUCOSE", "how far one unit lowers glucose, in your unit"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    answers = parser.add_argument_group("answers, each in place of its question")
+    for flag, (metavar, help_text) in _ANSWERS.items():
+        answers.add_argument(f"--{flag}", metavar=metavar, help=help_text)
+    answers.add_argument("--https", action="store_true", default=None, help="make the upload a certificate, for Trio")
+    answers.add_argument("--page", action="store_true", help="open the live page to phones at home")
+    add = parser.add_argument
+    add("--no-questions", action="store_true", help="what no flag gives stays as it is")
+    add("--no-check", action="store_true", help="only write the settings")
+    add("--wait-min", type=float, default=12.0, metavar="MIN", help="for the first reading (default: 12)")
+    add("--listen", metavar="IP", help="where the upload and the page listen (default: everywhere)")
+    add("--upload-port", type=int, metavar="PORT", help="default: 8471")
+    add("--broker", metavar="URL", help="your own MQTT broker (default: the embedded one)")
+    add("--person", metavar="NAME", help="whose settings; a new name adds a person")
+    add("--config", type=Path, metavar="FILE", help="default: $GLYCAST_CONFIG, or ~/.config/glycast/glycast.toml")
+
+
+def run(args: argparse.Namespace) -> int:
+    if not 0 <= args.wait_min <= 1440:
+        raise GlycastError("--wait-min is from 0 to 1440")
+    try:
+        draft = SettingsDraft(args.config or default_settings_path(), args.person)
+    except PermissionError as error:
+        raise GlycastError(f"{error.filename} is not yours to change; run this with sudo") from None
+    interview = Interview(args)
+    choose_broker(interview, draft)
+    if interview.may_ask:
+        print(
+            "glycast is not a medical device. Keep your sensor's own alarms on. Enter takes the answer in brackets.\n"
+        )
+    ask_unit_and_zone(interview, draft)
+    is_new_feed = feed.ask_feed(interview, draft)
+    phone.ask_phone(interview, draft)
+    feed.ask_page(interview, draft)
+    ask_therapy(interview, draft)
+    settings = draft.save()
+    print(f"\nThe settings are in {draft.path}.")
+    if args.no_check:
+        _show(feed.upload_directions(draft), phone.phone_directions(draft))
+    unproved = [] if args.no_check else _prove(interview, draft, settings, is_new_feed)
+    _show(feed.page_directions(draft), _conclusion(draft, unproved, args.no_check))
+    return 1 if unproved else 0
+
+
+def _prove(interview: Interview, draft: SettingsDraft, settings: Settings, is_new_feed: bool) -> list[str]:
+    """Returns what could not be shown to work."""
+    # What an earlier feed brought says nothing about a new one.
+    after_s = Evidence(settings).newest_readings.get(draft.name, (0.0, ""))[0] if is_new_feed else 0.0
+    unproved = []
+    with running_gateway(interview, draft.path, settings) as wait_until_online:
+        _show(feed.upload_directions(draft), "Starting the gateway.")
+        wait_until_online()
+        wait_s = interview.flags.wait_min * MINUTE_S
+        if feed.feeds_in_use(draft) and not wait_for_reading(settings, draft.name, after_s, wait_s):
+            unproved.append("the feed")
+        _show(phone.phone_directions(draft))
+        if draft.tables("notify") and not ring_phone(interview, settings, draft.name):
+            unproved.append("the phone")
+    return unproved
+
+
+def _conclusion(draft: SettingsDraft, unproved: list[str], is_unchecked: bool) -> str:
+    lines = [f"NOT PROVED: {' and '.join(unproved)}. Do not rely on glycast yet; run setup again."] if unproved else []
+    if not draft.tables("notify"):
+        lines.append("No phone will ring: alerts go only to MQTT and the page.")
+    if is_service(draft.path):
+        running = "To use the settings: sudo systemctl restart glycast" if is_unchecked else "The gateway is running."
+    else:
+        usual = settings_path_without_flag()
+        flag = "" if usual and draft.path == usual.resolve() else f" --config {shlex.quote(str(draft.path))}"
+        running = f"Nothing is watched unless the gateway runs. Start it, and leave it running: glycast run{flag}"
+    return "\n".join([*lines, running])
+
+
+def _show(*paragraphs: str) -> None:
+    for paragraph in filter(None, paragraphs):
+        print(f"\n{paragraph}", flush=True)

@@ -1,0 +1,144 @@
+"""When a forecast or an outlook is published, and for what time."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from glycast.core.experience import Experience
+from glycast.core.outputs import ForecastUpdate, OutlookUpdate
+from glycast.core.person_clock import SKEW_S
+from glycast.core.screening import SensorQuality
+from glycast.core.store import Store
+from glycast.core.timeline import Model, Timeline
+from glycast.errors import GlycastError
+from glycast.events import Event, event_order
+from glycast.model.forecast import Forecast
+from glycast.times import DAY_S, HOUR_S, MINUTE_S
+
+REFRESH_S = 6 * MINUTE_S  # just over a sensor's five minutes, so that its readings come first
+SLOW_REFRESH_S = 15 * MINUTE_S  # once the newest reading is an hour old
+FORECAST_LASTS_S = 20 * MINUTE_S
+OUTLOOK_S = 59 * MINUTE_S  # time is looked at once a minute, and the promise is hourly
+CHANGED_OUTLOOK_S = 5 * MINUTE_S  # after a dose or a meal: the least time between two outlooks
+_MOVES_THE_NIGHT = {"bolus": 0.5, "basal": 0.5, "carbs": 5.0, "exercise": 10.0}  # from these amounts
+OUTLOOK_LASTS_S = 90 * MINUTE_S
+ABANDONED_S = 7 * DAY_S  # with no event for this long there is nothing to forecast from
+_EARLY_S = 30.0  # a sender's clock is rarely exact
+
+
+class ForecastSchedule:
+    """Keeps a timeline up to date, and decides which of its forecasts are published."""
+
+    def __init__(self, model: Model | None, store: Store) -> None:
+        self._store = store
+        self.timeline = Timeline(model, store)
+        self._successor: Timeline | None = None  # a new bundle, catching up while the old one serves
+        self.screen = SensorQuality()  # as of the present, also while the timeline is rewound
+        self.experience = Experience()  # likewise
+        self.is_starting = True  # until the first time that the timeline has caught up
+        self.with_outlook = True
+        self._forecast: Forecast | None = None
+        self._is_changed, self._is_caught_up = True, False
+        self._outlook_pause_s = OUTLOOK_S
+        self._wanted_s: set[float] = set()  # readings that were the newest when they came: each gets its message
+        self._published_s = self._refreshed_s = self._outlook_s = 0.0
+
+    @property
+    def wants_outlook(self) -> bool:
+        return self.with_outlook and not self._outlook_s and self._is_caught_up and self._forecast is not None
+
+    def current(self, now_s: float) -> Forecast | None:
+        """The forecast for alerts to work from, unless it has expired."""
+        return self._forecast if self._forecast and now_s < self._forecast.time_s + FORECAST_LASTS_S else None
+
+    def touch(self, events: Iterable[Event], newest: Event | None, now_s: float) -> None:
+        """These events came or went. `newest` is the one among them that is now the newest reading."""
+        for event in events:
+            for timeline in filter(None, (self.timeline, self._successor)):
+                timeline.touch(event)
+            self._is_changed |= event.time_s <= self.timeline.head_s
+            if event.time_s < now_s - HOUR_S:
+                self._outlook_s = 0.0  # history was repaired
+            elif event.value >= _MOVES_THE_NIGHT.get(event.kind, math.inf):
+                self._outlook_pause_s = CHANGED_OUTLOOK_S
+        if newest:
+            self._wanted_s.add(newest.time_s)
+
+    def skip_message(self, reading: Event) -> None:
+        self._wanted_s.discard(reading.time_s)
+
+    def change_model(self, model: Model) -> None:
+        self._successor = Timeline(model, self._store)
+
+    def clock_was_set(self, now_s: float) -> None:
+        for timeline in filter(None, (self.timeline, self._successor)):
+            if timeline.head_s > now_s + SKEW_S:
+                timeline.rewind(now_s)
+        self._is_changed, self._forecast, self._refreshed_s, self._outlook_s = True, None, 0.0, 0.0
+
+    def advance(self, now_s: float, newest: Event | None, budget: int) -> tuple[list[ForecastUpdate], bool]:
+        """The forecasts that a slice of work gives, and whether there is more to do."""
+        until_s = max(now_s + _EARLY_S, newest.time_s if newest else 0.0)
+        steps = self.timeline.steps
+        seen, self._is_caught_up = self.timeline.walk(until_s, budget, self._wanted_s)
+        self._is_changed |= self.timeline.steps != steps
+        updates = [_update(each.forecast, each.reading, ignored=each.ignored) for each in seen]
+        if seen:
+            self._wanted_s -= {each.reading.time_s for each in seen}
+            self._published_s, self._refreshed_s = now_s, 0.0
+            if seen[-1].ignored != "twin" or self._forecast is None:
+                self._forecast = seen[-1].forecast
+            self._is_changed = seen[-1].reading != self.timeline.last
+        if not self._is_caught_up:
+            return updates, True
+        self._wanted_s.clear()
+        if self._successor and self._successor.walk(until_s, budget, ())[1]:
+            self.timeline, self._successor, self._is_changed, self._outlook_s = self._successor, None, True, 0.0
+        self.screen, self.experience, self.is_starting = self.timeline.screen, self.timeline.experience, False
+        if self._is_changed:
+            self._is_changed = False
+            time_s = max(self.timeline.head_s, self._refreshed_s)
+            updates += self._publish(time_s if now_s - time_s < SLOW_REFRESH_S else now_s, now_s, newest)
+        return updates, self._successor is not None
+
+    def refresh(self, now_s: float, newest: Event | None) -> list[ForecastUpdate | OutlookUpdate]:
+        head_s = self.timeline.head_s
+        if not self._is_caught_up or now_s - head_s > ABANDONED_S:
+            self._outlook_s = self._outlook_s or (now_s - OUTLOOK_S if self._is_caught_up else 0.0)
+            return []
+        updates: list[ForecastUpdate | OutlookUpdate] = []
+        pause_s = REFRESH_S if newest and now_s - newest.time_s < HOUR_S else SLOW_REFRESH_S
+        is_old = self._forecast is not None and now_s - self._forecast.time_s >= SLOW_REFRESH_S
+        if now_s > head_s and (is_old or now_s - self._published_s >= pause_s):
+            updates += self._publish(now_s, now_s, newest, is_refresh=True)
+        if self.with_outlook and now_s - self._outlook_s >= self._outlook_pause_s:
+            self._outlook_s, self._outlook_pause_s = now_s, OUTLOOK_S
+            if outlook := self.timeline.outlook(max(now_s // 1, head_s)):
+                updates.append(OutlookUpdate(outlook, newest, outlook.time_s + OUTLOOK_LASTS_S))
+        return updates
+
+    def what_if(self, now_s: float, newest: Event | None, events: Sequence[Event]) -> tuple[ForecastUpdate, Forecast]:
+        if not self._is_caught_up:
+            raise GlycastError("the gateway is catching up on history; ask again in a moment")
+        time_s = max(now_s // 1, self.timeline.head_s)
+        planned = sorted((replace(event, time_s=max(event.time_s, time_s)) for event in events), key=event_order)
+        if time_s - self.timeline.head_s <= ABANDONED_S:
+            baseline, forecast = self.timeline.forecast(time_s), self.timeline.forecast(time_s, planned)
+            if baseline and forecast:
+                return _update(forecast, newest), baseline
+        raise GlycastError(self.timeline.fault or "there is no forecast to start from; log a reading first")
+
+    def _publish(
+        self, time_s: float, now_s: float, newest: Event | None, is_refresh: bool = False
+    ) -> list[ForecastUpdate]:
+        head_s = self.timeline.head_s
+        if time_s - head_s > ABANDONED_S:
+            time_s = head_s  # it shows as expired
+        elif time_s > head_s:
+            time_s = self._refreshed_s = max(time_s // 1, head_s)
+        self._forecast, self._published_s = self.timeline.forecast(time_s), now_s
+        return [_update(self._forecast, newest, is_refresh)] if self._forecast else []
+
+
+def _update(forecast: Forecast, newest: Event | None, is_refresh: bool = False, ignored: str = "") -> ForecastUpdate:
+    return ForecastUpdate(forecast, newest, forecast.time_s + FORECAST_LASTS_S, is_refresh, ignored)

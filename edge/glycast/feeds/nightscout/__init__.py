@@ -1,1 +1,0 @@
-"""Nightscout's documents and its REST API, version 1."""

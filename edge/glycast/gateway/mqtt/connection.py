@@ -1,0 +1,225 @@
+"""The daemon's connection to the broker.
+
+The gateway's loop drives paho itself: a second thread would contend with it for the interpreter at every system call.
+Only connecting, which can block for seconds on a name or a TLS handshake, is done on another thread.
+"""
+
+import select
+import socket
+import threading
+import time
+from typing import Any, NamedTuple, Protocol
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+
+from glycast.errors import GlycastError
+from glycast.gateway.mqtt.buffered_client import BufferedClient
+from glycast.gateway.mqtt.client import KEEPALIVE_S, new_client, why_refused, why_unreachable
+from glycast.settings import BrokerSettings
+
+SESSION_S = 14 * 86400  # how long the broker keeps events for a gateway that is off
+SHORTEST_RETRY_S, LONGEST_RETRY_S = 0.5, 8.0
+GOODBYE_S = 2.0
+_FILTERS_A_PACKET = 200
+
+
+class Delivery(NamedTuple):
+    """A message from the broker."""
+
+    topic: str
+    payload: bytes
+    retained: bool
+    mid: int
+    qos: int
+    connection: int
+
+
+class ConnectionListener(Protocol):
+    """Told what the broker says, from within `BrokerConnection.read`."""
+
+    def subscribed(self) -> None: ...
+
+    def received(self, delivery: Delivery) -> bool:
+        """Whether there is room for another."""
+
+    def sent(self, mid: int) -> None: ...
+
+    def wake(self) -> None:
+        """End the present `wait`. This alone is called from another thread."""
+
+
+class BrokerConnection:
+    """Call wait, read and write in turn, all on one thread. Nothing leaves before `write`."""
+
+    def __init__(self, broker: BrokerSettings, client_id: str, status_topic: str, listener: ConnectionListener) -> None:
+        self._broker, self._client_id, self._status_topic, self._listener = broker, client_id, status_topic, listener
+        self.is_ready = False  # connected and subscribed
+        self.problem = ""
+        self.refusal = ""  # of a subscription or a message, by the broker's access list
+        self._filters: list[str] = []
+        self._connection = 0
+        self._awaited: set[int | None] = set()
+        self._is_connected = self._is_connecting = self._may_read_on = False
+        self._connect_at_s, self._retry_s = 0.0, SHORTEST_RETRY_S
+        # MQTT 5 lets a client have more than 20 messages unacknowledged. Without that, a broker drops the end of
+        # a fast backfill, and sends nothing more while the disk is full.
+        self._is_v5, self._protocol_failed = not broker.embedded, False
+        self._client = self._new_client()
+
+    def wait(self, for_s: float, other: socket.socket | None = None) -> None:
+        """Until there is something to read here or on `other`, or room for what is still to be written."""
+        poll = select.poll()
+        if other:
+            poll.register(other, select.POLLIN)
+        if sock := self._socket():
+            poll.register(sock, select.POLLIN | (select.POLLOUT if self._client.want_write() else 0))
+            if self._client.has_buffered or (self._broker.tls and sock.pending()):  # poll cannot see those bytes
+                return
+        elif not self._is_connecting:
+            if time.monotonic() < self._connect_at_s:
+                for_s = min(for_s, self._connect_at_s - time.monotonic())
+            else:
+                self._start_connecting()
+        poll.poll(1000 * max(for_s, 0.0))
+
+    def read(self, for_s: float) -> None:
+        deadline_s = time.monotonic() + for_s
+        while self._socket():
+            self._may_read_on = False
+            try:
+                self._client.loop_read()
+            except Exception as error:
+                raise GlycastError(
+                    f"the MQTT client failed ({error!r}), so the gateway stops; start it again"
+                ) from error
+            if not self._may_read_on or time.monotonic() > deadline_s:
+                return
+
+    def write(self) -> None:
+        if self._socket() and self._client.want_write():
+            self._client.loop_write()
+
+    def keep_alive(self) -> None:
+        """Call it about once a second."""
+        if self._socket():
+            self._client.loop_misc()
+
+    def stop(self) -> None:
+        if self.is_ready:
+            goodbye = self._client.publish(self._status_topic, "offline", 1, retain=True)
+            deadline_s = time.monotonic() + GOODBYE_S
+            while self.is_ready and not (goodbye.rc or goodbye.is_published()) and time.monotonic() < deadline_s:
+                self.wait(deadline_s - time.monotonic())
+                self.write()
+                self.read(0.0)
+        if sock := self._socket():
+            self._client.disconnect()
+            self.write()
+            sock.close()
+
+    def subscribe(self, topic_filter: str) -> None:
+        self._filters.append(topic_filter)
+        if self._is_connected:
+            self._client.subscribe(topic_filter, 1)
+
+    def publish(self, topic: str, payload: str | bytes, qos: int, retain: bool) -> int | None:
+        """At QoS 1, the message's number. None also if it was dropped because the broker is away."""
+        if not self._is_connected:
+            return None
+        if qos:
+            return self._client.publish(topic, payload, qos, retain).mid
+        self._client.publish_at_most_once(topic, payload.encode() if isinstance(payload, str) else payload, retain)
+        return None
+
+    def acknowledge(self, mid: int, connection: int) -> None:
+        # After a reconnect the same number may mean another message.
+        if connection == self._connection:
+            self._client.acknowledge(mid)
+
+    def _socket(self) -> Any:
+        return None if self._is_connecting else self._client.socket()
+
+    def _start_connecting(self) -> None:
+        if self._protocol_failed:
+            self._is_v5, self._protocol_failed = not self._is_v5, False
+            self._client = self._new_client()
+        self._is_connecting = True
+        threading.Thread(target=self._connect, name="mqtt-connect", daemon=True).start()
+
+    def _connect(self) -> None:
+        try:
+            self._client.reconnect()
+        except Exception as error:
+            self.problem = why_unreachable(self._broker, error)
+            self._retry_later()
+        self._is_connecting = False
+        self._listener.wake()
+
+    def _retry_later(self) -> None:
+        self._connect_at_s = time.monotonic() + self._retry_s
+        self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
+
+    def _new_client(self) -> BufferedClient:
+        options: dict[str, Any] = {"protocol": MQTTProtocolVersion.MQTTv5} if self._is_v5 else {"clean_session": False}
+        client = new_client(
+            BufferedClient, self._broker, self._client_id, manual_ack=True, reconnect_on_failure=False, **options
+        )
+        client.will_set(self._status_topic, "offline", 1, retain=True)
+        client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
+        client.on_subscribe, client.on_delivery, client.on_publish = (
+            self._on_subscribe,
+            self._on_delivery,
+            self._on_publish,
+        )
+        client.on_socket_register_write = lambda *_: None  # with this set, paho leaves all writing to loop_write
+        session: dict[str, Any] = {}
+        if self._is_v5:
+            properties = Properties(PacketTypes.CONNECT)
+            properties.SessionExpiryInterval, properties.ReceiveMaximum = SESSION_S, 65535
+            session = {"clean_start": False, "properties": properties}
+        client.connect_async(self._broker.host, self._broker.port, KEEPALIVE_S, **session)
+        self._was_answered = False
+        return client
+
+    def _on_connect(self, client: Client, _: Any, __: Any, reason: Any, ___: Any) -> None:
+        self._was_answered |= reason != "Unsupported protocol version"
+        if reason.is_failure:
+            self.problem = why_refused(self._broker, reason)
+            return
+        self._connection += 1
+        self._is_connected, self.refusal = True, ""
+        wanted = [(topic_filter, 1) for topic_filter in self._filters]
+        starts = range(0, len(wanted), _FILTERS_A_PACKET)
+        self._awaited = {client.subscribe(wanted[start : start + _FILTERS_A_PACKET])[1] for start in starts}
+
+    def _on_subscribe(self, _: Client, __: Any, mid: int, reasons: list[Any], ___: Any) -> None:
+        if any(reason.is_failure for reason in reasons):
+            self.refusal = "the broker refused a subscription; check its access list"
+        if mid in self._awaited:
+            self._awaited.remove(mid)
+            if not self._awaited:
+                self.is_ready, self.problem, self._retry_s = True, "", SHORTEST_RETRY_S
+                self._listener.subscribed()
+
+    def _on_disconnect(self, *_: Any) -> None:
+        if self.is_ready:
+            self.problem = f"the connection to the broker at {self._broker.url} was lost"
+        elif not self._was_answered:
+            self.problem = f"{self._broker.url} hung up without an answer; check whether it wants TLS or a certificate"
+            self._protocol_failed = not self._broker.embedded
+        self.is_ready = self._is_connected = False
+        self._connection += 1
+        self._retry_later()
+
+    def _on_delivery(self, topic: str, payload: bytes, retained: bool, mid: int, qos: int) -> None:
+        delivery = Delivery(topic, payload, retained, mid, qos, self._connection)
+        self._may_read_on = self._listener.received(delivery)
+
+    def _on_publish(self, _: Client, __: Any, mid: int, reason: Any, ___: Any) -> None:
+        if reason.is_failure:
+            self.refusal = f"the broker refused a message ({reason}); check its access list"
+        self._may_read_on = True
+        self._listener.sent(mid)

@@ -1,0 +1,1 @@
+"""How integrations are loaded and run beside the core."""

@@ -1,0 +1,142 @@
+"""How an integration sits beside the core.
+
+A plug-in runs when the settings file has its table: once for [name], or once for each [[name]]. Its hooks and
+its MQTT handlers are called on the gateway's loop, so they must not block; slow work belongs on its own thread.
+An exception in one is logged and reported as a problem, and the gateway goes on. Only `on_connect` and MQTT itself
+need the broker: all else works also if it has never been reachable.
+"""
+
+from __future__ import annotations
+
+import importlib
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+
+from glycast.errors import NotStoredError as NotStoredError  # raised by Host.durably
+from glycast.settings.plugin_tables import PLUGINS
+
+if TYPE_CHECKING:
+    from zoneinfo import ZoneInfo
+
+    from glycast.core.payloads import Message, Problem
+    from glycast.events import Event
+    from glycast.settings import Settings, SettingsSection
+    from glycast.therapy import Therapy
+
+# Given the topic, the payload, and whether the broker had retained it. A handler with much to do is a generator:
+# at each `yield`, other people have their turn.
+Handler = Callable[[str, bytes, bool], Iterator[None] | None]
+Result = TypeVar("Result")
+
+
+class PluginState(Protocol):
+    """JSON values by key, kept in the journal over restarts. Any thread may call it.
+
+    A change made in a hook, in an MQTT handler or within `Host.durably` is written in the same transaction as the
+    events and alerts of that call: after a kill, the journal has all of them or none. Delete what is no longer needed.
+    """
+
+    def get(self, key: str, default: Any = None) -> Any: ...
+
+    def items(self, prefix: str = "") -> dict[str, Any]:
+        """The values whose keys start so, in the order of their keys."""
+
+    def put(self, key: str, value: Any) -> None:
+        """The value is copied as JSON, so a later change to it must be put again."""
+
+    def delete(self, key: str) -> None: ...
+
+
+class Host(Protocol):
+    """What the gateway offers. Any thread may call it; once it has stopped, calls raise GlycastError."""
+
+    settings: Settings
+
+    def now_s(self) -> float:
+        """The gateway's clock, which the demo runs fast. Use it in place of time.time()."""
+
+    def zone(self, person: str) -> ZoneInfo: ...
+
+    def subscribe(self, topic_filter: str, handler: Handler) -> None:
+        """Kept over reconnects. A message is acknowledged once the handler has returned and its events are stored."""
+
+    def publish(self, topic: str, payload: str | bytes, *, retain: bool = False, qos: int = 0) -> None:
+        """Dropped while the broker is away: send state again in on_connect."""
+
+    def submit(self, person: str, events: Sequence[Event | Mapping[str, Any]], *, retained: bool = False) -> list[str]:
+        """Store events, or their JSON forms, and return the reasons for any that were rejected.
+
+        Repeats cost nothing. With `retained`, an event never replaces a known one. Give a sensor's error code
+        in its JSON form, so that it raises the sensor alert.
+        """
+
+    def submit_in_parts(
+        self, person: str, events: Sequence[Event | Mapping[str, Any]], *, retained: bool = False
+    ) -> Iterator[None]:
+        """`submit`, for a handler to `yield from`. From a plug-in's own thread, `submit` itself works in parts."""
+
+    def durably(self, change: Callable[[], Result]) -> Result:
+        """Run `change` on the loop, as one transaction, and return its result once that is on the disk.
+
+        Within it, call `submit`, `events` and a state as usual, but do not block. On a full disk it raises
+        NotStoredError, whereas `submit` alone returns as usual. If `change` raises, what it had done by then stays.
+        It is for a plug-in's own threads, not for hooks.
+        """
+
+    def state(self, owner: str) -> PluginState:
+        """The state kept under this name. Choose one without secrets that survives a reordering of the settings."""
+
+    def reject(self, person: str, reason: str) -> None:
+        """Say on the person's `rejected` topic why something was not taken."""
+
+    def snooze(self, person: str, kind: str, minutes: float) -> None:
+        """0 minutes ends a snooze. Raises GlycastError for an unknown kind or too long a time."""
+
+    def what_if(self, person: str, events: Sequence[Mapping[str, Any]]) -> Mapping[str, Any]:
+        """The payload of what-if/answer for these events, whose `time` may be left out."""
+
+    def events(self, person: str, since_s: float, until_s: float = math.inf) -> list[Event]:
+        """The stored events of that span, in event_order. A long one is read in parts, with others served between."""
+
+    def use_profile(self, person: str, profile: Therapy) -> None:
+        """A feed's therapy settings. They are kept in the journal, and hold where the settings file gives none."""
+
+    def latest(self, person: str) -> dict[str, Any]:
+        """The retained payloads so far, by name: forecast, outlook, alerts."""
+
+    def problems(self) -> list[Problem]:
+        """All that is wrong now, as on the health topic."""
+
+
+class Plugin:
+    """The base of every integration. Override the hooks that it needs."""
+
+    def __init__(self, table: SettingsSection, settings: Settings) -> None:
+        """Read and check the table, and start nothing. Keys that were not asked for are refused afterwards."""
+
+    def start(self, host: Host) -> None:
+        """Before the first connection. A GlycastError here, such as a port in use, stops the gateway starting."""
+
+    def on_connect(self) -> None:
+        """The gateway has subscribed, for the first time or again."""
+
+    def on_message(self, message: Message) -> None:
+        """Each message of the core and each change of health, also while the broker is away. Do not alter it."""
+
+    def problems(self) -> list[str]:
+        """What is wrong now, one line each, without secrets. Asked about once a second."""
+        return []
+
+    def stop(self) -> None: ...
+
+
+def load_plugins(settings: Settings) -> dict[str, Plugin]:
+    """The plug-ins that the settings ask for, checked but not started, by their tables' names."""
+    plugins = {}
+    for name, tables in settings.plugins.items():
+        module, _, class_name = PLUGINS[name].partition(":")
+        for table in tables:
+            plugins[table.name] = getattr(importlib.import_module(module), class_name)(table, settings)
+            table.finish()
+    return plugins

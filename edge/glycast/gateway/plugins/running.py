@@ -1,0 +1,214 @@
+"""The running plug-ins, whose errors are caught so that none can stop the gateway, and the host that they are given."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from paho.mqtt.client import topic_matches_sub
+
+from glycast.core.payloads import Message, Problem
+from glycast.errors import GlycastError
+from glycast.events import Event
+from glycast.gateway.backlog import Job
+from glycast.gateway.clock import Clock
+from glycast.gateway.health import Health
+from glycast.gateway.inbox import Inbox
+from glycast.gateway.mqtt.connection import BrokerConnection, Delivery
+from glycast.gateway.mqtt.publisher import Publisher
+from glycast.gateway.plugins.interface import Handler, Plugin, PluginState, Result
+from glycast.gateway.scheduler import PersonScheduler
+from glycast.gateway.storage.journal import Journal
+from glycast.parsing import event_fields
+from glycast.settings import Settings
+from glycast.therapy import Therapy
+
+_ERROR_LASTS_S = 600.0
+_PAGE_EVENTS = 2000
+
+log = logging.getLogger(__name__)
+
+
+class Plugins:
+    """Passes messages to every plug-in, and turns their exceptions into health problems."""
+
+    def __init__(self, plugins: Mapping[str, Plugin]) -> None:
+        self.by_name = plugins
+        self._handlers: list[tuple[str, str, Handler]] = []
+        self._errors: dict[str, tuple[float, str]] = {}
+
+    def add_handler(self, name: str, topic_filter: str, handler: Handler) -> None:
+        self._handlers.append((name, topic_filter, handler))
+
+    def delivery_jobs(self, delivery: Delivery) -> list[tuple[str, Job]]:
+        """For the backlog: one for each handler of this topic."""
+        return [
+            (_queue_name(name), self._job(name, handler, delivery.topic, delivery.payload, delivery.retained))
+            for name, topic_filter, handler in self._handlers
+            if topic_filter == delivery.topic
+            or (_has_wildcard(topic_filter) and topic_matches_sub(topic_filter, delivery.topic))
+        ]
+
+    def connect_jobs(self) -> list[tuple[str, Job]]:
+        """For the backlog, so that each plug-in learns of a reconnect after the messages that came before it."""
+        return [(_queue_name(name), self._job(name, plugin.on_connect)) for name, plugin in self.by_name.items()]
+
+    def on_message(self, message: Message) -> None:
+        for name, plugin in self.by_name.items():
+            self.call_hook(name, plugin.on_message, message)
+
+    def problems(self) -> Iterator[Problem]:
+        for name, plugin in self.by_name.items():
+            time_s, error = self._errors.get(name, (0.0, ""))
+            recent = [error] if error and time.monotonic() - time_s < _ERROR_LASTS_S else []
+            for message in [*(self.call_hook(name, plugin.problems) or ()), *recent]:
+                yield Problem(source=name, person=None, message=message)
+
+    def call_hook(self, name: str, hook: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return hook(*arguments)
+        except Exception as error:
+            is_bug = not isinstance(error, GlycastError)
+            message = f"an internal error, which the log shows: {type(error).__name__}" if is_bug else str(error)
+            if is_bug and self._errors.get(name, (0.0, ""))[1] != message:
+                log.error("%s: an internal error", name, exc_info=error)
+            self._errors[name] = (time.monotonic(), message)
+            return None
+
+    def _job(self, name: str, hook: Callable[..., Any], *arguments: Any) -> Job:
+        steps = self.call_hook(name, hook, *arguments)
+        while isinstance(steps, Iterator) and self.call_hook(name, _take_step, steps):
+            yield None
+
+
+class GatewayParts:
+    """The parts of a gateway that a PluginHost uses."""
+
+    settings: Settings
+    clock: Clock
+    inbox: Inbox
+    connection: BrokerConnection
+    journal: Journal
+    publisher: Publisher
+    plugins: Plugins
+    scheduler: PersonScheduler
+    health: Health
+
+    def use_profile(self, person: str, profile: Therapy) -> None:
+        raise NotImplementedError
+
+
+class PluginHost:
+    """glycast.gateway.plugins.interface.Host, for one plug-in."""
+
+    def __init__(self, name: str, gateway: GatewayParts) -> None:
+        self._name, self._gateway = name, gateway
+        self._call, self._scheduler = gateway.inbox.call, gateway.scheduler
+        self.settings = gateway.settings
+
+    def now_s(self) -> float:
+        # Where the clock is known to be behind, it is behind for everyone.
+        behind_s = min(monitor.clock.behind_s for monitor in self._scheduler.monitors.values())
+        return self._gateway.clock.now().wall_s + behind_s
+
+    def zone(self, person: str) -> ZoneInfo:
+        return self._scheduler.monitor(person).zone
+
+    def subscribe(self, topic_filter: str, handler: Handler) -> None:
+        levels = topic_filter.split("/")
+        if not topic_filter or "#" in levels[:-1] or any(_has_wildcard(level) and len(level) > 1 for level in levels):
+            raise GlycastError(f"{self._name}: {topic_filter!r} is not an MQTT topic; + and # stand for whole levels")
+        self._call(lambda: self._gateway.plugins.add_handler(self._name, topic_filter, handler))
+        self._call(lambda: self._gateway.connection.subscribe(topic_filter))
+
+    def publish(self, topic: str, payload: str | bytes, *, retain: bool = False, qos: int = 0) -> None:
+        send = partial(self._gateway.connection.publish, topic, payload, qos, retain)
+        if self._gateway.inbox.is_on_loop:
+            send()
+        else:
+            self._gateway.inbox.put(partial(self._gateway.plugins.call_hook, self._name, send))
+
+    def submit(self, person: str, events: Sequence[Event | Mapping[str, Any]], *, retained: bool = False) -> list[str]:
+        reasons: list[str] = []
+        steps = self._scheduler.submit_in_parts(person, _as_items(events), retained, reasons)
+        while self._call(partial(_take_step, steps)):
+            pass
+        return reasons
+
+    def submit_in_parts(
+        self, person: str, events: Sequence[Event | Mapping[str, Any]], *, retained: bool = False
+    ) -> Iterator[None]:
+        return self._scheduler.submit_in_parts(person, _as_items(events), retained, [])
+
+    def durably(self, change: Callable[[], Result]) -> Result:
+        return self._call(change, must_be_stored=True)
+
+    def state(self, owner: str) -> PluginState:
+        return _StateOnLoop(self._call(lambda: self._gateway.journal.plugin_state(owner)), self._gateway.inbox)
+
+    def reject(self, person: str, reason: str) -> None:
+        self._call(lambda: self._scheduler.reject(person, reason))
+
+    def snooze(self, person: str, kind: str, minutes: float) -> None:
+        self._call(lambda: self._scheduler.snooze(person, kind, minutes))
+
+    def what_if(self, person: str, events: Sequence[Mapping[str, Any]]) -> Mapping[str, Any]:
+        return self._call(lambda: self._scheduler.what_if(person, events))
+
+    def events(self, person: str, since_s: float, until_s: float = math.inf) -> list[Event]:
+        found: list[Event] = []
+        while True:
+            page = self._call(lambda: self._scheduler.monitor(person).store.page(since_s, _PAGE_EVENTS))  # noqa: B023
+            found += [event for event in page if event.time_s <= until_s]
+            if len(page) < _PAGE_EVENTS or page[-1].time_s >= until_s:
+                return found
+            since_s = math.nextafter(page[-1].time_s, math.inf)  # a page is never cut within one time
+
+    def use_profile(self, person: str, profile: Therapy) -> None:
+        self._call(lambda: self._gateway.use_profile(person, profile))
+
+    def latest(self, person: str) -> dict[str, Any]:
+        return self._call(lambda: self._gateway.publisher.latest(person))
+
+    def problems(self) -> list[Problem]:
+        return list(self._gateway.health.problems)
+
+
+class _StateOnLoop:
+    """A plug-in's state for any thread: each call is run on the loop, which alone may touch the journal."""
+
+    def __init__(self, state: PluginState, inbox: Inbox) -> None:
+        self._state, self._call = state, inbox.call
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self._call(lambda: self._state.get(key, default))
+
+    def items(self, prefix: str = "") -> dict[str, Any]:
+        return self._call(lambda: self._state.items(prefix))
+
+    def put(self, key: str, value: Any) -> None:
+        self._call(lambda: self._state.put(key, value))
+
+    def delete(self, key: str) -> None:
+        self._call(lambda: self._state.delete(key))
+
+
+def _as_items(events: Sequence[Event | Mapping[str, Any]]) -> list[Mapping[str, Any]]:
+    """The JSON forms, so that a plug-in's events pass the same checks as anyone's."""
+    return [event_fields(event) if isinstance(event, Event) else event for event in events]
+
+
+def _take_step(steps: Iterator[object]) -> bool:
+    """False once there is none left."""
+    return any(True for _ in steps)
+
+
+def _queue_name(plugin: str) -> str:
+    return f"plug-in/{plugin}"  # no person's name holds a slash
+
+
+def _has_wildcard(topic_filter: str) -> bool:
+    return "+" in topic_filter or "#" in topic_filter

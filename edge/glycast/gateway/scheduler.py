@@ -1,0 +1,188 @@
+"""Everyone whom the gateway watches. They take turns, and each has limits, so nobody can hold up another."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from glycast.core.monitor import Monitor
+from glycast.core.outputs import Output, Rejection
+from glycast.core.payloads import Message, Problem, person_topic
+from glycast.core.rendering import render, what_if_payload
+from glycast.errors import GlycastError
+from glycast.gateway.alert_test import alert_test_messages
+from glycast.gateway.clock import Clock
+from glycast.gateway.requests import read_snooze, read_what_if, request_id
+from glycast.gateway.token_bucket import TokenBucket
+from glycast.parsing import MAX_PAYLOAD_EVENTS, parse_json, payload_items
+from glycast.times import MINUTE_S
+
+BURST_EVENTS = 2 * MAX_PAYLOAD_EVENTS  # several 14-day backfills of a one-minute sensor
+EVENTS_A_SECOND = 50
+REQUEST_EVENTS = 50  # what a snooze or a what-if counts for
+BYTES_AN_EVENT = 400  # a payload counts for at least its size, so that junk is no cheaper than events
+BURST_REJECTIONS = 200
+PART_EVENTS = 250  # a longer array is stored in parts, and others have their turn in between
+_PROBLEM_LASTS_S = 10 * MINUTE_S
+_TOO_FAST = f"more than {EVENTS_A_SECOND} events a second for too long; these were dropped, so send them again slowly"
+
+log = logging.getLogger(__name__)
+
+
+class PersonScheduler:
+    """Hands each person's input to their core, and gives the cores their turns."""
+
+    def __init__(self, monitors: Mapping[str, Monitor], clock: Clock, publish: Callable[[Message], None]) -> None:
+        self.monitors, self._clock, self._publish = monitors, clock, publish
+        self._events = {name: TokenBucket(BURST_EVENTS, EVENTS_A_SECOND) for name in monitors}
+        self._rejections = {name: TokenBucket(BURST_REJECTIONS, 1) for name in monitors}
+        # Dictionaries as queues without repeats: people with news, and people with a long job or a timer due.
+        self._news: dict[str, None] = {}
+        self._background: dict[str, None] = dict.fromkeys(monitors)
+        self._troubles: dict[str, tuple[float, str]] = {}
+        self._open_arrays: Counter[str] = Counter()  # by person: arrays that are only partly stored
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self._news or self._background)
+
+    def monitor(self, person: str) -> Monitor:
+        if person not in self.monitors:
+            raise GlycastError(f"this gateway has no person named {person!r:.70}")
+        return self.monitors[person]
+
+    def receive(self, person: str, name: str, payload: bytes, retained: bool) -> Iterator[object]:
+        """Handles a message on one of the person's topics, event, snooze, what-if or test-alert, step by step."""
+        if retained and name != "event":
+            return  # an old request, which the broker repeats at every subscription
+        body = None
+        try:
+            self._charge(person, len(payload) // BYTES_AN_EVENT + (1 if name == "event" else REQUEST_EVENTS))
+            if name == "event":
+                paid = len(payload) // BYTES_AN_EVENT + 1
+                yield from self.submit_in_parts(person, payload_items(payload), retained, [], paid)
+            elif name == "snooze":
+                self.snooze(person, *read_snooze(parse_json(payload), self._now_s(person)))
+            elif name == "test-alert":
+                for message in alert_test_messages(person, parse_json(payload), self._now_s(person)):
+                    self._publish(message)
+            else:
+                body = parse_json(payload)
+                events = body.get("events") if isinstance(body, dict) else None
+                self._answer(person, self.what_if(person, events, request_id(body)))
+        except GlycastError as error:
+            if name != "what-if":
+                self.reject(person, str(error))
+            elif self._rejections[person].take(1, self._clock.now().steady_s):
+                self._answer(person, {"id": request_id(body), "error": str(error)})
+        except Exception as error:
+            self._note_bug(person, error)
+
+    def submit_in_parts(
+        self, person: str, items: Sequence[object], retained: bool, reasons: list[str], paid: int = 0
+    ) -> Iterator[None]:
+        """Stores a part at each step, and adds to `reasons` why any events were rejected."""
+        monitor = self.monitor(person)
+        self._charge(person, max(len(items) - paid, 0))
+        self._open_arrays[person] += 1
+        try:
+            for start in range(0, len(items), PART_EVENTS):
+                if start:
+                    yield
+                part = items[start : start + PART_EVENTS]
+                rejections = monitor.submit(part, self._clock.now(), retained, continues=start > 0)
+                self._say(person, rejections)
+                reasons += [rejection.reason for rejection in rejections]
+        finally:
+            self._open_arrays[person] -= 1
+            self.wake(person)
+
+    def reject(self, person: str, reason: str) -> None:
+        self._say(person, [Rejection(self._now_s(person), reason)])
+
+    def snooze(self, person: str, kind: str, minutes: float) -> None:
+        self.monitor(person).snooze(kind, minutes, self._clock.now())
+        self.wake(person)
+
+    def what_if(self, person: str, items: Any, request: str | None = None) -> Mapping[str, Any]:
+        monitor = self.monitor(person)
+        self._serve(person)  # so that the answer knows what was logged just before the question
+        update, baseline = monitor.what_if(read_what_if(items, self._now_s(person)), self._clock.now())
+        return what_if_payload(update, baseline, monitor.person.unit, request)
+
+    def wake(self, person: str) -> None:
+        if self.monitors[person].busy:
+            self._news[person] = None
+
+    def wake_due(self) -> None:
+        steady_s = self._clock.now().steady_s
+        self._background.update({name: None for name, monitor in self.monitors.items() if monitor.due_s <= steady_s})
+
+    def work_on_news(self, for_s: float) -> None:
+        self._work(self._news, for_s)
+
+    def work_in_background(self, for_s: float) -> bool:
+        """Timers, and the next slices of long jobs. Returns whether there were any."""
+        had_work = bool(self._background)
+        self._work(self._background, for_s)
+        return had_work
+
+    def problems(self) -> Iterator[Problem]:
+        for name, monitor in self.monitors.items():
+            if fault := monitor.curves.timeline.fault:
+                yield Problem(source="model", person=name, message=f"{fault}; measured alerts go on")
+            if behind_s := monitor.clock.behind_s:
+                message = (
+                    f"readings are {behind_s / MINUTE_S:.0f} minutes ahead of the gateway's clock; going by theirs"
+                )
+                yield Problem(source="clock", person=name, message=message)
+        for name, (time_s, message) in self._troubles.items():
+            if time.monotonic() - time_s < _PROBLEM_LASTS_S:
+                yield Problem(source="gateway", person=name, message=message)
+
+    def _work(self, queue: dict[str, None], for_s: float) -> None:
+        deadline_s = time.monotonic() + for_s
+        for _ in range(len(queue)):
+            del queue[person := next(iter(queue))]
+            self._serve(person, may_tick=queue is self._background)
+            if time.monotonic() > deadline_s:
+                return
+
+    def _serve(self, person: str, may_tick: bool = False) -> None:
+        if self._open_arrays[person]:
+            return  # half of a history would ring for lows that its other half shows to be over
+        monitor, moment = self.monitors[person], self._clock.now()
+        try:
+            if may_tick and monitor.due_s <= moment.steady_s:
+                self._say(person, monitor.tick(moment))
+            elif monitor.busy:
+                self._say(person, monitor.advance(moment))
+        except Exception as error:
+            # The work is left for the next timer, and not tried again at once for ever.
+            self._note_bug(person, error)
+            return
+        if monitor.busy:
+            self._background[person] = None
+
+    def _say(self, person: str, outputs: Iterable[Output]) -> None:
+        for output in outputs:
+            if not isinstance(output, Rejection) or self._rejections[person].take(1, self._clock.now().steady_s):
+                self._publish(render(output, person, self.monitors[person].person.unit))
+
+    def _answer(self, person: str, payload: Mapping[str, Any]) -> None:
+        self._publish(Message(person_topic(person, "what-if/answer"), payload, person=person, name="what-if/answer"))
+
+    def _charge(self, person: str, events: int) -> None:
+        if not self._events[person].take(events, self._clock.now().steady_s):
+            self._troubles[person] = (time.monotonic(), "events are coming too fast, and some are dropped")
+            raise GlycastError(_TOO_FAST)
+
+    def _now_s(self, person: str) -> float:
+        return self._clock.now().wall_s + self.monitor(person).clock.behind_s
+
+    def _note_bug(self, person: str, error: Exception) -> None:
+        message = f"an internal error, which the log shows: {type(error).__name__}"
+        if self._troubles.get(person, (0, ""))[1] != message:
+            log.error("%s: an internal error", person, exc_info=error)
+        self._troubles[person] = (time.monotonic(), message)

@@ -1,0 +1,1 @@
+"""The journal: what the gateway keeps on disk, in one SQLite file."""

@@ -1,0 +1,163 @@
+"""The journal: every person's events, checkpoints and alert state, undelivered alerts, and plug-ins' state."""
+
+import contextlib
+import fcntl
+import json
+import os
+import sqlite3
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from glycast.errors import GlycastError
+from glycast.events import Event, event_order
+from glycast.gateway.storage.database import FILE_NAME, Database, open_read_only
+from glycast.gateway.storage.journal_store import EVENTS, READING_TIMES, JournalStore, row_event
+from glycast.gateway.storage.plugin_state import JournalPluginState
+
+RETRY_S = 2.0  # after a write has failed
+MOST_UNDELIVERED = 20_000
+
+
+class Journal:
+    """Collects changes from every person and plug-in, and writes them as one transaction."""
+
+    def __init__(self, folder: Path) -> None:
+        self._lock = _claim(folder)
+        try:
+            self.database = Database(folder)
+        except BaseException:
+            os.close(self._lock)
+            raise
+        rows = self.database.query("SELECT number, topic, payload FROM outbox ORDER BY number")
+        self.outbox: dict[int, tuple[str, str]] = {number: (topic, payload) for number, topic, payload in rows}
+        self._last_number = max(self.outbox, default=0)
+        self._changed_numbers: set[int] = set()
+        self._changed_stores: set[JournalStore | JournalPluginState] = set()
+        self._plugin_states: dict[str, JournalPluginState] = {}
+        self._is_urgent = False
+        self._retry_s = 0.0
+
+    def store(self, person: str) -> JournalStore:
+        return JournalStore(self.database, person, self._note_change)
+
+    def plugin_state(self, owner: str) -> JournalPluginState:
+        if owner not in self._plugin_states:
+            self._plugin_states[owner] = JournalPluginState(self.database, owner, self._note_change)
+        return self._plugin_states[owner]
+
+    def post(self, topic: str, payload: str) -> None:
+        """Keep an alert until the broker has it."""
+        self._last_number += 1
+        self.outbox[self._last_number] = (topic, payload)
+        self._changed_numbers.add(self._last_number)
+        self._is_urgent = True
+        if len(self.outbox) > MOST_UNDELIVERED:
+            self.delivered(next(iter(self.outbox)))
+
+    def delivered(self, number: int) -> None:
+        self.outbox.pop(number, None)
+        self._changed_numbers.add(number)
+        self._is_urgent = True
+
+    def flush(self, everything: bool = False) -> bool:
+        """Whether all that was submitted is now on the disk. Checkpoints alone are written only for `everything`."""
+        if not (self._is_urgent or self.database.failure or (everything and self._changed_stores)):
+            return True
+        if time.monotonic() < self._retry_s:
+            return False
+        if not self.database.write(self._write):
+            self._retry_s = time.monotonic() + RETRY_S
+            return False
+        for store in self._changed_stores:
+            store.mark_written()
+        self._changed_stores.clear()
+        self._changed_numbers.clear()
+        self._is_urgent = False
+        return True
+
+    def close(self) -> None:
+        self._retry_s = 0.0
+        self.flush(everything=True)
+        self.database.close()
+        os.close(self._lock)
+
+    def _note_change(self, store: JournalStore | JournalPluginState, is_urgent: bool = True) -> None:
+        self._changed_stores.add(store)
+        self._is_urgent |= is_urgent
+
+    def _write(self, connection: sqlite3.Connection) -> None:
+        for store in self._changed_stores:
+            store.write(connection)
+        for number in self._changed_numbers:
+            if alert := self.outbox.get(number):
+                connection.execute("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?)", (number, *alert))
+            else:
+                connection.execute("DELETE FROM outbox WHERE number = ?", (number,))
+
+
+def stored_events(folder: Path, person: str | None, most_readings: int | None = None) -> list[Event]:
+    """One person's events, whether or not a gateway is running. `most_readings` keeps only the newest stretch."""
+    name = stored_person(folder, person)
+    with _reading(folder) as connection:
+        oldest_kept = f"{READING_TIMES} ORDER BY time_s DESC LIMIT 1 OFFSET ?2"
+        found = connection.execute(oldest_kept, (name, most_readings - 1)).fetchone() if most_readings else None
+        rows = connection.execute(f"{EVENTS} AND NOT deleted AND time_s >= ?2", (name, found[0] if found else -9e99))
+        return sorted(map(row_event, rows), key=event_order)
+
+
+def stored_plugin_value(folder: Path, owner: str, key: str) -> object:
+    """One value of a plug-in's state, whether or not a gateway is running. None if there is none."""
+    with _reading(folder) as connection:
+        # The first release's journal has no such table until a gateway has opened it.
+        if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'plugin_states'").fetchone():
+            return None
+        sql = "SELECT value FROM plugin_states WHERE owner = ? AND key = ? AND json_valid(value)"
+        row = connection.execute(sql, (owner, key)).fetchone()
+    return json.loads(row[0]) if row else None
+
+
+def stored_person(folder: Path, person: str | None) -> str:
+    """The name, checked against the journal. With no name: the only person there, or else `me`."""
+    with _reading(folder) as connection:
+        people = [name for (name,) in connection.execute("SELECT DISTINCT person FROM events")]
+    name = person or (people[0] if len(people) == 1 else "me")
+    if people and name not in people:
+        raise GlycastError(
+            f"{folder / FILE_NAME} has no events of {name}; use --person with one of {', '.join(people[:12])}"
+        )
+    return name
+
+
+@contextlib.contextmanager
+def _reading(folder: Path) -> Iterator[sqlite3.Connection]:
+    path = folder / FILE_NAME
+    if not path.exists():
+        raise GlycastError(f"there is no journal in {folder}; give the gateway's folder with --state")
+    try:
+        with contextlib.closing(open_read_only(path)) as connection:
+            yield connection
+    except sqlite3.OperationalError as error:
+        raise GlycastError(f"cannot read {path} ({error}); run this as the gateway's user") from None
+    except sqlite3.Error as error:
+        raise GlycastError(
+            f"{path} is damaged ({error}); `glycast run` sets it aside and recovers what it can"
+        ) from None
+
+
+def _claim(folder: Path) -> int:
+    """Lock the folder itself, which takes no room on the disk and ends with the process."""
+    folder.mkdir(0o700, parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK) and not (folder / FILE_NAME).exists():
+        raise GlycastError(f"cannot write in {folder}; choose another folder with --state")
+    lock = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(lock)
+        raise GlycastError(f"another gateway is running on {folder}; stop it, or choose another --state") from None
+    # A folder that holds other things too is the user's to keep as they like; the journal itself is always private.
+    if all(FILE_NAME in entry.name for entry in folder.iterdir()):
+        with contextlib.suppress(OSError):
+            folder.chmod(0o700)
+    return lock

@@ -1,0 +1,40 @@
+"""A copy of the end of one person's history, so that a new reading needs no query."""
+
+import math
+from bisect import bisect_left, insort
+from operator import attrgetter
+
+from glycast.events import Event, event_order
+
+KEPT_EVENTS = 16
+_time_of = attrgetter("time_s")
+
+
+class RecentEvents:
+    """Every event from `from_s` on that Store.page would list, whether or not it has been written yet."""
+
+    def __init__(self, latest_s: float) -> None:
+        self.latest_s = latest_s  # no stored version of any event is later
+        self.from_s = math.nextafter(latest_s, math.inf)
+        self.events: list[Event] = []  # in event_order
+
+    def put(self, event: Event, replacing: Event | None) -> None:
+        self.latest_s = max(self.latest_s, event.time_s)
+        if replacing is not None and replacing in self.events:
+            self.events.remove(replacing)
+        if event.time_s < self.from_s or event.deleted or event.is_wrist:
+            return
+        if self.events and event.time_s <= self.events[-1].time_s:
+            insort(self.events, event, key=event_order)
+        else:
+            self.events.append(event)
+        if len(self.events) >= 2 * KEPT_EVENTS:
+            self.from_s = math.nextafter(self.events[-KEPT_EVENTS - 1].time_s, math.inf)
+            del self.events[: bisect_left(self.events, self.from_s, key=_time_of)]
+
+    def newest_reading(self, until_s: float) -> Event | None:
+        """None says only that it is not among these."""
+        for event in reversed(self.events):
+            if event.time_s <= until_s and event.is_reading:
+                return event
+        return None

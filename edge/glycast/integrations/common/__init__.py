@@ -1,0 +1,1 @@
+"""What several integrations share. The readers of exports use it too."""

@@ -1,0 +1,20 @@
+"""The person whom a feed's table in the settings is about."""
+
+from glycast.settings import Settings, SettingsSection
+
+
+def fed_person(table: SettingsSection, settings: Settings) -> str:
+    name = table.text("person", None)
+    if name is None:
+        if len(settings.people) > 1:
+            raise table.error("person", "is missing, and the settings name several people")
+        return next(iter(settings.people))
+    return table.choice("person", settings.people, name)
+
+
+def only_feed_person(table: SettingsSection, settings: Settings, feed: str, otherwise: str) -> str:
+    """For a feed of which a person can have one. `otherwise` says what is wrong with a second."""
+    person = fed_person(table, settings)
+    if any(fed_person(other, settings) == person for other in settings.plugins.get(feed, ()) if other is not table):
+        raise table.error("person", otherwise)
+    return person

@@ -1,0 +1,1 @@
+"""Following Dexcom Share, the unofficial interface behind Dexcom's Follow app."""

@@ -1,0 +1,1 @@
+"""Following LibreLinkUp, the unofficial interface behind Abbott's app for followers."""

@@ -1,0 +1,35 @@
+"""Entries: sensor and meter readings, always in mg/dL."""
+
+from typing import Any
+
+from glycast.integrations.common.raw_event import RawEvent, text_in, unwrapped
+from glycast.integrations.common.timestamps import moment_in
+from glycast.units import MG_DL
+
+ENTRY_SUFFIX = ":entry"  # ends the id of a reading's event
+_OFF_SCALE = {"belowrange": "low", "aboverange": "high"}  # Loop's `condition`
+
+
+def is_entry_id(event_id: str) -> bool:
+    return event_id.endswith(ENTRY_SUFFIX)
+
+
+def is_entry(document: dict[str, Any]) -> bool:
+    return "sgv" in document or "mbg" in document or text_in(document, "type") in ("sgv", "mbg", "cal")
+
+
+def entry_time_s(document: dict[str, Any]) -> float:
+    return moment_in(document, "date", "dateString", "mills", "sysTime")
+
+
+def read_entry(origin: int, document: dict[str, Any]) -> RawEvent | None:
+    """None for an entry that holds no reading, such as a calibration curve, or that was withdrawn."""
+    stated = text_in(document, "type")
+    if stated == "cal" or document.get("isValid") is False:
+        return None
+    is_meter = stated == "mbg" or (stated != "sgv" and document.get("sgv") is None and "mbg" in document)
+    kind, name = ("fingerstick", "mbg") if is_meter else ("cgm", "sgv")
+    if stated != name and name not in document:
+        return None
+    detail = _OFF_SCALE.get(text_in(document, "condition"), "")
+    return RawEvent(origin, entry_time_s(document), kind, unwrapped(document.get(name)), MG_DL, detail)

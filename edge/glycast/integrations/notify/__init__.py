@@ -1,0 +1,1 @@
+"""[[notify]]: alerts on a phone, by ntfy, Pushover or apprise."""

@@ -1,0 +1,186 @@
+"""Turns the gateway's messages into one target's next job. It all runs on the gateway's loop, and never waits."""
+
+import hashlib
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from glycast.core.alerts.policy import GRAVEST_FIRST
+from glycast.core.alerts.wording import TITLES
+from glycast.core.payloads import Problem, encode, person_topic
+from glycast.gateway.alert_test import ANSWER, TEST_KIND
+from glycast.gateway.plugins.interface import Host
+from glycast.integrations.notify.ledger import (
+    INSISTS_FOR_S,
+    OWED_FOR_S,
+    STATUS_LASTS_S,
+    DeliveryLedger,
+    Note,
+    TrackedAlert,
+)
+from glycast.integrations.notify.options import NotifyOptions
+from glycast.integrations.notify.targets.interface import Answer, Loudness, Push, Target
+from glycast.integrations.notify.wording import PushWording
+from glycast.times import HOUR_S, MINUTE_S, parse_time
+from glycast.units import to_mg_dl
+
+CANNOT_RING = "cannot ring"  # how the health problem of a failing target begins
+SNOOZE_MIN = {"urgent_low": 15, "low": 30, "low_soon": 30, "high": 120, "sensor": 120}
+OTHER_SNOOZE_MIN = 60
+# After a start the core lists the alerts that it had, and only a moment later finds whether they still hold.
+SETTLE_S = 5.0
+_RINGS_FOR_S = 2 * MINUTE_S  # a loud alert that is no low, on a service that repeats by itself
+_TELLS_OF_FAILURE_EVERY_S = 6 * HOUR_S
+
+
+class DeliveryJob(NamedTuple):
+    """A message to send under this handle, or with no message a handle to withdraw."""
+
+    handle: str
+    push: Push | None = None
+    alert_id: str = ""
+
+
+class Dispatcher:
+    """Keeps a target's ledger in step with the alerts, and in the journal."""
+
+    def __init__(self, host: Host, table_name: str, target: Target, options: NotifyOptions) -> None:
+        self._host, self._table_name, self._target, self._person = host, table_name, target, options.person
+        self._wording = PushWording(host, options.person)
+        digest = hashlib.sha256(f"{options.after_min} {target.address}".encode()).hexdigest()[:12]
+        self._state = host.state(f"notify {options.person} {digest}")
+        self.ledger = DeliveryLedger(options, target.repeats_itself)
+        self.ledger.restore(self._state.get("ledger"))
+        self._saved = self.ledger.saved()
+        self.awaited = self.ledger.awaited  # replaced and never changed, so that another thread may read it
+        self._settled_s = float("inf")
+        self._confirmed: set[str] = set()  # the alerts that have rung since the start
+
+    def on_alert(self, payload: Mapping[str, Any]) -> None:
+        now_s = self._host.now_s()
+        if payload["state"] == "cleared":
+            self._confirmed.discard(payload["id"])
+            if alert := self.ledger.end(payload["id"], now_s, payload.get("replaced_by")):
+                self._note_end(alert, payload, now_s)
+        else:
+            for test in [each for each in self.ledger.alerts.values() if each.kind == TEST_KIND]:
+                self.ledger.end(test.id, now_s)  # never to be mistaken for a real one, nor to pile up
+            alert = self.ledger.ring(payload["id"], payload["kind"], payload["message"], now_s)
+            alert.doubt, alert.reading = payload.get("doubt", ""), _in_mg_dl(payload)
+            alert.low_at_s = parse_time(payload["low_at"]) if payload.get("low_at") else None
+            self._confirmed.add(alert.id)
+            self._report_test(alert, "sending")
+        self._save()
+
+    def on_alerts(self, payload: Mapping[str, Any]) -> None:
+        now_s = self._host.now_s()
+        self._settled_s = min(self._settled_s, time.monotonic() + SETTLE_S)
+        until = {each["id"]: each["snoozed_until"] for each in payload["active"]}
+        for alert in self.ledger.agree_with(payload["active"], now_s):
+            text = f"Snoozed until {self._wording.clock(parse_time(until[alert.id]))}."
+            self._note_status(alert, f"{TITLES[alert.kind]}: answered", text, now_s)
+        self._confirmed &= self.ledger.alerts.keys()
+        self._save()
+
+    def on_others_failing(self, problems: Sequence[Problem]) -> None:
+        now_s, told_s = self._host.now_s(), self._state.get("told_of_failure", {})
+        for problem in problems:
+            if abs(now_s - told_s.get(problem["source"], 0.0)) > _TELLS_OF_FAILURE_EVERY_S:
+                self._state.put("told_of_failure", told_s := told_s | {problem["source"]: now_s})
+                text = f"At {self._wording.clock(now_s)}, {problem['source']} in the settings: {problem['message']}."
+                title = self._wording.title("Alerts are not reaching another phone")
+                self.ledger.add_note(Note(title, text, Loudness.NORMAL, now_s + HOUR_S))
+        self._save()
+
+    def on_answer(self, answer: Answer) -> None:
+        alert = next((each for each in self.ledger.alerts.values() if each.token == answer.token), None)
+        if alert is None:
+            return
+        self.ledger.spend_token(alert)
+        if alert.kind == TEST_KIND:
+            self._report_test(alert, "answered")
+            self.ledger.end(alert.id, self._host.now_s())
+        elif (left_min := _snooze_min(alert) - answer.age_s / MINUTE_S) > 0:
+            self._host.snooze(self._person, alert.kind, left_min)
+        else:
+            alert.is_due = True  # the snooze was over before the gateway heard of it
+        self._save()
+
+    def next_job(self) -> DeliveryJob | None:
+        now_s, ledger = self._host.now_s(), self.ledger
+        is_settled = time.monotonic() >= self._settled_s
+        due = [alert for alert in ledger.due(now_s) if is_settled or alert.id in self._confirmed]
+        handles = [ledger.begin(alert) for alert in due]
+        self._save()  # before it is sent, so that whatever reaches a phone can be withdrawn after a kill
+        if due:
+            return DeliveryJob(handles[0], self._push(due[0], handles[0], now_s), due[0].id)
+        if ledger.withdrawals:
+            return DeliveryJob(next(iter(ledger.withdrawals)))
+        if note := next(iter(ledger.notes), None):
+            return DeliveryJob(note.handle, Push(note.handle, note.title, note.text, Loudness(note.loudness)))
+        return None
+
+    def finish(self, job: DeliveryJob, receipt: str) -> None:
+        if job.alert_id:
+            self.ledger.sent(job.alert_id, job.handle, receipt, self._host.now_s())
+            self._report_test(self.ledger.alerts.get(job.alert_id), "sent", can_answer=bool(receipt))
+        elif job.push:
+            self.ledger.notes = [note for note in self.ledger.notes if note.handle != job.handle]
+        else:
+            self.ledger.withdrawals.pop(job.handle, None)
+        self._save()
+
+    def fail(self, job: DeliveryJob, reason: str) -> None:
+        """A real alert stays due. A test is tried once, as whoever asked for it is waiting."""
+        if (alert := self.ledger.alerts.get(job.alert_id)) and alert.kind == TEST_KIND:
+            self._report_test(alert, "failed", reason=reason)
+            del self.ledger.alerts[alert.id]
+        self.ledger.failed()
+        self._save()
+
+    def _push(self, alert: TrackedAlert, handle: str, now_s: float) -> Push:
+        title, text = self._wording.alert(alert, now_s)
+        button = "I heard it" if alert.kind == TEST_KIND else f"Snooze {_snooze_min(alert)} min"
+        rings_for_s = INSISTS_FOR_S if alert.insists else _RINGS_FOR_S
+        return Push(handle, title, text, self.ledger.loudness(alert), alert.token, button, rings_for_s)
+
+    def _note_end(self, alert: TrackedAlert, cleared: Mapping[str, Any], now_s: float) -> None:
+        heir = cleared.get("replaced_by")
+        has_worsened = heir is not None and GRAVEST_FIRST.index(heir) < GRAVEST_FIRST.index(alert.kind)
+        if alert.sent_s is None and alert.has_failed:
+            if self._is_loud(alert) and not has_worsened:
+                self.ledger.add_note(Note(*self._wording.missed(alert, now_s), Loudness.QUIET, now_s + OWED_FOR_S))
+        elif alert.sent_s is not None or alert.sending:
+            # If another kind takes over and rings, that drops this note. One that is switched off does not.
+            outcome = "alert changed" if heir else "alert ended"
+            self._note_status(alert, f"{TITLES[alert.kind]}: {outcome}", cleared["message"], now_s)
+
+    def _note_status(self, alert: TrackedAlert, title: str, text: str, now_s: float) -> None:
+        """Whoever was woken is told how it went on, also on a phone from which nothing can be withdrawn."""
+        if self._is_loud(alert):
+            note = Note(self._wording.title(title), text, Loudness.QUIET, now_s + STATUS_LASTS_S, is_status=True)
+            self.ledger.add_note(note)
+
+    def _is_loud(self, alert: TrackedAlert) -> bool:
+        return self.ledger.loudness(alert) == Loudness.LOUD
+
+    def _report_test(self, alert: TrackedAlert | None, state: str, **more: Any) -> None:
+        if alert and alert.kind == TEST_KIND:
+            report = {"id": alert.id, "state": state, "target": self._table_name, "name": self._target.name, **more}
+            self._host.publish(person_topic(self._person, ANSWER), encode(report), qos=1)
+
+    def _save(self) -> None:
+        self.awaited = self.ledger.awaited
+        if (saved := self.ledger.saved()) != self._saved:
+            self._saved = saved
+            self._state.put("ledger", saved)
+
+
+def _in_mg_dl(alert: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Its reading, in a form that outlasts a change of the person's unit."""
+    reading = alert.get("last_reading")
+    return {**reading, "value": to_mg_dl(reading["value"], alert["unit"])} if reading else None
+
+
+def _snooze_min(alert: TrackedAlert) -> int:
+    return SNOOZE_MIN.get(alert.kind, OTHER_SNOOZE_MIN)

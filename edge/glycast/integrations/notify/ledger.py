@@ -1,0 +1,213 @@
+"""What one target has been told, and what it is still owed. It has no clock, socket or file.
+
+This is no queue of messages. It holds the alerts that are active now, and a message is worded at the moment at which
+it is sent. So after an outage or a restart, a phone hears how things stand and not how they stood.
+"""
+
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from glycast.core.alerts.policy import GRAVEST_FIRST
+from glycast.gateway.alert_test import TEST_KIND
+from glycast.integrations.notify.options import LOW_KINDS, NotifyOptions
+from glycast.integrations.notify.targets.interface import Loudness
+from glycast.times import HOUR_S, MINUTE_S, parse_time
+
+TEST_LASTS_S = 5 * MINUTE_S
+# Afterwards a low repeats only as the alert itself does, since a public server takes only so many messages a day.
+INSISTS_FOR_S = 3 * HOUR_S
+STATUS_LASTS_S = 10 * MINUTE_S
+OWED_FOR_S = 12 * HOUR_S
+MOST_OWED = 20
+
+
+def new_handle() -> str:
+    return secrets.token_hex(8)
+
+
+@dataclass(slots=True)
+class TrackedAlert:
+    """An active alert, and how far it has got on this target."""
+
+    id: str
+    kind: str
+    message: str
+    raised_s: float
+    worded_s: float  # when `message` was written
+    unanswered_s: float | None  # since when, counting the alerts that it replaced; None while it is snoozed
+    insists: bool  # a low, or what took over from one that nobody had answered
+    doubt: str = ""
+    reading: dict[str, Any] | None = None  # the `last_reading` of its message
+    low_at_s: float | None = None
+    is_due: bool = True  # the alert has rung since the last message
+    has_failed: bool = False  # a try did not get through
+    sent_s: float | None = None
+    token: str = field(default_factory=lambda: secrets.token_urlsafe(16))
+    receipt: str = ""
+    shown: str = ""  # the handle of the message on the phone
+    sending: str = ""  # the handle of one that may have arrived or not
+
+
+@dataclass(slots=True)
+class Note:
+    """A message that asks for no answer."""
+
+    title: str
+    text: str
+    loudness: int
+    until_s: float  # it is not sent later
+    is_status: bool = False  # it says how things stand, so that any new alert makes it untrue
+    handle: str = field(default_factory=new_handle)
+
+
+class DeliveryLedger:
+    """The alerts, notes and withdrawals of one target, and the rules for when each is due."""
+
+    def __init__(self, options: NotifyOptions, repeats_itself: bool) -> None:
+        self._options, self._repeats_itself = options, repeats_itself
+        self.alerts: dict[str, TrackedAlert] = {}
+        self.notes: list[Note] = []
+        self.withdrawals: dict[str, float] = {}  # handle: when to give up
+        self._inherited: dict[str, TrackedAlert] = {}  # by the kind that is about to take over from it
+
+    @property
+    def is_idle(self) -> bool:
+        return not (self.alerts or self.notes or self.withdrawals)
+
+    @property
+    def awaited(self) -> dict[str, str]:
+        """The receipts of the messages whose button may be pressed, by token."""
+        return {alert.token: alert.receipt for alert in self.alerts.values() if alert.receipt}
+
+    def ring(self, alert_id: str, kind: str, message: str, now_s: float) -> TrackedAlert:
+        """An alert was raised or repeated."""
+        if (alert := self.alerts.get(alert_id)) is None:
+            alert = self.alerts[alert_id] = TrackedAlert(alert_id, kind, message, now_s, now_s, None, kind in LOW_KINDS)
+        alert.message, alert.worded_s, alert.is_due = message, now_s, True
+        if alert.unanswered_s is None:
+            alert.unanswered_s = now_s
+        self._take_over(alert)
+        if kind != TEST_KIND:
+            self.notes = [note for note in self.notes if not note.is_status]
+        return alert
+
+    def end(self, alert_id: str, now_s: float, replaced_by: str | None = None) -> TrackedAlert | None:
+        if alert := self.alerts.pop(alert_id, None):
+            self._withdraw(now_s, alert.shown, alert.sending)
+            if replaced_by and alert.unanswered_s is not None:
+                self._inherited[replaced_by] = alert
+        return alert
+
+    def agree_with(self, active: Sequence[Mapping[str, Any]], now_s: float) -> list[TrackedAlert]:
+        """Take the list of active alerts as the truth. Returns those on the phone that have just been snoozed."""
+        listed, answered = {each["id"]: each for each in active}, []
+        for alert in list(self.alerts.values()):
+            if alert.id not in listed and alert.kind != TEST_KIND:
+                self.end(alert.id, now_s)
+        for alert_id, each in listed.items():
+            if alert_id not in self.alerts:
+                older = self.ring(alert_id, each["kind"], each["message"], now_s)
+                older.raised_s = older.worded_s = parse_time(each["since"])
+            alert = self.alerts[alert_id]
+            self._take_over(alert)
+            if not each["snoozed_until"]:
+                alert.unanswered_s = now_s if alert.unanswered_s is None else alert.unanswered_s
+            elif alert.unanswered_s is not None:
+                answered += [alert] if alert.shown or (alert.sending and not alert.has_failed) else []
+                self._withdraw(now_s, alert.shown, alert.sending)
+                alert.unanswered_s, alert.is_due = None, True
+                alert.shown = alert.sending = ""
+                self.spend_token(alert)
+        self._inherited.clear()
+        return answered
+
+    def spend_token(self, alert: TrackedAlert) -> None:
+        """A button works once: its press stays in the server's cache, and must not snooze again."""
+        alert.token, alert.receipt = secrets.token_urlsafe(16), ""
+
+    def add_note(self, note: Note) -> None:
+        kept = [each for each in self.notes if each.handle != note.handle]
+        self.notes = [*kept, note][-MOST_OWED:]
+
+    def loudness(self, alert: TrackedAlert) -> Loudness:
+        is_loud = alert.kind == TEST_KIND or alert.kind in self._options.loud or self._stands_for_a_low(alert)
+        return Loudness.LOUD if is_loud else Loudness.NORMAL
+
+    def due(self, now_s: float) -> list[TrackedAlert]:
+        """The alerts to send now, the gravest first."""
+        self._expire(now_s)
+        order = {kind: place for place, kind in enumerate(GRAVEST_FIRST)}
+        due = (alert for alert in self.alerts.values() if self._is_due(alert, now_s))
+        return sorted(due, key=lambda alert: order.get(alert.kind, len(order)))
+
+    def begin(self, alert: TrackedAlert) -> str:
+        """The handle to send under. A new one each time, as Android makes no sound for an update to a message."""
+        alert.sending = alert.sending or new_handle()
+        return alert.sending
+
+    def sent(self, alert_id: str, handle: str, receipt: str, now_s: float) -> None:
+        alert = self.alerts.get(alert_id)
+        if alert is None or alert.sending != handle:
+            self._withdraw(now_s, handle)  # it cleared or was snoozed while the message was on its way
+            return
+        self._withdraw(now_s, alert.shown)
+        alert.shown, alert.sending, alert.receipt, alert.sent_s = handle, "", receipt, now_s
+        alert.is_due = False
+
+    def failed(self) -> None:
+        """The target cannot be reached, which goes for every alert that waits for it."""
+        for alert in self.alerts.values():
+            alert.has_failed |= bool(alert.sending)
+
+    def saved(self) -> dict[str, Any]:
+        alerts, notes = [asdict(alert) for alert in self.alerts.values()], [asdict(note) for note in self.notes]
+        return {"alerts": alerts, "notes": notes, "withdrawals": dict(self.withdrawals)}
+
+    def restore(self, saved: Any) -> None:
+        try:
+            alerts = {fields["id"]: TrackedAlert(**fields) for fields in saved["alerts"]}
+            notes, withdrawals = [Note(**fields) for fields in saved["notes"]], dict(saved["withdrawals"])
+        except (KeyError, TypeError, ValueError):
+            return  # none, or damaged: whatever is still active will be sent anew
+        for alert in alerts.values():
+            alert.has_failed |= bool(alert.sending)
+        self.alerts, self.withdrawals = alerts, withdrawals
+        self.notes = [note for note in notes if not note.is_status]  # things may stand otherwise by now
+
+    def _stands_for_a_low(self, alert: TrackedAlert) -> bool:
+        return alert.insists and alert.kind not in LOW_KINDS
+
+    def _is_due(self, alert: TrackedAlert, now_s: float) -> bool:
+        options = self._options
+        if alert.kind == TEST_KIND:
+            return alert.is_due
+        if alert.unanswered_s is None or not (alert.kind in options.kinds or self._stands_for_a_low(alert)):
+            return False
+        waited_s = now_s - alert.unanswered_s - options.after_min * MINUTE_S
+        if waited_s < 0 or alert.is_due:
+            return waited_s >= 0
+        insists = alert.insists and self.loudness(alert) == Loudness.LOUD and waited_s < INSISTS_FOR_S
+        return insists and not self._repeats_itself and now_s - (alert.sent_s or 0.0) >= options.repeat_min * MINUTE_S
+
+    def _take_over(self, alert: TrackedAlert) -> None:
+        """A low that deepens must not start the wait for a second person anew."""
+        earlier = self._inherited.pop(alert.kind, None)
+        if earlier and earlier.unanswered_s is not None and alert.unanswered_s is not None:
+            alert.unanswered_s = min(alert.unanswered_s, earlier.unanswered_s)
+            alert.insists |= earlier.insists and (earlier.kind in self._options.kinds or earlier.kind not in LOW_KINDS)
+
+    def _withdraw(self, now_s: float, *handles: str) -> None:
+        self.withdrawals |= {handle: now_s + OWED_FOR_S for handle in handles if handle}
+        self.withdrawals = dict(list(self.withdrawals.items())[-MOST_OWED:])
+
+    def _expire(self, now_s: float) -> None:
+        for alert in list(self.alerts.values()):
+            # The clock may have been set back, and no wait may outlast its length.
+            alert.sent_s = alert.sent_s and min(alert.sent_s, now_s)
+            alert.unanswered_s = alert.unanswered_s and min(alert.unanswered_s, now_s)
+            if alert.kind == TEST_KIND and abs(now_s - alert.worded_s) > TEST_LASTS_S:
+                self.end(alert.id, now_s)
+        self.notes = [note for note in self.notes if now_s < note.until_s]
+        self.withdrawals = {handle: until_s for handle, until_s in self.withdrawals.items() if now_s < until_s}

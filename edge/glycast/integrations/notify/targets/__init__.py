@@ -1,0 +1,1 @@
+"""The push services, each behind the same few calls."""

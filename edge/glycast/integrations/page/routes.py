@@ -1,0 +1,76 @@
+"""What the page's server answers: a few fixed files, and JSON under /api/ for the page alone."""
+
+from http import HTTPStatus
+from pathlib import Path
+from typing import Any
+
+import bottle
+
+from glycast.errors import GlycastError
+from glycast.integrations.common.http_server import HttpRefusal, json_app, json_reply, request_body
+from glycast.integrations.page import actions
+from glycast.integrations.page.access import PageAccess
+from glycast.integrations.page.view import PageView
+from glycast.parsing import parse_json
+
+MAX_BODY_BYTES = 4096
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_STATIC = Path(__file__).with_name("static")
+_FILES = {file.name: file for file in _STATIC.iterdir() if file.suffix in _TYPES}
+_ACTIONS = {"save": actions.save, "delete": actions.delete, "snooze": actions.snooze}
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def page_app(view: PageView, access: PageAccess) -> bottle.Bottle:
+    app, request = json_app("page", _HEADERS), bottle.request
+
+    def check_caller(*, needs_token: bool = True) -> None:
+        access.check_name(request.headers)
+        access.check_origin(request.headers)
+        if needs_token:
+            access.check_token(request.headers)
+
+    def static_file(name: str = "index.html") -> bottle.HTTPResponse:
+        access.check_name(request.headers)
+        if (file := _FILES.get(name)) is None:
+            raise HttpRefusal(HTTPStatus.NOT_FOUND, "there is no such page")
+        return bottle.HTTPResponse(file.read_bytes(), headers={"Content-Type": f"{_TYPES[file.suffix]}; charset=utf-8"})
+
+    def state() -> bottle.HTTPResponse:
+        check_caller()
+        return json_reply(view.state(after=request.query_string.removeprefix("after=")))
+
+    def log_in() -> bottle.HTTPResponse:
+        check_caller(needs_token=False)
+        return json_reply({"token": access.log_in(_json_object().get("password"))})
+
+    def what_if() -> bottle.HTTPResponse:
+        check_caller()
+        return json_reply(view.host.what_if(view.person.name, _json_object().get("events", [])))
+
+    def act(name: str) -> bottle.HTTPResponse:
+        check_caller()
+        if name not in _ACTIONS:
+            raise HttpRefusal(HTTPStatus.NOT_FOUND, "there is no such action")
+        _ACTIONS[name](view, _json_object())
+        view.note_change()
+        return json_reply({})
+
+    app.get(["/", "/<name>"], callback=static_file)
+    app.get("/api/state", callback=state)
+    app.post("/api/login", callback=log_in)
+    app.post("/api/what-if", callback=what_if)
+    app.post("/api/<name>", callback=act)
+    return app
+
+
+def _json_object() -> dict[str, Any]:
+    if not isinstance(body := parse_json(request_body()), dict):
+        raise GlycastError("send a JSON object")
+    return body

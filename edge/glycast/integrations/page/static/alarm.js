@@ -1,0 +1,77 @@
+// The page's own alarm. A browser allows sound only after a tap, and may take that back at any time.
+
+import { $ } from "./dom.js";
+
+const LOST_S = 120; // a restart of the gateway is no reason to wake anyone
+const BEEPS_S = [0, 0.3, 0.6];
+const BEEP_S = 0.2;
+const PITCH_HZ = 880;
+const ROUND_S = 2;
+
+let audio; // while it is armed
+let sounding;
+let wakeLock;
+let isWanted = false;
+
+// One round of beeps. It is looped by the sound system, which goes on where a browser slows a page's timers.
+function beeps(loop) {
+  const buffer = audio.createBuffer(1, ROUND_S * audio.sampleRate, audio.sampleRate);
+  const samples = buffer.getChannelData(0);
+  for (const startS of BEEPS_S) {
+    for (let index = 0; index < BEEP_S * audio.sampleRate; index++) {
+      const timeS = index / audio.sampleRate;
+      const wave = Math.tanh(4 * Math.sin(2 * Math.PI * PITCH_HZ * timeS));
+      samples[Math.round(startS * audio.sampleRate) + index] = wave * Math.min(1, timeS / 0.01, (BEEP_S - timeS) / 0.01);
+    }
+  }
+  const source = Object.assign(audio.createBufferSource(), { buffer, loop });
+  source.connect(audio.destination);
+  source.start();
+  return source;
+}
+
+// Only over HTTPS or on localhost, and it ends whenever the page is hidden.
+async function keepAwake() {
+  if (audio && !document.hidden) wakeLock = await navigator.wakeLock?.request("screen").catch(() => null);
+  wakeLock?.addEventListener("release", refresh);
+  refresh();
+}
+
+function refresh() {
+  const isArmed = audio?.state === "running";
+  if (isArmed && isWanted) sounding ??= beeps(true);
+  else if (sounding) sounding = sounding.stop();
+  const screen = wakeLock && !wakeLock.released ? "Keep this page in front." : "Keep the screen on.";
+  $("#alarm").className = sounding ? "sounding" : isArmed ? "armed" : audio ? "paused" : "";
+  $("#alarm button").textContent = isArmed ? "Disarm" : "Arm alarm";
+  $("#alarm span").textContent = sounding
+    ? "Sounding. A snooze stops it."
+    : isArmed
+      ? `Armed. ${screen}`
+      : audio
+        ? "NOT armed: the browser stopped the sound."
+        : "Not armed: this page is silent.";
+}
+
+$("#alarm button").addEventListener("click", () => {
+  const wasArmed = audio?.state === "running";
+  audio?.close();
+  wakeLock?.release();
+  audio = sounding = wakeLock = undefined;
+  if (!wasArmed) {
+    if (navigator.audioSession) navigator.audioSession.type = "playback"; // so that an iPhone's mute switch is ignored
+    audio = new AudioContext();
+    audio.addEventListener("statechange", refresh);
+    audio.resume();
+    beeps(false); // to set the volume by
+  }
+  keepAwake();
+});
+document.addEventListener("visibilitychange", keepAwake);
+
+export function showAlarm({ state, isLost, needsPassword, silentS }) {
+  const rings = ({ kind, snoozed_until }) => !snoozed_until && state.loud_kinds.includes(kind);
+  isWanted = needsPassword || (isLost && silentS > LOST_S) || Boolean(state?.alerts?.active.some(rings));
+  $("#alarm").hidden = !state && !audio;
+  refresh();
+}

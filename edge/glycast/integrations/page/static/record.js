@@ -1,0 +1,28 @@
+// How well the forecasts and warnings have done lately, and the last round of learning.
+
+import { $, html, update } from "./dom.js";
+import { percent, seconds, sentence, toMgDl } from "./format.js";
+
+const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
+
+function recordLines({ unit, forecasts, lows, lows_warned, lead_min, warnings, false_warnings }, format) {
+  const glucose = (value) => `${format.glucose(toMgDl(value, unit))} ${format.unit}`;
+  const lead = lead_min === null ? "" : `, typically ${Math.round(lead_min)} min ahead`;
+  const hour = forecasts.find(({ ahead_min }) => ahead_min === 60);
+  return [
+    lows ? `It warned of ${lows_warned} of ${count(lows, "low")}${lead}.` : "No low was measured.",
+    warnings && `Of ${count(warnings, "warning")}, ${false_warnings} had no low after it. Food may have prevented some.`,
+    hour &&
+      `An hour ahead, “as you usually go on” was off by ${glucose(hour.mean_error)} on average, and the last reading ` +
+        `alone by ${glucose(hour.hold_error)}. Its 90% band held ${percent(hour.in_band)} of readings.`,
+  ];
+}
+
+export function showRecord({ state: { record, learning }, format }) {
+  const hasRecord = record?.readings > 0;
+  const lines = hasRecord ? recordLines(record, format) : [];
+  if (learning) lines.push(`Learning, ${format.date(seconds(learning.time))}: ${sentence(learning.message)}`);
+  $("#record").hidden = !lines.length;
+  $("#record small").textContent = hasRecord ? `the last ${count(Math.max(Math.round(record.days), 1), "day")}` : "";
+  update($("#record div"), lines.filter(Boolean).map((line) => html("p", {}, line)));
+}

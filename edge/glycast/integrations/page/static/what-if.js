@@ -1,0 +1,78 @@
+// The what-if: the person names the amounts, and the page shows the curve. It never fills in or proposes one.
+
+import { drawChart } from "./chart.js";
+import { points, UNTREATED, verdict } from "./curve.js";
+import { $ } from "./dom.js";
+import { sentence } from "./format.js";
+import { ask, explain } from "./gateway.js";
+import { aheadColumns, verdictLines } from "./glucose.js";
+
+const WORDS = { carbs: "g of carbs", bolus: "U of insulin", exercise: "min of exercise" };
+const WITHOUT = Array(3).fill("untreated_baseline");
+const LASTS_S = 300;
+const HOUR_S = 3600;
+
+const dialog = $("#what-if");
+const form = $("#what-if form");
+let moment; // the latest
+let answered; // the time and the ground of the answer on the screen
+let questions = 0;
+let ringing = [];
+
+// What an answer rests on: once a dose or a meal is logged, or the unit changes, it is out of date.
+const ground = ({ state, format }) => JSON.stringify([state.entries, format.unit]);
+
+function forget(why = "") {
+  questions += 1;
+  answered = undefined;
+  $("#what-if-answer").hidden = true;
+  $("#what-if .error").textContent = why;
+}
+
+function showAnswer(answer, events) {
+  const { state: { sensor, limits }, nowS, format } = moment;
+  const [curve, faint] = [UNTREATED, WITHOUT].map((names) => points(answer, nowS, names));
+  if (!curve.length) return forget("There is no forecast to start from.");
+  const said = verdict(curve, moment);
+  const what = events.map(({ kind, value }) => `${value} ${WORDS[kind]}`).join(" and ");
+  $("#what-if-answer").hidden = false;
+  $("#what-if .verdict").replaceChildren(...verdictLines(`With ${what}, then nothing`, said));
+  const label = "The forecast with these amounts, and without them";
+  drawChart($("#what-if .chart"), { fromS: nowS - HOUR_S, untilS: nowS + 4 * HOUR_S, nowS, curve, faint, lowS: said.lowS, sensor, limits, format, label });
+  $("#what-if .ahead").replaceChildren(...aheadColumns(curve, moment));
+  $("#what-if .faint-key").textContent = "Without them: if you do nothing";
+  answered = { timeS: nowS, ground: ground(moment) };
+}
+
+form.addEventListener("submit", async (event) => {
+  event.preventDefault();
+  const given = (kind) => ({ kind, value: form.elements[kind].value.trim() });
+  const events = Object.keys(WORDS).map(given).filter(({ value }) => value && !/^0*[.,]?0*$/.test(value));
+  forget(events.length ? "" : "Enter at least one amount.");
+  if (!events.length) return;
+  const question = questions;
+  try {
+    const answer = await ask("what-if", { events });
+    if (question === questions) showAnswer(answer, events);
+  } catch (error) {
+    forget(sentence(explain(error)));
+  }
+});
+form.addEventListener("input", () => forget());
+form.elements.close.addEventListener("click", () => dialog.close());
+$("#ask-what-if").addEventListener("click", () => {
+  form.reset();
+  forget();
+  dialog.showModal();
+});
+
+export function showWhatIf(latest) {
+  moment = latest;
+  const { state, nowS, isLost } = moment;
+  $("#ask-what-if").disabled = isLost || !points(state.forecast, nowS, UNTREATED).length;
+  if (answered && (nowS - answered.timeS > LASTS_S || answered.ground !== ground(moment))) forget("That answer is out of date; ask again.");
+  // A question must not hide a new alert.
+  const active = (state.alerts?.active ?? []).map(({ id }) => id);
+  if (isLost || active.some((id) => !ringing.includes(id))) dialog.close();
+  ringing = active;
+}

@@ -1,0 +1,141 @@
+"""A collection of uploaded documents, stored as Nightscout stores them (lib/server/treatments.js).
+
+Apps read their treatments back, and xDrip4iOS deletes from the phone those that the site no longer lists. So the
+documents themselves are kept in the journal, beside the events that they make.
+"""
+
+import hashlib
+import json
+import re
+import secrets
+from collections.abc import Hashable, Iterator
+from itertools import count
+from typing import NamedTuple
+
+from glycast.errors import GlycastError
+from glycast.gateway.plugins.interface import PluginState
+from glycast.integrations.common.timestamps import iso_milliseconds, moment_in
+from glycast.integrations.nightscout.client import Document
+from glycast.integrations.nightscout.therapy import TherapyDocument, read_document
+from glycast.integrations.upload.query import DocumentQuery
+
+MAX_DOCUMENT_CHARS = 2**16  # a profile with a step for every half hour is under a third of this
+MAX_DEPTH = 10
+_OBJECT_ID = re.compile(r"[0-9a-fA-F]{24}")
+_TIME_FIELDS = ("eventTime", "created_at", "date", "timestamp", "mills")  # xDrip4iOS sends only the first
+_PROFILE_FIELDS = ("_id", "identifier", "startDate", "mills", "created_at", "defaultProfile", "store", "units")
+_origins = count()
+
+
+class KeptDocument(NamedTuple):
+    """An uploaded document, and what it says."""
+
+    document: Document
+    meaning: TherapyDocument
+    problem: str  # why it says nothing, where it cannot be understood
+
+
+class DocumentCollection:
+    """The treatments or the profiles of one person. It is for one thread at a time."""
+
+    def __init__(self, name: str, state: PluginState) -> None:
+        self._prefix, self._state = f"{name}:", state
+        self._is_of_profiles = name == "profile"
+        self.by_id: dict[str, KeptDocument] = {}
+        self._ids: dict[Hashable, str] = {}  # by each of the marks that a repeat without an id is known by
+        self._unsaved: set[str] = set()
+        for document in state.items(self._prefix).values():
+            self._index(document)
+
+    def put(self, posted: Document, now_s: float) -> tuple[KeptDocument, KeptDocument | None]:
+        """Returns it as kept, and the version that it replaces."""
+        document = _profile(posted) if self._is_of_profiles else _treatment(posted, now_s)
+        if _is_deeper_than(document, MAX_DEPTH) or len(json.dumps(document)) > MAX_DOCUMENT_CHARS:
+            raise GlycastError(f"it is over {MAX_DOCUMENT_CHARS} characters long, or over {MAX_DEPTH} levels deep")
+        stated = next((text for name in ("identifier", "_id") if (text := _text(document, name))), None)
+        known = next((self._ids[mark] for mark in _marks(document) if mark in self._ids), None)
+        key = object_id(stated) if stated else known or secrets.token_hex(12)
+        replaced = self.remove(key)
+        return self._index(document | {"_id": key}), replaced
+
+    def remove(self, key: str) -> KeptDocument | None:
+        self._unsaved.add(key)
+        if kept := self.by_id.pop(key, None):
+            for mark in _marks(kept.document):
+                if self._ids.get(mark) == key:
+                    del self._ids[mark]
+        return kept
+
+    def find(self, query: DocumentQuery) -> list[KeptDocument]:
+        """All that match, newest first."""
+        found = [kept for kept in reversed(self.by_id.values()) if query.matches(kept.document)]
+        return sorted(found, key=lambda kept: kept.meaning.time_s, reverse=True)
+
+    def save(self) -> None:
+        """Call it within the transaction that stores the events."""
+        for key in self._unsaved:
+            if key in self.by_id:
+                self._state.put(self._prefix + key, self.by_id[key].document)
+            else:
+                self._state.delete(self._prefix + key)
+        self._unsaved.clear()
+
+    def _index(self, document: Document) -> KeptDocument:
+        key, origin = str(document["_id"]), next(_origins)
+        try:
+            kept = KeptDocument(document, read_document(origin, document), "")
+        except GlycastError as error:
+            time_s = 0.0 if self._is_of_profiles else moment_in(document, "created_at")
+            kept = KeptDocument(document, TherapyDocument(origin, time_s, key), str(error))
+        self.by_id[key] = kept
+        self._ids.update(dict.fromkeys(_marks(document), key))
+        return kept
+
+
+def object_id(stated: str) -> str:
+    """An _id is 24 hex digits. Loop gives its overrides a UUID instead, and later deletes them by that."""
+    if _OBJECT_ID.fullmatch(stated):
+        return stated.lower()
+    return hashlib.sha256(stated.encode(errors="replace")).hexdigest()[:24]
+
+
+def _treatment(posted: Document, now_s: float) -> Document:
+    has_time = any(posted.get(name) is not None for name in _TIME_FIELDS)
+    time_s = moment_in(posted, *_TIME_FIELDS) if has_time else now_s
+    left_out = ("eventTime", "store", *(name for name in ("carbs", "insulin") if not posted.get(name)))
+    return {name: value for name, value in posted.items() if name not in left_out} | {
+        "created_at": iso_milliseconds(time_s)
+    }
+
+
+def _profile(posted: Document) -> Document:
+    """Without the app's own settings, which in Loop's and Trio's profiles include the phone's push token."""
+    if not isinstance(posted.get("store"), dict):
+        raise GlycastError("it has no store")
+    return {name: posted[name] for name in _PROFILE_FIELDS if name in posted}
+
+
+def _marks(document: Document) -> Iterator[Hashable]:
+    """What a document shares with a repeat or a later version of it that comes without an _id."""
+    if "store" in document:
+        yield _text(document, "startDate"), str(document.get("mills"))
+        return
+    own_id = next((text for name in ("syncIdentifier", "uuid") if (text := _text(document, name))), "")
+    if own_id:
+        yield own_id
+    # A site keeps one treatment of a type for each moment. That would lose one of the two meals, a fast and a
+    # slow one, that people enter for the same time, so meals with ids of their own are told apart.
+    meal_id = own_id or _text(document, "id") if document.get("carbs") else ""
+    yield document["created_at"], _text(document, "eventType"), meal_id, "carbs" in document, "insulin" in document
+
+
+def _text(document: Document, name: str) -> str:
+    value = document.get(name)
+    return value if isinstance(value, str) else ""
+
+
+def _is_deeper_than(value: object, levels: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    inner = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_is_deeper_than(one, levels - 1) for one in inner)

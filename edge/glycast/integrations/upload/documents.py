@@ -1,0 +1,65 @@
+"""The documents in a request's body."""
+
+import json
+import math
+import re
+import zlib
+from collections.abc import Sequence
+from http import HTTPStatus
+
+from glycast.errors import GlycastError
+from glycast.integrations.common.http_server import HttpRefusal
+from glycast.integrations.nightscout.client import Document
+from glycast.parsing import MAX_PAYLOAD_BYTES, MAX_PAYLOAD_EVENTS
+
+MOST_CONTAINERS = 4 * MAX_PAYLOAD_EVENTS  # objects and arrays: each takes far more memory than its two characters
+_GZIP_START = b"\x1f\x8b"
+_C_NON_NUMBER = re.compile(rb":-?(nan|inf)(?=[,}])")
+
+
+def read_body(body: bytes) -> list[Document]:
+    """One JSON object or an array of them, packed with gzip or not."""
+    text = _unpacked(body) if body.startswith(_GZIP_START) else body
+    if len(text) > MAX_PAYLOAD_BYTES or text.count(b"{") + text.count(b"[") > MOST_CONTAINERS:
+        raise _too_large()
+    try:
+        # Juggluco prints a slope that it does not have as C does: nan.
+        parsed = json.loads(_C_NON_NUMBER.sub(b":null", text), parse_constant=lambda _: None, parse_float=_finite)
+    except (ValueError, RecursionError):
+        raise GlycastError("the body is not JSON, or is nested too deeply; send an object or an array") from None
+    documents = parsed if isinstance(parsed, list) else [parsed]
+    if len(documents) > MAX_PAYLOAD_EVENTS:
+        raise _too_large()
+    if not all(isinstance(document, dict) for document in documents):
+        raise GlycastError("the body holds something that is not a JSON object; send an object or an array of them")
+    return documents
+
+
+def describe_refusals(what: str, reasons: Sequence[str]) -> str:
+    """One line for all the documents of a request that could not be used.
+
+    The request succeeds all the same: after an error an app sends the same batch for ever, and nothing behind it.
+    """
+    others = f" (and {len(reasons) - 1} more)" if len(reasons) > 1 else ""
+    return f"an uploaded {what} was not taken: {reasons[0]}{others}"
+
+
+def _unpacked(body: bytes) -> bytes:
+    """At most a byte more than is allowed."""
+    unpacker = zlib.decompressobj(wbits=31)
+    try:
+        text = unpacker.decompress(body, MAX_PAYLOAD_BYTES + 1)
+        if unpacker.eof or len(text) > MAX_PAYLOAD_BYTES:
+            return text
+    except zlib.error:
+        pass
+    raise GlycastError("the body's gzip packing is damaged or cut short; send it again")
+
+
+def _finite(text: str) -> float | None:
+    return number if math.isfinite(number := float(text)) else None
+
+
+def _too_large() -> HttpRefusal:
+    limits = f"{MAX_PAYLOAD_BYTES >> 20} MB unpacked, or {MAX_PAYLOAD_EVENTS} documents"
+    return HttpRefusal(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the body is over {limits}; send it in parts")

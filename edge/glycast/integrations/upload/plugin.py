@@ -1,0 +1,67 @@
+"""The [upload] table."""
+
+import logging
+import threading
+
+from glycast.errors import GlycastError
+from glycast.gateway.plugins.interface import Host, Plugin
+from glycast.integrations.common.http_server import HttpServer, ListenAddress
+from glycast.integrations.common.person import only_feed_person
+from glycast.integrations.upload import https
+from glycast.integrations.upload.routes import UploadRoutes
+from glycast.integrations.upload.secret import MOST_DELAYED, ApiSecret
+from glycast.integrations.upload.therapy import UploadedTherapy
+from glycast.parsing import MAX_PAYLOAD_BYTES
+from glycast.settings import Settings, SettingsSection
+
+DEFAULT_PORT = 8471
+ADVISED_SECRET_CHARS = 12  # the least that Nightscout itself takes
+THREADS = MOST_DELAYED + 4
+BASAL_EVERY_S = 60.0
+
+log = logging.getLogger(__name__)
+
+
+class UploadServer(Plugin):
+    """Listens for one person's apps."""
+
+    def __init__(self, table: SettingsSection, settings: Settings) -> None:
+        self.person = only_feed_person(table, settings, "upload", "already has an upload, which several apps can share")
+        self.address = ListenAddress.from_table(table, DEFAULT_PORT)
+        if not (secret := (table.secret("secret") or "").strip()):
+            raise table.error("secret_file", "or secret_env must give a secret; apps call it the API secret")
+        self._secret, self._is_secret_short = ApiSecret(secret), len(secret) < ADVISED_SECRET_CHARS
+        context = https.read_certificate(table)
+        secure = self.address._replace(port=table.whole("https_port", https.DEFAULT_PORT, 0, 65535))
+        self.relay = https.HttpsRelay(secure, context, lambda: self.server.url) if context else None
+        self._stopping = threading.Event()
+
+    def start(self, host: Host) -> None:
+        if self._is_secret_short:
+            log.warning("the upload's secret is easy to guess; use %d characters or more", ADVISED_SECRET_CHARS)
+        therapy = UploadedTherapy(host, self.person)
+        app = UploadRoutes(host, self.person, self._secret, therapy).app
+        self.server = HttpServer(app, self.address, "the upload", MAX_PAYLOAD_BYTES, THREADS)
+        self.server.start()
+        if self.relay:
+            self.relay.start()
+        threading.Thread(target=self._lay_out_basal, args=(therapy,), name="upload basal", daemon=True).start()
+
+    def problems(self) -> list[str]:
+        return [part.problem for part in (self.server, self.relay, self._secret) if part and part.problem]
+
+    def stop(self) -> None:
+        self._stopping.set()
+        if self.relay:
+            self.relay.stop()
+        self.server.stop()
+
+    def _lay_out_basal(self, therapy: UploadedTherapy) -> None:
+        while not self._stopping.is_set():
+            try:
+                therapy.lay_out_basal()
+            except GlycastError:
+                pass  # the gateway has stopped, or its disk is full, which it reports itself
+            except Exception:
+                log.exception("upload: an internal error")
+            self._stopping.wait(BASAL_EVERY_S)

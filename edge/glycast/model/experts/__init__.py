@@ -1,0 +1,1 @@
+"""The forecasting methods of a bundle, which follow the same events side by side."""

@@ -1,0 +1,109 @@
+"""The day ahead: a curve with a band, and tonight's risk of a low. It expects the usual meals and doses."""
+
+from dataclasses import dataclass
+from typing import Protocol
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from glycast.model.bundle import Arrays
+from glycast.model.features import daily_profile
+from glycast.model.forecast import DAY_MIN, LOW_MG_DL, RANGE_MG_DL, Floats, Forecast, probability_below
+from glycast.model.loading import shaped
+from glycast.model.outlook import night
+from glycast.model.outlook.mix import AHEAD_MIN, OUTLOOK_STEP_MIN, USUAL_MIX, VIEWS, OutlookInputs, OutlookMix, compose
+from glycast.model.physiology.inputs import CHANNELS
+from glycast.model.state import History
+from glycast.zones import utc_offset_s
+
+CURVE_SLOTS, PLAN_SLOTS = 288, 48
+_PROFILE, _RECENT_PROFILE, _HCNN, _RNN = range(len(VIEWS))
+
+
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    """Item k of each array is for time_s + k * step_min. lower to upper is the 90% band for a reading then."""
+
+    time_s: float
+    step_min: int
+    mean: Floats
+    lower: Floats
+    upper: Floats
+    p_low: Floats  # of a reading under LOW_MG_DL
+    night_low: float  # the probability of any such reading between the next two times
+    night_start_s: float
+    night_end_s: float
+
+
+class ShortForecaster(Protocol):
+    """What the outlook asks of the Forecaster."""
+
+    zone: ZoneInfo
+
+    def history(self, state: Floats) -> History: ...
+
+    def forecast(self, state: Floats, time_s: float) -> Forecast: ...
+
+    def physiology_run(
+        self, state: Floats, time_s: float, points: int, spacing_min: float, planned: Floats
+    ) -> Floats: ...
+
+
+def outlook_arrays(mix: OutlookMix, hcnn_mg_dl: Floats, planned: Floats) -> Arrays:
+    """What a bundle keeps. `hcnn_mg_dl` and `planned`, the usual amounts a minute, run from local midnight."""
+    own = {"hcnn_mg_dl": hcnn_mg_dl, "planned": planned, "night": night.NIGHT_COEFFICIENTS}
+    return {name: np.asarray(value, dtype=np.float64) for name, value in {**mix._asdict(), **own}.items()}
+
+
+def _local_minutes(zone: ZoneInfo, time_s: float) -> Floats:
+    times_s = time_s + 60 * AHEAD_MIN
+    offset_s = utc_offset_s(zone, time_s)
+    if offset_s == utc_offset_s(zone, times_s[-1]):
+        return (times_s + offset_s) / 60
+    return np.array([moment + utc_offset_s(zone, moment) for moment in times_s.tolist()]) / 60
+
+
+class OutlookModel:
+    """Makes outlooks from the numbers that a bundle keeps for them."""
+
+    def __init__(self, arrays: Arrays | None) -> None:
+        """Without arrays there is no HCNN and no usual day of meals, so the running profile serves alone."""
+        arrays = arrays or outlook_arrays(USUAL_MIX, np.zeros(CURVE_SLOTS), np.zeros((PLAN_SLOTS, len(CHANNELS))))
+        weights = shaped("the outlook's weights", arrays["weights"], len(VIEWS))
+        band = shaped("the outlook's band", arrays["band"], *USUAL_MIX.band.shape)
+        self.mix = OutlookMix(weights, shaped("the outlook's reach", arrays["reach_min"]).item(), band)
+        self._hcnn = shaped("the outlook's daily curve", arrays["hcnn_mg_dl"], CURVE_SLOTS)
+        self._planned = shaped("the outlook's usual day", arrays["planned"], PLAN_SLOTS, len(CHANNELS))
+        self._night = shaped("the outlook's night", arrays["night"], len(night.NIGHT_COEFFICIENTS))
+        is_mix = weights.min() >= 0 and abs(weights.sum() - 1) < 1e-6
+        if not (is_mix and self.mix.reach_min > 0 and all(np.isfinite(array).all() for array in arrays.values())):
+            raise ValueError("the outlook's numbers are out of range")
+
+    def gather(self, forecaster: ShortForecaster, state: Floats, time_s: float) -> OutlookInputs:
+        history, local_min = forecaster.history(state), _local_minutes(forecaster.zone, time_s)
+        profile, readings = history["profile"], history["readings"]
+        views = np.empty((len(VIEWS), len(AHEAD_MIN)))
+        daily_profile.write_curve(profile, daily_profile.LONG, local_min, views[_PROFILE])
+        daily_profile.write_curve(profile, daily_profile.SHORT, local_min, views[_RECENT_PROFILE])
+        views[_HCNN] = views[_RNN] = views[_PROFILE]  # unless they have a share, below
+        level = daily_profile.level_mg_dl(profile, daily_profile.LONG)
+        if self.mix.weights[_HCNN]:
+            # Only its shape: the person's level moves on after training, and the profile follows that.
+            slots = np.rint(local_min * (CURVE_SLOTS / DAY_MIN)).astype(np.int64) % CURVE_SLOTS
+            views[_HCNN] = self._hcnn[slots] + (level - self._hcnn.mean())
+        if self.mix.weights[_RNN]:
+            run = forecaster.physiology_run(state, time_s, len(AHEAD_MIN), OUTLOOK_STEP_MIN, self._planned)[0]
+            if np.isfinite(run).all():
+                views[_RNN] = run
+        short = forecaster.forecast(state, time_s)
+        spread_mg_dl, read_s = float(readings["spread_mg_dl"]), 60 * float(readings["time_min"])
+        return OutlookInputs(short, views.clip(*RANGE_MG_DL), level, spread_mg_dl, read_s)
+
+    def outlook(self, forecaster: ShortForecaster, state: Floats, time_s: float) -> Outlook:
+        inputs = self.gather(forecaster, state, time_s)
+        mean, lower, upper = compose(self.mix, inputs)
+        p_low = probability_below(LOW_MG_DL, mean, lower, upper)
+        start_s, end_s = night.coming_night(time_s, forecaster.zone)
+        risk = night.night_risk(self._night, night.during(p_low, time_s, start_s, end_s), start_s - inputs.read_s)
+        risk = max(risk, night.untreated_risk(inputs.short, start_s, end_s))
+        return Outlook(time_s, OUTLOOK_STEP_MIN, mean, lower, upper, p_low, risk, start_s, end_s)

@@ -1,0 +1,55 @@
+"""The probability of a low in the coming night."""
+
+import math
+from datetime import datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from glycast.model.forecast import LOW_MG_DL, STEP_MIN, Floats, Forecast, probability_below
+from glycast.model.outlook.mix import AHEAD_MIN, OUTLOOK_STEP_MIN
+
+NIGHT_START, NIGHT_END = time(23), time(7)
+# A logistic regression on night_features. benchmarks/outlook_constants.py fits it.
+NIGHT_COEFFICIENTS = np.array([1.34, 0.91, -0.19, -0.23, -0.25, 0.65])
+# A snack prevents most lows that the untreated curve only suspects, and some that it is sure of.
+# benchmarks/untreated_priors.py scores other choices.
+UNTREATED_SHARE, UNTREATED_POWER = 0.6, 8
+_FRESH_S = 2 * 3600.0
+
+
+def coming_night(time_s: float, zone: ZoneInfo) -> tuple[float, float]:
+    """Its start and end. Once a night has begun, what is left of it."""
+    now = datetime.fromtimestamp(time_s, zone)
+    morning = now.date() + timedelta(days=now.time() >= NIGHT_END)
+    start = datetime.combine(morning - timedelta(days=1), NIGHT_START, zone)
+    return max(start.timestamp(), time_s), datetime.combine(morning, NIGHT_END, zone).timestamp()
+
+
+def during(p_low: Floats, time_s: float, start_s: float, end_s: float) -> Floats:
+    """The outlook's points that are nearest to some moment of that span."""
+    first, last = (round((moment - time_s) / 60 / OUTLOOK_STEP_MIN) for moment in (start_s, end_s))
+    return p_low[min(first, len(AHEAD_MIN) - 1) : last + 1]
+
+
+def night_features(p_low: Floats, unseen_s: float) -> Floats:
+    """The likeliest moment and the expected hours low. Each counts differently when the newest reading is only
+    `unseen_s` before the night, since the forecast then knows of the evening's food and insulin."""
+    peak = min(max(float(p_low.max()), 1e-4), 0.999)
+    hours_low = max(float(p_low.sum()), 1e-4) * OUTLOOK_STEP_MIN / 60
+    features = np.array([1.0, math.log(peak / (1 - peak)), math.log(hours_low)])
+    return np.concatenate([features, features * math.exp(-max(unseen_s, 0.0) / _FRESH_S)])
+
+
+def night_risk(coefficients: Floats, p_low: Floats, unseen_s: float) -> float:
+    """Never under that of the night's likeliest moment."""
+    risk = 0.5 + 0.5 * math.tanh(0.5 * float(coefficients @ night_features(p_low, unseen_s)))
+    return max(risk, float(p_low.max()))
+
+
+def untreated_risk(short: Forecast, start_s: float, end_s: float) -> float:
+    """What insulin that has already been taken adds, as far as the untreated curve reaches into the night."""
+    ahead_s = short.time_s + 60 * STEP_MIN * np.arange(len(short.untreated))
+    at_night = (start_s <= ahead_s) & (ahead_s <= end_s)
+    curves = short.untreated[at_night], short.untreated_lower[at_night], short.untreated_upper[at_night]
+    return UNTREATED_SHARE * float(probability_below(LOW_MG_DL, *curves).max(initial=0.0)) ** UNTREATED_POWER

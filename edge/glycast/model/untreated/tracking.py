@@ -1,0 +1,158 @@
+"""Follows a person's events: time passing, doses and meals, readings. Here unlogged food is expected."""
+
+import math
+
+from glycast.model.compiler import compiled
+from glycast.model.forecast import DAY_MIN, STEP_MIN
+from glycast.model.state import (
+    BASAL_U,
+    BOLUS_U,
+    CARBS_G,
+    EXERCISE,
+    FAST,
+    GLUCOSE,
+    GUT,
+    HYPOTHESES,
+    NPH,
+    PUMP_RATE,
+    SLOW_GUT,
+    STOMACH,
+    BodyState,
+)
+from glycast.model.untreated import absorption, filters, habits
+from glycast.model.untreated.absorption import NOTHING, leaving_share
+from glycast.model.untreated.parameters import HOURS, Body
+from glycast.model.untreated.rnn import by_hour
+
+_LONGEST_RUN_MIN = 7 * DAY_MIN  # nothing logged acts for longer, so a longer gap need not be stepped through
+# For how long after a sensor reading the next one is counted on, when time moves on to a reading, to a dose or meal,
+# and to a forecast. The slowest sensors read every quarter of an hour.
+TO_READING_MIN, TO_INPUT_MIN, TO_FORECAST_MIN = 16.0, 4.0, 0.0
+_TREATED_WIDTH_MG_DL, _TREATED_AHEAD_MIN, _TREND_MIN = 9.0, 20.0, 8.0
+_DOSE_TO_MEAL_MIN = 25.0
+_MOST_USUAL_DOSES = 2.0  # no meal is expected to match more of a bolus than this
+_SURVIVED_MG_DL = (20.0, 700.0)
+
+
+@compiled
+def begin(body: Body, state: BodyState, time_min: float) -> None:
+    state.time_min, state.period_end_min = time_min, time_min + habits.PERIOD_MIN
+    habits.settle_effects(body, state)
+    filters.begin(body, state)
+
+
+@compiled
+def add_food(state: BodyState, mg_dl: float, spread_mg_dl: float) -> None:
+    for which in range(HYPOTHESES):
+        state.estimate[which, STOMACH] += mg_dl
+        state.covariance[which, STOMACH, STOMACH] += spread_mg_dl**2
+
+
+@compiled
+def _expect_food(body: Body, state: BodyState, step_min: float, local_min: float, sensing_min: float) -> None:
+    """Unlogged meals are likelier by day, at a low reading, and after a bolus that no meal matches.
+
+    The last two count only on the way to a reading that can prove them wrong. In silence they would explain away the
+    very fall that must be warned of.
+    """
+    per_min = body.meals_per_day * by_hour(body.meal_hours, local_min) / 60.0
+    answered_mg_dl = leaving_share(step_min, _DOSE_TO_MEAL_MIN) * state.unmatched_mg_dl
+    state.unmatched_mg_dl = state.unmatched_mg_dl - answered_mg_dl if abs(answered_mg_dl) > 1e-9 else 0.0
+    answered_mg_dl = max(answered_mg_dl, 0.0)
+    if state.time_min - state.sensed_min < sensing_min:
+        heading_mg_dl = state.sensed_mg_dl + _TREATED_AHEAD_MIN * min(state.trend_mg_dl_per_min, 0.0)
+        lowness = 1.0 / (1.0 + math.exp((heading_mg_dl - body.treated_mg_dl) / _TREATED_WIDTH_MG_DL))
+        per_min += lowness * body.low_meals_per_h / 60.0
+        per_min += state.logging_share * body.dose_meal_share * answered_mg_dl / (body.meal_mg_dl * step_min)
+    if state.logging_share < 1.0:
+        assumed_mg_dl = (1.0 - state.logging_share) * body.assumed_meal_share * answered_mg_dl
+        # Over all steps, these variances add up to that of a logged meal of the same size.
+        add_food(
+            state, assumed_mg_dl, body.counting_spread * assumed_mg_dl * math.sqrt(2 * _DOSE_TO_MEAL_MIN / step_min)
+        )
+    meals = per_min * step_min
+    ending_chance = leaving_share(step_min, body.meal_min)
+    filters.mix(state, meals / (1.0 + meals), ending_chance, body.meal_mg_dl, body.meal_spread * body.meal_mg_dl)
+
+
+@compiled
+def advance(body: Body, state: BodyState, time_min: float, utc_offset_min: float, sensing_min: float) -> None:
+    if time_min - state.time_min > _LONGEST_RUN_MIN:
+        state.period_end_min += time_min - _LONGEST_RUN_MIN - state.time_min
+        state.time_min = time_min - _LONGEST_RUN_MIN
+    span_min = time_min - state.time_min
+    if span_min < 1e-6:
+        return
+    steps = max(1, math.ceil(span_min / STEP_MIN - 0.1))  # a reading a few seconds late takes no second step
+    step_min = span_min / steps
+    for _ in range(steps):
+        local_min = state.time_min + utc_offset_min + 0.5 * step_min
+        _expect_food(body, state, step_min, local_min, sensing_min)
+        excess_u = absorption.pump_excess_u(state, step_min, 1.0)
+        units, grams, exercise_min = absorption.absorb(body, state, step_min, local_min, excess_u)
+        insulin, food = units * state.insulin_mg_dl_per_u, grams * state.carbs_mg_dl_per_g
+        exercise, rise = (
+            exercise_min * body.exercise_mg_dl_per_min,
+            step_min * by_hour(body.rise_mg_dl_per_min, local_min),
+        )
+        # Between fingersticks people answer highs and lows that no reading shows, at the hours when they also eat.
+        has_sensor = state.time_min - state.sensed_min < DAY_MIN
+        steered = 0.0 if has_sensor else body.steering_per_min * HOURS * by_hour(body.meal_hours, local_min) * step_min
+        for which in range(HYPOTHESES):
+            if steered:
+                filters.steer(state, which, steered / (1.0 + steered))
+            filters.predict(body, state, which, step_min, insulin, food, exercise, rise)
+            state.estimate[which, GLUCOSE] = min(
+                max(state.estimate[which, GLUCOSE], _SURVIVED_MG_DL[0]), _SURVIVED_MG_DL[1]
+            )
+        absorption.follow_usual_pump(state, excess_u)
+        absorption.follow_usual_injections(body, state, step_min, local_min)
+        state.time_min += step_min
+        if state.time_min >= state.period_end_min:
+            habits.close_period(body, state)
+    state.time_min = time_min
+
+
+@compiled
+def add_input(body: Body, state: BodyState, channel: int, amount: float, lasts_min: float) -> None:
+    if channel == NOTHING:
+        return
+    if channel == PUMP_RATE:
+        absorption.set_pump_rate(state, amount, lasts_min, True)
+        return
+    if channel < NPH:
+        state.this_period[BOLUS_U] += amount
+        most_mg_dl = _MOST_USUAL_DOSES * state.usual_dose_mg_dl
+        state.unmatched_mg_dl = min(state.unmatched_mg_dl + amount * state.insulin_mg_dl_per_u, most_mg_dl)
+    elif channel < FAST:
+        state.this_period[BASAL_U] += amount
+        if not state.injected_since_min and not state.pump_since_min:
+            absorption.begin_injections(body, state, channel, amount)
+        state.injected_since_min = state.injected_since_min or state.time_min
+    elif channel < EXERCISE:
+        state.this_period[CARBS_G] += amount
+        meal_mg_dl = amount * state.carbs_mg_dl_per_g
+        state.unmatched_mg_dl -= meal_mg_dl
+        add_food(state, 0.0, body.counting_spread * meal_mg_dl)
+        # A meal logged after it began is partly in the gut already, as unlogged food. It must not count twice.
+        amount -= body.late_log_share * min(max(_unlogged_mg_dl(state), 0.0), meal_mg_dl) / state.carbs_mg_dl_per_g
+    absorption.deposit(body, state, channel, amount)
+
+
+@compiled
+def _unlogged_mg_dl(state: BodyState) -> float:
+    total = 0.0
+    for which in range(HYPOTHESES):
+        x = state.estimate[which]
+        total += state.probability[which] * (x[STOMACH] + x[GUT] + x[SLOW_GUT])
+    return total
+
+
+@compiled
+def add_reading(body: Body, state: BodyState, mg_dl: float, is_sensor: bool) -> float:
+    """Returns the reading's density, as filters.update does."""
+    if is_sensor:
+        gap_min, rise_mg_dl = state.time_min - state.sensed_min, mg_dl - state.sensed_mg_dl
+        state.trend_mg_dl_per_min = (_TREND_MIN * state.trend_mg_dl_per_min + rise_mg_dl) / (_TREND_MIN + gap_min)
+        state.sensed_min, state.sensed_mg_dl = state.time_min, mg_dl
+    return filters.update(body, state, mg_dl, is_sensor)

@@ -1,0 +1,14 @@
+"""The settings tables that start a plug-in."""
+
+# The table's name, and "module:class". A module is imported only when its table is there.
+PLUGINS: dict[str, str] = {
+    "mappings": "glycast.integrations.mappings:TopicMapping",
+    "nightscout": "glycast.integrations.nightscout.follower:Follower",
+    "notify": "glycast.integrations.notify.plugin:Notifier",
+    "heartbeat": "glycast.integrations.heartbeat.plugin:Heartbeat",
+    "upload": "glycast.integrations.upload.plugin:UploadServer",
+    "dexcom": "glycast.integrations.dexcom.follower:DexcomFollower",
+    "librelinkup": "glycast.integrations.librelinkup.follower:LibreLinkUpFollower",
+    "page": "glycast.integrations.page:LivePage",
+    "home_assistant": "glycast.integrations.home_assistant:HomeAssistant",
+}

@@ -1,0 +1,114 @@
+"""One table of the settings file. Each getter checks its key and names it when it is wrong."""
+
+import difflib
+import os
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from glycast.errors import GlycastError
+
+Default = TypeVar("Default")
+
+
+class SettingsSection:
+    """One table of the settings file. It checks each key as it is asked for, and `finish` refuses the others."""
+
+    def __init__(self, values: Mapping[str, Any], name: str = "", file: Path | None = None) -> None:
+        self.values = values
+        self.name = name
+        self.file = file
+        self._asked: set[str] = set()
+
+    def error(self, key: str, problem: str) -> GlycastError:
+        return GlycastError(f"{self.file or 'settings'}: {self._full_name(key)} {problem}")
+
+    def get(self, key: str, types: type | tuple[type, ...], described: str) -> Any:
+        """The value, or None when the key is absent."""
+        self._asked.add(key)
+        value = self.values.get(key)
+        if value is not None and (not isinstance(value, types) or (isinstance(value, bool) and types is not bool)):
+            raise self.error(key, f"must be {described}")
+        return value
+
+    def text(self, key: str, default: Default) -> str | Default:
+        value = self.get(key, str, "text in quotes")
+        return default if value is None else value
+
+    def required_text(self, key: str) -> str:
+        if not (value := self.text(key, "")):
+            raise self.error(key, "is missing")
+        return value
+
+    def texts(self, key: str) -> list[str] | None:
+        values = self.get(key, list, 'a list such as ["a", "b"]')
+        if values and not all(isinstance(value, str) for value in values):
+            raise self.error(key, "must hold only text in quotes")
+        return values
+
+    def choice(self, key: str, choices: Collection[str], default: Default) -> str | Default:
+        value = self.text(key, None)
+        if value is not None and value not in choices:
+            raise self.error(key, f"is {value!r}; use one of {', '.join(list(choices)[:12])}")
+        return default if value is None else value
+
+    def flag(self, key: str, default: bool) -> bool:
+        value = self.get(key, bool, "true or false")
+        return default if value is None else value
+
+    def number(self, key: str, default: Default, least: float, most: float, unit: str = "") -> float | Default:
+        value = self.get(key, (int, float), "a number")
+        if value is not None and not least <= value <= most:
+            raise self.error(key, f"is {value}; it must be from {least:g} to {most:g} {unit}".rstrip())
+        return default if value is None else float(value)
+
+    def whole(self, key: str, default: int, least: int, most: int) -> int:
+        self.get(key, int, "a whole number")
+        return int(self.number(key, default, least, most))
+
+    def path(self, key: str) -> Path | None:
+        """Relative to the settings file."""
+        value = self.text(key, None)
+        folder = self.file.absolute().parent if self.file else Path.cwd()
+        return folder / os.path.expandvars(Path(value).expanduser()) if value else None
+
+    def secret(self, key: str) -> str | None:
+        """From the file named by KEY_file or the variable named by KEY_env. The settings never hold one."""
+        if key in self.values:
+            raise self.error(key, f"does not belong in this file; use {key}_file or {key}_env")
+        file, variable = self.path(f"{key}_file"), self.text(f"{key}_env", None)
+        if file:
+            try:
+                return file.read_text(encoding="utf-8-sig").strip("\r\n")
+            except (OSError, UnicodeError) as error:
+                cause = getattr(error, "strerror", "not UTF-8 text")
+                raise self.error(f"{key}_file", f"cannot be read: {file}: {cause}") from None
+        if variable and variable not in os.environ:
+            raise self.error(f"{key}_env", "names a variable that is not set")
+        return os.environ[variable] if variable else None
+
+    def table(self, key: str) -> "SettingsSection":
+        """An inner table, empty when it is absent."""
+        return SettingsSection(
+            self.get(key, dict, f"a table, [{self._full_name(key)}]") or {}, self._full_name(key), self.file
+        )
+
+    def tables(self, key: str) -> list["SettingsSection"]:
+        """One for [key], one for each [[key]], and none when it is absent."""
+        name = self._full_name(key)
+        found = self.get(key, (dict, list), f"a table, [{name}]")
+        if isinstance(found, dict):
+            return [SettingsSection(found, name, self.file)]
+        if not all(isinstance(values, dict) for values in found or ()):
+            raise self.error(key, f"must be tables, [[{name}]]")
+        return [SettingsSection(values, f"{name}[{number}]", self.file) for number, values in enumerate(found or (), 1)]
+
+    def finish(self) -> None:
+        """Refuse any key that no getter asked for: a misspelt threshold must not pass in silence."""
+        for key in sorted(self.values.keys() - self._asked):
+            close = difflib.get_close_matches(key, self._asked, n=1)
+            cure = f"did you mean {close[0]}?" if close else f"known here: {', '.join(sorted(self._asked))}"
+            raise self.error(key, f"is not a setting; {cure}")
+
+    def _full_name(self, key: str) -> str:
+        return f"{self.name}.{key}" if self.name else key

@@ -1,0 +1,40 @@
+"""Addresses for a phone, as text and as a QR code."""
+
+import contextlib
+import fcntl
+import io
+import secrets
+import socket
+import struct
+import sys
+from pathlib import Path
+
+import segno
+
+_GET_ADDRESS = 0x8915  # SIOCGIFADDR, in Linux's netdevice(7)
+_UNMISTAKABLE = "abcdefghjkmnpqrstuvwxyz23456789"
+
+
+def new_secret(length: int = 20) -> str:
+    """Easy to type on a phone; five bits a character."""
+    return "".join(secrets.choice(_UNMISTAKABLE) for _ in range(length))
+
+
+def home_address(listen: str) -> str:
+    """By which a phone reaches a server that listens there."""
+    if listen not in ("0.0.0.0", "::"):
+        return f"[{listen}]" if ":" in listen else listen
+    with contextlib.suppress(OSError, StopIteration), socket.socket(type=socket.SOCK_DGRAM) as handle:
+        routes = [line.split() for line in Path("/proc/net/route").read_text().splitlines()[1:]]
+        interface = next(route[0] for route in routes if route[1] == "00000000")  # of the default route
+        return socket.inet_ntoa(fcntl.ioctl(handle, _GET_ADDRESS, struct.pack("256s", interface.encode()))[20:24])
+    return f"{socket.gethostname().partition('.')[0]}.local"
+
+
+def qr_code(content: str) -> str:
+    """Lines for the terminal. Many scanners need dark on light, so the colours are set where they can be."""
+    text, has_blocks = io.StringIO(), "utf" in (sys.stdout.encoding or "").lower()
+    segno.make_qr(content, error="l").terminal(text, border=2, compact=has_blocks)
+    if not (has_blocks and sys.stdout.isatty()):
+        return text.getvalue().rstrip("\n")
+    return "\n".join(f"\x1b[97;40m{line}\x1b[0m" for line in text.getvalue().splitlines())

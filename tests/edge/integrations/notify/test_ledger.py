@@ -1,0 +1,110 @@
+"""When a target is owed a message, by the minute."""
+
+import json
+import random
+
+import pytest
+
+from glycast.errors import GlycastError
+from glycast.gateway.alert_test import alert_test_messages
+from glycast.integrations.notify.ledger import DeliveryLedger, Note
+from glycast.integrations.notify.options import NotifyOptions, read_options
+from glycast.integrations.notify.targets.interface import Loudness
+from glycast.settings import Settings, SettingsSection
+from glycast.times import format_time
+
+START_S = 1_772_452_800.0
+
+
+def ledger_with(kind, repeats_itself=False, **options):
+    ledger = DeliveryLedger(NotifyOptions(**options), repeats_itself)
+    ledger.ring(kind, kind, "", START_S)
+    return ledger
+
+
+def listed(kind, snoozed=False):
+    return {"id": kind, "kind": kind, "message": "", "since": format_time(START_S), "snoozed_until": snoozed or None}
+
+
+def sent_minutes(ledger, minutes):
+    sent = []
+    for minute in minutes:
+        for alert in ledger.due(now_s := START_S + 60 * minute):
+            ledger.sent(alert.id, ledger.begin(alert), "receipt", now_s)
+            sent.append(minute)
+    return sent
+
+
+def test_only_a_low_repeats_by_itself_and_not_for_ever():
+    assert sent_minutes(ledger_with("low"), range(600)) == list(range(0, 180, 5))
+    assert sent_minutes(ledger_with("low", repeats_itself=True), range(60)) == [0]
+    assert sent_minutes(ledger_with("high"), range(60)) == sent_minutes(ledger_with("no_data"), range(60)) == [0]
+
+
+def test_an_unanswered_low_that_ends_in_silence_goes_on_ringing():
+    ledger = ledger_with("low", kinds=frozenset({"low"}), loud=frozenset({"low"}))
+    ledger.end("low", START_S, replaced_by="no_data")
+    assert ledger.loudness(ledger.ring("no_data", "no_data", "", START_S)) == Loudness.LOUD
+    assert sent_minutes(ledger, range(11)) == [0, 5, 10]
+
+
+def test_the_wait_for_a_second_person_starts_anew_after_a_snooze():
+    ledger = ledger_with("low", after_min=10)
+    assert sent_minutes(ledger, range(9)) == []
+    ledger.agree_with([listed("low", snoozed=True)], START_S + 60 * 9)
+    assert sent_minutes(ledger, range(9, 39)) == []
+    ledger.agree_with([listed("low")], START_S + 60 * 39)
+    assert sent_minutes(ledger, range(39, 55)) == [49, 54]
+
+
+def test_a_clock_set_back_does_not_stretch_a_wait():
+    ledger = ledger_with("low")
+    assert sent_minutes(ledger, [0, *range(-600, -590)]) == [0, -595]
+
+
+def test_an_all_clear_that_is_not_yet_sent_gives_way_to_a_new_alert():
+    ledger = DeliveryLedger(NotifyOptions(), False)
+    ledger.add_note(Note("ended", "", Loudness.QUIET, START_S + 600, is_status=True))
+    ledger.ring("low", "low", "", START_S)
+    assert ledger.notes == []
+
+
+def test_whoever_wants_a_kind_gets_the_graver_ones():
+    options = read_options(SettingsSection({"kinds": ["low_soon", "high_soon"], "loud": []}), Settings())
+    assert options.kinds == {"low_soon", "low", "urgent_low", "high_soon", "high"} and options.loud == {"urgent_low"}
+
+
+def test_a_test_alert_that_waited_at_the_broker_wakes_nobody():
+    request = {"id": "1", "time": format_time(START_S)}
+    assert alert_test_messages("me", request, START_S + 5)[0].payload["kind"] == "test"
+    with pytest.raises(GlycastError, match="too long ago"):
+        alert_test_messages("me", request, START_S + 3600)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_through_failures_and_kills_the_phone_ends_with_what_is_active(seed):
+    chance, ledger, phone, active, now_s = random.Random(seed), ledger_with("low"), {}, {"low": False}, START_S
+
+    def deliver(may_fail):
+        nonlocal ledger
+        for alert in ledger.due(now_s)[:1]:
+            handle = ledger.begin(alert)
+            fate = chance.choice(["sent", "lost", "no reply", "killed"]) if may_fail else "sent"
+            phone.update({} if fate == "lost" else {handle: alert.kind})
+            if fate == "sent":
+                ledger.sent(alert.id, handle, "", now_s)
+            elif fate == "killed":
+                saved, ledger = json.loads(json.dumps(ledger.saved())), DeliveryLedger(NotifyOptions(), False)
+                ledger.restore(saved)
+        for handle in [] if may_fail and chance.random() < 0.5 else list(ledger.withdrawals):
+            phone.pop(handle, None)
+            del ledger.withdrawals[handle]
+
+    for _ in range(60):
+        now_s, kind = now_s + chance.uniform(0, 200), chance.choice(["low", "high", "no_data"])
+        active.pop(kind, None) if chance.random() < 0.3 else active.update({kind: chance.random() < 0.3})
+        ledger.agree_with([listed(*each) for each in active.items()], now_s)
+        deliver(may_fail=True)
+    for _ in range(4):
+        deliver(may_fail=False)
+    assert sorted(phone.values()) == sorted(kind for kind, is_snoozed in active.items() if not is_snoozed)

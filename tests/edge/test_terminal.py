@@ -1,0 +1,35 @@
+"""The two curves as lines of text."""
+
+from zoneinfo import ZoneInfo
+
+from glycast.terminal import forecast_line, message_lines
+from glycast.times import format_time, parse_time
+
+NIGHT_S, ZONE = parse_time("2026-03-02T02:00:00Z"), ZoneInfo("Europe/Berlin")
+FALLING = [max(6.0 - 0.2 * step, 2.0) for step in range(49)]
+RELEASED = {
+    "time": format_time(NIGHT_S),
+    "expires": format_time(NIGHT_S + 1200),
+    "unit": "mmol/L",
+    "step_min": 5,
+    "last_reading": {"time": format_time(NIGHT_S), "value": 6.0},
+    **{name: [7.0] * 49 for name in ("mean", "lower", "upper")},
+}
+FORECAST = RELEASED | dict.fromkeys(("untreated", "untreated_lower", "untreated_upper"), FALLING)
+
+
+def test_it_leads_with_doing_nothing_and_the_clock_time_of_the_low():
+    lead, usual = message_lines("forecast", FORECAST, False, ZONE, NIGHT_S)
+    assert lead.startswith("03:00  6.0 mmol/L  if you do nothing: LOW at about 03:55  +30 min 4.8 (")
+    assert usual.strip() == "(as you usually go on: 7.0 in 2 hours, but only with food that you have not eaten yet)"
+
+
+def test_the_low_is_by_the_persons_own_level_and_never_in_the_past():
+    assert "LOW at about 03:30" in forecast_line(FORECAST, ZONE, NIGHT_S, low_mg_dl=88)
+    assert "LOW now" in forecast_line(FORECAST, ZONE, NIGHT_S + 900, low_mg_dl=105)
+    assert "LOW" not in forecast_line(FORECAST, ZONE, NIGHT_S + 1201)
+
+
+def test_the_usual_curve_of_an_older_gateway_is_not_passed_off_as_doing_nothing():
+    (line,) = message_lines("forecast", RELEASED, False, ZONE, NIGHT_S)
+    assert "as you usually go on: +30 min 7.0" in line and "nothing" not in line

@@ -1,0 +1,110 @@
+"""The two promises: what was stored with a release opens whole, and programs written against it keep working.
+
+Each release-* folder was written by that release, through write_release.py, and is never changed.
+"""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import observe_release as observe
+from support.broker import running_broker
+from support.gateways import open_plugins
+from support.listener import Listener
+
+RELEASES = sorted(Path(__file__).parent.glob("release-*"))
+BUNDLES = [bundle for release in RELEASES for bundle in sorted((release / "bundles").iterdir())]
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+
+
+def recorded(release, name):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+def missing(then, now):
+    gone = {name: sorted(set(parts) - set(now.get(name, ()))) for name, parts in then.items()}
+    return {name: parts for name, parts in gone.items() if parts or name not in now}
+
+
+def test_the_first_release_is_guarded():
+    assert RELEASES[0].name == "release-0.1.0"
+    assert len(BUNDLES) >= 7
+
+
+@pytest.mark.parametrize("bundle", BUNDLES, ids=lambda path: f"{path.parents[1].name}-{path.name}")
+def test_a_released_bundle_forecasts_what_it_did(bundle):
+    release = bundle.parents[1]
+    now = observe.forecasts(bundle, release / "diary.csv")
+    for name, values in recorded(release, "forecasts")[bundle.name].items():
+        np.testing.assert_allclose(now[name], values, rtol=0, atol=0.05, err_msg=name)
+
+
+@each_release
+def test_no_command_flag_or_choice_is_gone(release):
+    assert missing(recorded(release, "commands"), observe.commands()) == {}
+
+
+@each_release
+def test_python_names_take_their_arguments_in_the_same_order(release):
+    names = observe.python_names()
+    for name, arguments in recorded(release, "python").items():
+        kept, added = names[name][: len(arguments)], names[name][len(arguments) :]
+        assert len(kept) == len(arguments), name
+        assert all(new in (old, f"{old}=") for old, new in zip(arguments, kept, strict=True)), name
+        assert all(argument.endswith("=") for argument in added), name
+
+
+@each_release
+def test_no_topic_or_field_is_gone(release, tmp_path):
+    with running_broker(tmp_path) as broker:
+        now = observe.messages(tmp_path, broker, release / "bundles" / "lm")
+    assert missing(recorded(release, "messages"), now) == {}
+
+
+@each_release
+def test_released_settings_mean_the_same(release):
+    then, now = recorded(release, "settings"), observe.settings_values(release / "settings.toml")
+    assert {name: now.get(name) for name in then} == then
+    assert {"page", "home_assistant", "nightscout", "mappings[1]", "mappings[2]"} <= set(
+        open_plugins(release / "settings.toml")
+    )
+
+
+@each_release
+def test_a_released_scenario_replays_the_same(release):
+    now = observe.replayed_readings(release / "scenario.toml", release / "bundles" / "lm")
+    then = recorded(release, "scenario")
+    assert [row[:2] for row in now] == [row[:2] for row in then]
+    assert [row[2] for row in now] == pytest.approx([row[2] for row in then], abs=0.011)
+
+
+@each_release
+def test_a_released_journal_opens_whole(release, tmp_path):
+    then, state = recorded(release, "journal"), tmp_path / "state"
+    state.mkdir()
+    shutil.copy(release / "journal.sqlite", state)
+
+    def exports():
+        return {name: observe.printed_by("export", "--state", state, "--person", name) for name in then["exports"]}
+
+    assert exports() == then["exports"]
+    with (
+        running_broker(tmp_path) as broker,
+        Listener(broker.port) as client,
+        observe.gateway_on(tmp_path, broker, release / "bundles" / "lm"),
+    ):
+        waiting = client.wait_for("glycast/bo/alert")
+        assert all(waiting[field] == then["waiting"][field] for field in ("id", "kind", "message"))
+        alerts = client.wait_for("glycast/ann/alerts")
+        assert alerts["snoozed"] == then["alerts"]["snoozed"]
+        assert [(each["id"], each["snoozed_until"]) for each in alerts["active"]] == [
+            (each["id"], each["snoozed_until"]) for each in then["alerts"]["active"]
+        ]
+        assert client.wait_for("glycast/ann/forecast")["mean"] == pytest.approx(then["mean"], abs=0.11)
+        client.send("glycast/ann/event", observe.event(80, "carbs", 30, id="deleted"))
+        assert "deleted" in client.wait_for("glycast/ann/rejected")["reason"]
+        assert client.bodies("glycast/ann/alert") == []
+    assert exports() == then["exports"]

@@ -1,0 +1,69 @@
+import shutil
+import time
+
+import pytest
+
+from glycast.model import kernels
+from glycast.times import format_time
+from support.broker import MOSQUITTO, PATIENCE_S, running_broker
+from support.listener import Listener
+
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+_OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
+]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_kernels():
+    """Else the first `glycast run` would go without forecasts while it compiled."""
+    kernels.LIBRARY.load()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not CHROMIUM:
+        pytest.skip("Chromium is not installed")
+    playwright.expect.set_options(timeout=1000 * PATIENCE_S)
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=CHROMIUM, args=_OFFLINE)
+
+
+@pytest.fixture
+def tab(browser):
+    """A small phone, in a time zone other than the person's. No script may fail on it."""
+    with browser.new_context(viewport={"width": 360, "height": 740}, timezone_id="Asia/Tokyo") as context:
+        context.set_default_timeout(1000 * PATIENCE_S)
+        page, errors = context.new_page(), []
+        page.on("pageerror", lambda error: errors.append(error))
+        yield page
+        assert not errors
+
+
+@pytest.fixture
+def broker(tmp_path):
+    with running_broker(tmp_path) as running:
+        yield running
+
+
+@pytest.fixture
+def needs_mosquitto():
+    if not MOSQUITTO:
+        pytest.skip("Mosquitto is not installed")
+
+
+@pytest.fixture
+def listener(broker):
+    with Listener(broker.port) as connected:
+        yield connected
+
+
+@pytest.fixture
+def reading():
+    """The JSON form of a sensor reading, so many seconds from the start of the test."""
+    start_s = time.time() // 1
+    return lambda value, after_s=0: {"time": format_time(start_s + after_s), "kind": "cgm", "value": value}

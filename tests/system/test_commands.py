@@ -1,0 +1,75 @@
+"""log, snooze, what-if, watch and export, against a running gateway."""
+
+import json
+import subprocess
+
+import pytest
+
+from glycast.cli import main
+from support.broker import free_port
+from support.gateways import GLYCAST, quick_settings, running_gateway
+
+
+@pytest.fixture
+def glycast(tmp_path, broker, capsys):
+    def run(line, status=0):
+        capsys.readouterr()
+        where = ["--state", str(tmp_path / "state")] if line.startswith("export") else ["--broker", broker.url]
+        assert main([*line.split(), *where]) == status
+        return "".join(capsys.readouterr())
+
+    with running_gateway(quick_settings(tmp_path, broker)):
+        yield run
+
+
+def test_log_correct_delete_and_export(glycast):
+    assert "+30 min" in glycast("log fingerstick 6.1 --unit mmol/L")
+    meal = glycast("log carbs 45 fast --ago 20").splitlines()[0].split()[-1]
+    dose = glycast("log bolus 40").splitlines()[0].split()[-1]
+    glycast(f"log carbs 60 slow --ago 20 --id {meal}")
+    glycast(f"log --delete {dose}")
+    rows = [row.split(",")[1:4] for row in glycast("export").splitlines()]
+    assert rows == [["kind", "value", "detail"], ["carbs", "60", "slow"], ["fingerstick", "109.9", ""]]
+    assert "mmol/L" in glycast("log fingerstick 6.1", status=1)
+    assert "future" in glycast("log cgm 100 --time 2099-01-01T00:00Z", status=1)
+    assert "one of me" in glycast("export --person ann", status=1)
+
+
+def test_what_if_moves_the_right_way_and_stores_nothing(glycast):
+    assert "log a reading first" in glycast("what-if carbs 40", status=1)
+    glycast("log cgm 150")
+    for words, sign in (("carbs 40 fast", 1), ("bolus 4 --in 15", -1)):
+        answer = json.loads(glycast(f"what-if {words} --json"))
+        assert sign * (answer["mean"][18] - answer["baseline"][18]) > 3
+    assert "not advice" in glycast("what-if carbs 60 bolus 4")
+    assert len(glycast("export").splitlines()) == 2
+
+
+def test_snooze_is_confirmed(glycast):
+    assert "high is snoozed until" in glycast("snooze high 90")
+    assert "high is not snoozed" in glycast("snooze high 0")
+    assert "up to 60" in glycast("snooze urgent_low 600", status=1)
+
+
+def test_the_sensor_can_be_said_to_be_off_and_on(glycast):
+    assert "the sensor is off until" in glycast("sensor-off 48")
+    assert "the sensor is on" in glycast("sensor-off 0")
+    assert "up to 336 hours" in glycast("sensor-off 400", status=1)
+
+
+def test_watch_shows_an_active_alert_and_outlives_junk(glycast, broker, listener):
+    glycast("log cgm 60")
+    listener.wait_for("glycast/me/alerts", lambda body: body["active"])
+    with subprocess.Popen([*GLYCAST, "watch", "--broker", broker.url], stdout=subprocess.PIPE, text=True) as watch:
+        try:
+            assert any("ACTIVE  Low: 60 mg/dL" in line for line in watch.stdout)
+            listener.send("glycast/me/alert", "[]")
+            listener.send("glycast/me/rejected", {"time": "2026-01-01T00:00Z", "reason": "\x1b[2J"})
+            assert any("rejected: ?[2J" in line for line in watch.stdout)
+        finally:
+            watch.terminate()
+
+
+def test_no_broker_is_one_line(capsys):
+    assert main(["log", "carbs", "10", "--broker", f"mqtt://127.0.0.1:{free_port()}"]) == 1
+    assert capsys.readouterr().err.count("\n") == 1

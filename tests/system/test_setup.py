@@ -1,0 +1,210 @@
+"""`glycast setup` as a user runs it: by questions, by flags, and a second time."""
+
+import io
+import json
+import shutil
+import ssl
+import subprocess
+import time
+import tomllib
+import urllib.request
+from hashlib import sha1
+from types import SimpleNamespace
+
+import pytest
+
+from glycast.cli import main
+from glycast.settings import load_settings
+from glycast.setup import gateway
+from support.broker import PATIENCE_S, free_port, is_listening, wait_until
+from support.gateways import GLYCAST, open_plugins, quick_bundle, running_gateway
+from support.push_servers import NtfyPhone, PushoverStandIn, running_ntfy
+from support.uploading import SECRET
+
+LOCAL = ("--listen", "127.0.0.1")
+
+
+@pytest.fixture
+def setup(tmp_path, capsys, monkeypatch):
+    for name in ("XDG_CONFIG_HOME", "XDG_STATE_HOME"):
+        monkeypatch.setenv(name, str(tmp_path / name))
+    monkeypatch.delenv("GLYCAST_CONFIG")
+    file = tmp_path / "XDG_CONFIG_HOME/glycast/glycast.toml"
+
+    def run(*flags, typed=(), status=0):
+        monkeypatch.setattr("sys.stdin", io.StringIO("".join(f"{line}\n" for line in typed)))
+        ended, text = main(["setup", *LOCAL, *map(str, flags)]), "".join(capsys.readouterr())
+        assert ended == status, text
+        return text
+
+    def begin_with(text):
+        file.parent.mkdir(parents=True)
+        file.write_text(text)
+
+    def secret(text):
+        (tmp_path / text).write_text(f"{text}\n")
+        return tmp_path / text
+
+    return SimpleNamespace(
+        run=run, file=file, begin_with=begin_with, secret=secret, values=lambda: tomllib.loads(file.read_text())
+    )
+
+
+def test_questions_lead_to_a_reading_and_a_phone_that_has_rung(setup, tmp_path):
+    setup.begin_with(f'[broker]\nembedded_port = {free_port()}\n[people.me]\nmodel = "{quick_bundle()}"\n')
+    port = free_port()
+    with running_ntfy(tmp_path) as ntfy:
+        typed = [
+            "mmol",
+            "Mars/Olympus",
+            "Europe/Berlin",
+            "1",
+            "n",
+            "ntfy",
+            ntfy.url,
+            "",
+            "n",
+            "38",
+            "",
+            "50000",
+            "2,5",
+            "",
+            "y",
+        ]
+        command = [*GLYCAST, "setup", *LOCAL, "--upload-port", str(port)]
+        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+            process.stdin.write("".join(f"{line}\n" for line in typed))
+            process.stdin.close()
+            shown = []
+
+            def after(label):
+                return next(
+                    line.partition(label)[2].strip() for line in process.stdout if shown.append(line) or label in line
+                )
+
+            url, secret = after("URL:"), after("API secret:")
+            after("Waiting up to")
+            entry = json.dumps({"type": "sgv", "sgv": 126, "date": int(time.time() * 1000)}).encode()
+            headers = {"api-secret": sha1(secret.encode()).hexdigest(), "Content-Type": "application/json"}
+            urllib.request.urlopen(
+                urllib.request.Request(f"{url}/api/v1/entries", entry, headers), timeout=PATIENCE_S
+            ).close()
+            assert after("A reading has come:").startswith("7.0 mmol/L")
+            phone = NtfyPhone(ntfy, after("Topic:"))
+            phone.press(phone.wait_for("Test alert"))
+            text = "".join(shown) + process.stdout.read()
+    assert process.returncode == 0 and "its button was pressed" in text and text.endswith(": glycast run\n"), text
+    assert "unknown time zone" in text and "give a number from" in text and "█" in text
+    assert not is_listening(port)
+    person = setup.values()["people"]["me"]
+    assert (person["timezone"], person["therapy"]) == ("Europe/Berlin", {"daily_units": 38, "isf": 2.5})
+    assert secret not in setup.file.read_text() and phone.url not in setup.file.read_text()
+
+
+def test_flags_write_private_files_and_a_second_run_changes_nothing(setup, monkeypatch):
+    flags = ["--no-questions", "--no-check", "--feed", "upload", "--phone", "ntfy", "--page"]
+    setup.run(*flags, "--phone-url", "http://127.0.0.1:9", "--unit", "mmol/L")
+    files = {file.name: file.read_bytes() for file in setup.file.parent.iterdir()}
+    assert set(files) == {"glycast.toml", "upload-secret", "ntfy-url", "page-password"}
+    assert {path.stat().st_mode & 0o077 for path in (setup.file.parent, *setup.file.parent.iterdir())} == {0}
+    assert set(open_plugins(setup.file)) == {"upload[1]", "notify[1]", "page[1]"}
+    setup.run(*flags)
+    setup.run("--no-check", typed=[""] * 20)
+    assert {file.name: file.read_bytes() for file in setup.file.parent.iterdir()} == files
+
+
+def test_nothing_goes_to_an_outside_service_unless_it_is_chosen(setup):
+    assert "No phone will ring" in setup.run("--no-check")
+    assert not load_settings(setup.file).plugins
+
+
+def test_a_change_keeps_all_else_and_converts_the_levels(setup):
+    before = (
+        '# my note\n[people.ann]\n[people.ann.alerts]\nlow = 80  # the clinic says so\n[nightscout]\nurl = "http://127.0.0.1:9"\n'
+        '[notify]\nservice = "ntfy"\nurl = "http://127.0.0.1:9/grandma"\nafter_min = 10\n'
+    )
+    setup.begin_with(before)
+    setup.file.chmod(0o640)
+    keys = ["--phone-token-file", setup.secret("apptoken"), "--phone-user-file", setup.secret("userkey")]
+    setup.run("--no-check", "--unit", "mmol/L", "--feed", "upload", "--phone", "pushover", *keys)
+    values, text = setup.values(), setup.file.read_text()
+    assert "# my note" in text and "low = 4.4  # the clinic says so" in text and "nightscout" not in values
+    assert [table["service"] for table in values["notify"]] == ["ntfy", "pushover"]
+    assert setup.file.with_name("glycast.toml.before").read_text() == before
+    assert {file.stat().st_mode & 0o777 for file in setup.file.parent.iterdir()} == {0o640}
+
+    setup.run("--no-check", "--person", "bo", "--feed", "upload")
+    assert [(table["person"], table["port"]) for table in setup.values()["upload"]] == [("ann", 8471), ("bo", 8481)]
+    assert "choose one with --person" in setup.run("--no-check", status=1)
+    setup.run("--no-check", "--person", "ann", "--phone", "none", "--feed", "none")
+    assert [setup.values()[name][0]["person"] for name in ("upload", "notify")] == ["bo", "ann"]
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
+def test_a_phone_that_trusts_the_file_for_it_reaches_the_upload_over_https(setup, broker):
+    ports = f"port = {free_port()}\nhttps_port = {free_port()}\nsecret_file = '{setup.secret(SECRET)}'"
+    setup.begin_with(f'[broker]\nurl = "{broker.url}"\n[people.me]\nmodel = "{quick_bundle()}"\n[upload]\n{ports}\n')
+    url = setup.run("--no-check", "--feed", "upload", "--https").partition("For Trio, the URL is ")[2].split()[0]
+    trust = ssl.create_default_context(cafile=setup.file.with_name("for-the-phone.crt"))
+    trust.verify_flags |= ssl.VERIFY_X509_STRICT
+    with running_gateway(load_settings(setup.file)) as running:
+        wait_until(lambda: running.plugins.by_name["upload"].relay.url)
+        request = urllib.request.Request(
+            f"{url}/api/v1/status.json", headers={"api-secret": sha1(SECRET.encode()).hexdigest()}
+        )
+        with urllib.request.urlopen(request, timeout=PATIENCE_S, context=trust) as reply:
+            assert reply.status == 200
+    assert [file.name for file in setup.file.parent.iterdir() if "PRIVATE KEY" in file.read_text()] == ["upload.key"]
+
+
+def test_a_token_in_a_pasted_address_is_moved_out_of_the_settings(setup):
+    setup.run("--no-check", "--feed", "nightscout", "--feed-url", "http://127.0.0.1:9/?token=me-123")
+    assert setup.values()["nightscout"][0]["url"] == "http://127.0.0.1:9/"
+    assert setup.file.with_name("nightscout-token").read_text() == "me-123\n"
+    setup.run("--no-check", "--feed", "nightscout", "--feed-url", "http://127.0.0.1:10")
+    assert "token_file" not in setup.values()["nightscout"][0]
+
+
+def test_a_vendors_account_is_asked_for_and_its_password_is_kept_as_typed(setup):
+    rest = ["none", "n", "", "", ""]
+    setup.run("--no-check", typed=["", "", "dexcom", "mars", "2", 'ann "a"', " pass word ", *rest])
+    (table,) = setup.values()["dexcom"]
+    assert (table["region"], table["username"]) == ("ous", 'ann "a"')
+    assert setup.file.with_name(table["password_file"]).read_text() == " pass word \n"
+    setup.run("--no-check", typed=["", "", "librelinkup", "y", "ann@example.com", "another", *rest])
+    assert set(open_plugins(setup.file)) == {"librelinkup[1]"}
+
+
+def test_a_mistake_is_one_line_and_changes_nothing(setup):
+    setup.begin_with("# mine\n")
+    for flags, complaint in (
+        (["--unit", "mg"], "--unit: "),
+        (["--phone-url", "http://127.0.0.1:9"], "needs --phone beside it"),
+        (["--feed", "dexcom"], "--region is needed"),
+        (["--phone", "pushover"], "--phone-user-file is needed"),
+        (["--feed", "upload", "--feed-secret-file", setup.secret("short")], "needs 12 characters"),
+        (["--phone", "ntfy", "--phone-url", "http://127.0.0.1:9/not a topic"], "nothing was changed"),
+    ):
+        text = setup.run("--no-questions", "--no-check", *flags, status=1)
+        assert complaint in text and text.count("\n") == 1
+        assert [file.read_text() for file in setup.file.parent.iterdir()] == ["# mine\n"]
+
+
+def test_the_installed_service_is_restarted_and_failures_are_told(setup, tmp_path, broker, monkeypatch):
+    setup.begin_with(f'[broker]\nurl = "{broker.url}"\n[people.me]\nmodel = "{quick_bundle()}"\n')
+    (systemctl := tmp_path / "systemctl").write_text('#!/bin/sh\necho "$*" >>"$0.log"\n')
+    systemctl.chmod(0o755)
+    with PushoverStandIn() as service:
+        keys = ["--phone-token-file", setup.secret(service.TOKEN), "--phone-user-file", setup.secret("mistyped")]
+        feed = ["--feed", "nightscout", "--feed-url", f"http://127.0.0.1:{free_port()}"]
+        setup.run("--no-check", *feed, "--phone", "pushover", "--phone-url", service.url, *keys)
+        with running_gateway(load_settings(setup.file)) as running:
+            assert "running with the earlier settings; restart it" in setup.run("--no-questions", status=1)
+            wait_until(lambda: len(running.health.problems) >= 2)
+            monkeypatch.setenv("PATH", str(tmp_path))
+            monkeypatch.setattr(gateway, "UNIT_FILE", tmp_path / "glycast.service")
+            gateway.UNIT_FILE.write_text(f"ExecStart=glycast run --config {setup.file}\n")
+            text = setup.run("--no-questions", "--wait-min", 0.05, status=1)
+    assert (tmp_path / "systemctl.log").read_text() == "restart glycast.service\n"
+    assert "cannot reach Nightscout" in text and "refused the user key" in text
+    assert "NOT PROVED: the feed and the phone" in text

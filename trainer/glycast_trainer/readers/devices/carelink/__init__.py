@@ -1,0 +1,1 @@
+"""Medtronic CareLink: a section for each device, all with one wide header."""

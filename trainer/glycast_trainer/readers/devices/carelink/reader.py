@@ -1,0 +1,87 @@
+"""CareLink's readings, meals and settings. pump.py has its insulin."""
+
+import re
+from collections import defaultdict
+
+from glycast.therapy import Therapy
+from glycast.units import to_mg_dl
+from glycast_trainer.readers.common.logbook import Logbook
+from glycast_trainer.readers.common.numbers import number, split_amount, unit_named
+from glycast_trainer.readers.common.sheet import MISSING, Sheet, SheetFormat
+from glycast_trainer.readers.common.timing import TimedRows, timed_rows
+from glycast_trainer.readers.common.words import mentions
+from glycast_trainer.readers.devices.carelink.columns import CareLinkColumns, find_columns, is_carelink
+from glycast_trainer.readers.devices.carelink.pump import PumpRows
+
+_MARKER = re.compile(r"\s*([^\W\d]+)\s*:\s*(\d+(?:[.,]\d+)?)\s*(\w*)")
+_EXCHANGES = {"exchange", "exchange_10_g", "exchange_12_g"}
+CALIBRATION_DELAY_S = 20 * 60.0  # a pump logs a meter value again when the sensor has taken it, up to 15 minutes on
+
+
+def _read(table: Sheet, book: Logbook) -> None:
+    at = find_columns(table)
+    # The preamble of a second device follows the rows of the first.
+    table = table.where(lambda cells: cells[at.clock].lstrip()[:1].isdecimal() or cells[at.sensor].strip())
+    rows = timed_rows(table, book, at.date, at.clock, trace=at.sensor)
+    rows.add_readings(book, "cgm", at.sensor)
+    rows = rows.only(~rows.test(at.sensor, str.strip))
+    rows.note_columns(
+        book,
+        {at.meter: "fingerstick", at.calibration: "fingerstick", at.delivered: "bolus", at.carbs: "carbs"}
+        | dict.fromkeys((at.rate, at.temp_amount, at.suspend), "basal_rate"),
+    )
+    _read_meter(table, rows, at, book)
+    pump, in_exchanges = PumpRows(at, book), at.carbs != MISSING and mentions(table.names[at.carbs]) & _EXCHANGES
+    for line, time_s, cells in rows:
+        if cells[at.sensor_fault].strip():
+            book.skip(line, "the sensor reported an exception in place of glucose")
+        with book.skipping(line):
+            if in_exchanges:
+                book.add_exchanges(line, time_s, number(cells[at.carbs]))
+            else:
+                book.add(line, time_s, "carbs", cells[at.carbs])
+            _read_marker(book, line, time_s, cells[at.marker])
+            pump.read(line, time_s, cells)
+        if cells[at.carb_ratio] or cells[at.sensitivity] or cells[at.daily_units]:
+            book.add_therapy(time_s, _therapy(table, cells, at, book))
+    pump.finish(is_newest_first=bool(rows.rows) and rows.times_s[0] > rows.times_s[-1])
+
+
+def _read_meter(table: Sheet, rows: TimedRows, at: CareLinkColumns, book: Logbook) -> None:
+    """A value typed in for a calibration may stand only in that column, or again beside the meter's own row."""
+    taken_s = defaultdict[object, list[float]](list)
+    for column in (at.meter, at.calibration):
+        unit = table.glucose_unit(book, column)
+        for line, time_s, cells in sorted(rows.only(rows.test(column, str.strip)), key=lambda row: row[1]):
+            same_s, source = taken_s[split_amount(cells[column])], cells[at.meter_source].upper()
+            may_be_copy = column == at.calibration or "CALIB" in source or "REMOTE" in source
+            if not (may_be_copy and any(abs(time_s - other_s) <= CALIBRATION_DELAY_S for other_s in same_s)):
+                book.add(line, time_s, "fingerstick", cells[column], unit)
+                same_s.append(time_s)
+
+
+def _read_marker(book: Logbook, line: int, time_s: float, text: str) -> None:
+    """Guardian has no pump, and keeps what was logged as text, such as `Insulin: 3,00`."""
+    if marker := _MARKER.match(text):
+        what, unit = mentions(marker[1]), mentions(marker[3])
+        if "insulin" in what:
+            book.add_untyped_insulin(line, time_s, marker[2])
+        elif "meal" in what and unit & _EXCHANGES:
+            book.add_exchanges(line, time_s, number(marker[2]))
+        elif "meal" in what:
+            book.add(line, time_s, "carbs", marker[2])
+        elif "exercise" in what and "minutes" in unit:
+            book.add(line, time_s, "exercise", marker[2])
+
+
+def _therapy(table: Sheet, cells: list[str], at: CareLinkColumns, book: Logbook) -> Therapy:
+    ratio, sensitivity, daily = (
+        (split_amount(cells[column]) or (0.0,))[0] for column in (at.carb_ratio, at.sensitivity, at.daily_units)
+    )
+    if ratio and mentions(table.names[at.carb_ratio] + " " + table.names[at.carbs]) & _EXCHANGES:
+        ratio = (book.options.exchange_grams or 0.0) / ratio  # such a pump states units for one exchange
+    isf_mg_dl = to_mg_dl(sensitivity, unit_named(table.names[at.sensitivity]) or "")
+    return Therapy.from_plausible(isf_mg_dl_per_u=isf_mg_dl, carb_ratio_g_per_u=ratio, daily_units=daily)
+
+
+FORMAT = SheetFormat("Medtronic CareLink", is_carelink, _read)

@@ -1,0 +1,1 @@
+"""Fits the model of the body that draws the untreated curve."""
