@@ -13,10 +13,9 @@ from glycast.gateway.storage.journal import stored_events
 from glycast.integrations.mappings import first_delivery
 from glycast.integrations.mappings.formats import TimeFormat
 from glycast.settings import Settings, load_settings
-from support.broker import MOSQUITTO, running_broker, wait_until
+from support.broker import MOSQUITTO, wait_until
 from support.feeds import fed_gateway
 from support.gateways import host_of, running_gateway
-from support.listener import Listener
 from support.paths import PROJECT
 
 MANUAL = (PROJECT / "docs" / "feeds.md").read_text()
@@ -30,18 +29,6 @@ def recipe(topic):
 
 def values(events):
     return [event.value for event in events]
-
-
-@pytest.fixture
-def broker(tmp_path):
-    with running_broker(tmp_path) as running:
-        yield running
-
-
-@pytest.fixture
-def listener(broker):
-    with Listener(broker.port) as listening:
-        yield listening
 
 
 def test_a_bare_number_counts_when_live_and_never_when_retained(tmp_path, broker, listener):

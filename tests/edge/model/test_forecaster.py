@@ -6,7 +6,6 @@ import pytest
 from scipy.stats import logistic
 
 from glycast.events import Event, event_order
-from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecaster import Forecaster
 from glycast.model.layout import numbers
 from glycast_trainer.simulation import START_S, simulate
@@ -15,11 +14,6 @@ from support.models import UTC, follow, forecaster_for, person
 pytestmark = pytest.mark.slow  # they train an ensemble
 
 TWO_HOURS = 24
-
-
-@pytest.fixture(scope="module")
-def population():
-    return Forecaster(load_bundle(population_path()), UTC)
 
 
 def last_forecast(forecaster, events, *extra):

@@ -6,7 +6,7 @@ import pytest
 
 from glycast.events import Event
 from glycast_trainer.event_columns import tabulate
-from glycast_trainer.hcnn.daily import daily_curve
+from glycast_trainer.hcnn.daily import fit_daily, free_day
 
 BERLIN = ZoneInfo("Europe/Berlin")
 START_S = datetime(2026, 3, 19, 14, 7, tzinfo=BERLIN).timestamp()  # the clocks go forward ten days later
@@ -21,7 +21,8 @@ def curve_from(times_s, noise=0.0, glucose=rhythm):
     local = [datetime.fromtimestamp(time_s, BERLIN) for time_s in times_s]
     values = glucose(np.array([one.hour + one.minute / 60 for one in local]))
     values = values + np.random.default_rng(0).normal(0, noise, len(values))
-    return daily_curve(tabulate([Event(t, "cgm", v) for t, v in zip(times_s, values, strict=True)], BERLIN), seed=0)
+    table = tabulate([Event(t, "cgm", v) for t, v in zip(times_s, values, strict=True)], BERLIN)
+    return free_day(fit_daily(table, seed=0))
 
 
 @pytest.mark.slow

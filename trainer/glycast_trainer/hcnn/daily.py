@@ -61,8 +61,3 @@ def free_day(model: Hcnn) -> Floats:
     days = model.predict((SETTLING_DAYS + AVERAGED_DAYS) * SLOTS).reshape(-1, SLOTS)
     day = days[SETTLING_DAYS:].mean(axis=0)
     return np.interp(np.arange(CURVE_SLOTS) * SLOTS / CURVE_SLOTS, np.arange(SLOTS), day, period=SLOTS)
-
-
-def daily_curve(table: EventColumns, seed: int) -> Floats:
-    """(288,) in mg/dL; slot k is local minute 5k."""
-    return free_day(fit_daily(table, seed))

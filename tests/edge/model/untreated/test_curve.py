@@ -4,20 +4,12 @@ import numpy as np
 import pytest
 
 from glycast.events import Event, event_order
-from glycast.model.bundle import load_bundle, population_path
-from glycast.model.forecaster import Forecaster
 from glycast.therapy import Therapy
 from glycast_trainer.simulation import START_S
-from support.models import UTC
 
 pytestmark = pytest.mark.slow
 
 DAY_S, NOON_S = 86400, START_S + 12 * 3600
-
-
-@pytest.fixture(scope="module")
-def population():
-    return Forecaster(load_bundle(population_path()), UTC)
 
 
 def sensor(values, end_s=NOON_S):
