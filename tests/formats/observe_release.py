@@ -10,7 +10,10 @@ import inspect
 import io
 import json
 import re
+import shutil
+import socket
 from pathlib import Path
+from unittest import mock
 from zoneinfo import ZoneInfo
 
 from glycast.cli import main
@@ -21,10 +24,14 @@ from glycast.model.bundle import load_bundle
 from glycast.model.forecaster import Forecaster
 from glycast.settings import load_settings
 from glycast.times import format_time, parse_time
+from support.broker import free_port, running_broker, wait_until
 from support.gateways import running_gateway
 from support.listener import Listener
+from support.push_servers import NtfyPhone, running_ntfy
+from support.uploading import PhoneApp, upload_table
 
 NOW_S = parse_time("2026-03-01T07:00:00Z")
+PUSH_HOST, PUSH_TOPIC = "push.invalid", "a-topic"
 PUBLIC_NAMES = {
     "glycast.errors": ["GlycastError"],
     "glycast.events": ["Event", "settle"],
@@ -125,6 +132,48 @@ def gateway_on(folder, broker, bundle, tables=""):
     people = "".join(f"[people.{name}]\nmodel = '{bundle}'\ntimezone = 'UTC'\n" for name in ("ann", "bo"))
     (folder / "glycast.toml").write_text(f"[gateway]\nname = 'hall'\nstate = 'state'\n{people}{tables}")
     return running_gateway(load_settings(folder / "glycast.toml", broker.url), ManualClock(NOW_S))
+
+
+@contextlib.contextmanager
+def gateway_with_phone(folder, broker, bundle, push_port, now_s=NOW_S):
+    """A running gateway for cy, and the app that uploads for her. Her pushes go to this loopback port.
+
+    The journal keeps what a phone is owed under the phone's address. So the address in the settings is always the
+    same, and only where its name leads is changed.
+    """
+    look_up, upload_port = socket.getaddrinfo, free_port()
+
+    def lead_to_loopback(host, port, *more, **options):
+        return look_up(*(("127.0.0.1", push_port) if host == PUSH_HOST else (host, port)), *more, **options)
+
+    (folder / "glycast.toml").write_text(
+        f"[gateway]\nname = 'hall'\nstate = 'state'\n[people.cy]\nmodel = '{bundle}'\ntimezone = 'UTC'\n"
+        f"[[notify]]\nservice = 'ntfy'\nurl = 'http://{PUSH_HOST}/{PUSH_TOPIC}'\n{upload_table(folder, upload_port)}"
+    )
+    settings = load_settings(folder / "glycast.toml", broker.url)
+    with mock.patch("socket.getaddrinfo", lead_to_loopback), running_gateway(settings, ManualClock(now_s)) as gateway:
+        yield gateway, PhoneApp(upload_port)
+
+
+def copy_journal(release, folder):
+    """Returns the state folder that now holds it."""
+    (folder / "state").mkdir()
+    shutil.copy(release / "journal.sqlite", folder / "state")
+    return folder / "state"
+
+
+def owed_pushes(release, folder):
+    """What cy's phone gets once the push server is back: the text of a loud message, and that of a quiet one."""
+    copy_journal(release, folder)
+    with running_broker(folder) as broker, running_ntfy(folder) as server:
+        phone = NtfyPhone(server, PUSH_TOPIC)
+
+        def texts(priority):
+            return [each["message"] for each in phone.messages() if each.get("priority") == priority]
+
+        with gateway_with_phone(folder, broker, release / "bundles" / "lm", server.port):
+            wait_until(lambda: texts(5) and texts(2), "the owed pushes")
+        return {"loud": texts(5)[0], "quiet": texts(2)[0]}
 
 
 def event(ago_min, kind, value, **fields):

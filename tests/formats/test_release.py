@@ -4,20 +4,22 @@ Each release-* folder was written by that release, through write_release.py, and
 """
 
 import json
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import observe_release as observe
-from support.broker import running_broker
+from glycast.gateway.storage.journal import stored_events
+from support.broker import free_port, running_broker
 from support.gateways import open_plugins
 from support.listener import Listener
 
 RELEASES = sorted(Path(__file__).parent.glob("release-*"))
 BUNDLES = [bundle for release in RELEASES for bundle in sorted((release / "bundles").iterdir())]
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+# The first release had no upload and no pushes.
+each_release_with_phones = pytest.mark.parametrize("release", RELEASES[1:], ids=lambda path: path.name)
 
 
 def recorded(release, name):
@@ -83,9 +85,7 @@ def test_a_released_scenario_replays_the_same(release):
 
 @each_release
 def test_a_released_journal_opens_whole(release, tmp_path):
-    then, state = recorded(release, "journal"), tmp_path / "state"
-    state.mkdir()
-    shutil.copy(release / "journal.sqlite", state)
+    then, state = recorded(release, "journal"), observe.copy_journal(release, tmp_path)
 
     def exports():
         return {name: observe.printed_by("export", "--state", state, "--person", name) for name in then["exports"]}
@@ -108,3 +108,37 @@ def test_a_released_journal_opens_whole(release, tmp_path):
         assert "deleted" in client.wait_for("glycast/ann/rejected")["reason"]
         assert client.bodies("glycast/ann/alert") == []
     assert exports() == then["exports"]
+
+
+@each_release_with_phones
+def test_released_uploads_are_served_back_and_known_again(release, tmp_path):
+    then, state = recorded(release, "phone"), observe.copy_journal(release, tmp_path)
+
+    def doses_and_meals():
+        return sorted((each.kind, each.value) for each in stored_events(state, "cy") if each.kind in ("bolus", "carbs"))
+
+    taken = [("bolus", 0.5), ("bolus", 1.5), ("bolus", 4.5), ("carbs", 15), ("carbs", 45)]
+    assert doses_and_meals() == taken
+    stored = set(stored_events(state, "cy"))
+    with (
+        running_broker(tmp_path) as broker,
+        observe.gateway_with_phone(tmp_path, broker, release / "bundles" / "lm", free_port()) as (_, app),
+    ):
+        assert [app.call("GET", name) for name in ("treatments", "profile")] == [then["treatments"], then["profile"]]
+        repeated = app.call("POST", "treatments", then["posted"])
+        assert {each["_id"] for each in repeated} == {each["_id"] for each in then["treatments"]}
+        assert app.call("GET", "treatments") == then["treatments"]
+        assert stored <= set(stored_events(state, "cy")) and doses_and_meals() == taken
+        for each in then["treatments"]:
+            assert app.call("DELETE", f"treatments/{each['_id']}")["deletedCount"] == 1
+        assert doses_and_meals() == []
+        app.call("POST", "treatments", then["treatments"])
+        assert doses_and_meals() == taken
+
+
+@each_release_with_phones
+def test_a_push_that_a_release_still_owed_is_delivered(release, tmp_path):
+    then, now = recorded(release, "phone")["owed"], observe.owed_pushes(release, tmp_path)
+    # The low that is over is known from the ledger alone. The one that goes on is worded anew.
+    assert now["quiet"] == then["quiet"]
+    assert "64 mg/dL" in then["loud"] and "64 mg/dL" in now["loud"]

@@ -3,6 +3,7 @@
     PYTHONPATH=tests:tests/formats python tests/formats/write_release.py tests/formats/release-VERSION
 
 Run it once, with that release installed. The folder must hold a settings.toml and a scenario.toml that use every key.
+It needs Mosquitto and ntfy.
 """
 
 import json
@@ -17,10 +18,11 @@ import observe_release as observe
 from glycast.diary import write_diary
 from glycast.events import Event, settle
 from glycast.model.bundle import save_bundle
+from glycast.times import format_time
 from glycast_trainer.simulation import simulate
 from glycast_trainer.training import TrainOptions, train
 from observe_release import NOW_S, event
-from support.broker import running_broker, wait_until
+from support.broker import free_port, running_broker, wait_until
 from support.gateways import host_of
 from support.listener import Listener
 from support.models import QUICK
@@ -59,6 +61,60 @@ def write_sample_diary(path):
         write_diary(settle(events), file)
 
 
+def treatment(ago_min, event_type, **fields):
+    return {"created_at": format_time(NOW_S - 60 * ago_min), "eventType": event_type, **fields}
+
+
+def write_upload(app):
+    """Treatments that are known by their time, by an app's own id and by an _id; an edit, a deletion and a return."""
+    schedule = {"timezone": "UTC", "basal": [{"time": "00:00", "value": 0.8}, {"time": "05:00", "value": 1.1}]}
+    profile = {"startDate": format_time(NOW_S - 6 * 3600), "defaultProfile": "usual", "store": {"usual": schedule}}
+    app.call("POST", "profile", profile)
+    returning = treatment(150, "Correction Bolus", insulin=0.5, _id="5f0000000000000000000002")
+    gone = treatment(140, "Carb Correction", carbs=99, _id="5f0000000000000000000003")
+    app.call("POST", "treatments", [treatment(170, "Carb Correction", carbs=10, syncIdentifier="s1"), returning, gone])
+    for each in (returning, gone):
+        app.call("DELETE", f"treatments/{each['_id']}")
+    posted = [
+        treatment(180, "Meal Bolus", insulin=4.5, carbs=45),
+        treatment(170, "Carb Correction", carbs=15, syncIdentifier="s1"),
+        treatment(160, "Correction Bolus", insulin=1.5, _id="5f0000000000000000000001"),
+        returning,
+        treatment(130, "Temp Basal", absolute=0.3, duration=30),
+    ]
+    app.call("POST", "treatments", posted)
+    return posted
+
+
+def write_phone_part(folder, scratch):
+    """Cy's app has uploaded. While her push server was down, one low came and went and a second began."""
+    bundle, start_s = folder / "bundles" / "lm", NOW_S - 3600
+    with (
+        running_broker(scratch) as broker,
+        observe.gateway_with_phone(scratch, broker, bundle, free_port(), start_s) as (gateway, app),
+    ):
+        host, posted = host_of(gateway), write_upload(app)
+
+        def active():
+            return [each["kind"] for each in host.latest("cy")["alerts"]["active"]]
+
+        def read(ago_min, value):
+            gateway.clock.time_s = NOW_S - 60 * ago_min
+            app.call("POST", "entries", {"type": "sgv", "sgv": value, "date": 1000 * gateway.clock.time_s})
+            taken = format_time(gateway.clock.time_s)
+            wait_until(lambda: host.latest("cy").get("forecast", {}).get("time") == taken, "the forecast")
+
+        read(60, 62)
+        wait_until(lambda: any(each["source"] == "notify[1]" for each in host.problems()), "the push to fail")
+        for ago_min, value in zip(range(55, 0, -5), (72, 85, 98, 108, 114, 116, 112, 104, 94, 84, 74), strict=True):
+            read(ago_min, value)
+        assert "low" not in active()
+        read(0, 64)
+        wait_until(lambda: "low" in active(), "the second low")
+        served = {name: app.call("GET", name) for name in ("treatments", "profile")}
+    return {"posted": posted, **served}
+
+
 def write_journal(folder, scratch):
     """Ann has edits, deletions and a snoozed low. Bo's low rang while the broker was down, and still waits."""
     with running_broker(scratch) as broker, observe.gateway_on(scratch, broker, folder / "bundles" / "lm") as gateway:
@@ -82,7 +138,8 @@ def write_journal(folder, scratch):
         mean = host.latest("ann")["forecast"]["mean"]
     shutil.copy(scratch / "state" / "journal.sqlite", folder)
     exports = {
-        name: observe.printed_by("export", "--state", scratch / "state", "--person", name) for name in ["ann", "bo"]
+        name: observe.printed_by("export", "--state", scratch / "state", "--person", name)
+        for name in ["ann", "bo", "cy"]
     }
     return {"time_s": NOW_S, "alerts": alerts, "waiting": waiting, "mean": mean, "exports": exports}
 
@@ -94,7 +151,10 @@ def write_release(folder):
     with tempfile.TemporaryDirectory() as scratch, running_broker(Path(scratch)) as broker:
         messages = observe.messages(Path(scratch), broker, bundles / "lm")
     with tempfile.TemporaryDirectory() as scratch:
+        phone = write_phone_part(folder, Path(scratch))
         journal = write_journal(folder, Path(scratch))
+    with tempfile.TemporaryDirectory() as scratch:
+        phone["owed"] = observe.owed_pushes(folder, Path(scratch))
     record = {
         "commands": observe.commands(),
         "python": observe.python_names(),
@@ -102,6 +162,7 @@ def write_release(folder):
         "settings": observe.settings_values(folder / "settings.toml"),
         "scenario": observe.replayed_readings(folder / "scenario.toml", bundles / "lm"),
         "journal": journal,
+        "phone": phone,
         "forecasts": {method: observe.forecasts(bundles / method, folder / "diary.csv") for method in METHODS},
     }
     for name, part in record.items():
