@@ -6,8 +6,8 @@ import urllib.request
 
 from gateway_rig import (
     FakeShare,
+    NtfyStandIn,
     PhoneApp,
-    RecordingServer,
     Version,
     comparing_parser,
     cpu_s,
@@ -36,7 +36,7 @@ def measure(version: Version, days: int, idle_s: float, with_feeds: bool = False
         folder, broker = cleanup.enter_context(mosquitto())
         tables = f"[page]\nport = {port}\n[home_assistant]\n"
         if with_feeds:
-            share, ntfy = cleanup.enter_context(running_cloud(FakeShare())), cleanup.enter_context(RecordingServer())
+            share, ntfy = cleanup.enter_context(running_cloud(FakeShare())), cleanup.enter_context(NtfyStandIn())
             tables += upload_table(folder, app.port) + share.table(folder)
             tables += f'[[notify]]\nservice = "ntfy"\nurl = "{ntfy.url}/topic"\n'
         gateway = cleanup.enter_context(version.daemon(folder, broker, tables=tables))

@@ -22,15 +22,15 @@ from glycast_trainer.simulation import simulate  # noqa: E402
 from support.broker import MOSQUITTO, Broker, free_port, running_broker, wait_until  # noqa: E402
 from support.faults import fault_run  # noqa: E402
 from support.gateways import GatewayProcess, ending_now  # noqa: E402
-from support.push_servers import RecordingServer  # noqa: E402
+from support.push_servers import NtfyStandIn  # noqa: E402
 from support.uploading import PhoneApp, upload_table  # noqa: E402
 from support.vendor_clouds import FakeShare, running_cloud  # noqa: E402
 
 __all__ = [
     "Broker",
     "FakeShare",
+    "NtfyStandIn",
     "PhoneApp",
-    "RecordingServer",
     "ending_now",
     "fault_run",
     "free_port",

@@ -100,6 +100,27 @@ class RecordingServer(ThreadingHTTPServer):
         return self.status, {}
 
 
+class NtfyStandIn(RecordingServer):
+    """ntfy's receipts, for a test that decides when the server fails. Its stream of answers ends at once."""
+
+    is_over_quota = False
+
+    def __init__(self):
+        super().__init__()
+        self.messages = []
+
+    def answer(self, path, body):
+        message = json.loads(body) if path == "/" else None
+        if self.status != 200:
+            return self.status, {}
+        if message and "delay" in message:
+            return 400, {"code": 40004, "http": 400}
+        if self.is_over_quota:
+            return 429, {"code": 42908, "http": 429}
+        self.messages += [message] if message else []
+        return 200, {"id": "a1", "time": int(time.time()), "event": "message" if body else "open", "topic": "topic"}
+
+
 class PushoverStandIn(RecordingServer):
     """The calls and the checks of pushover.net/api and /api/receipts."""
 
@@ -108,6 +129,7 @@ class PushoverStandIn(RecordingServer):
     def __init__(self):
         super().__init__()
         self.messages, self.cancelled, self.acknowledged = [], set(), {}
+        self.remaining = 10_000
 
     def ringing(self):
         return [
@@ -116,10 +138,14 @@ class PushoverStandIn(RecordingServer):
 
     def answer(self, path, body):
         fields, name = dict(parse_qsl(body)), path.rpartition("/")[2].removesuffix(".json")
-        for key, right in (("token", self.TOKEN), *[("user", self.USER)] * ("receipts" not in path)):
+        for key, right in (("token", self.TOKEN), *[("user", self.USER)] * (name in ("messages", "validate"))):
             if fields.get(key) != right:
                 return 400, {key: "invalid", "errors": [f"{key} {fields.get(key)} is invalid"], "status": 0}
+        if path == "/1/apps/limits.json":
+            return 200, {"status": 1, "remaining": self.remaining}
         if path == "/1/messages.json":
+            if not self.remaining:
+                return 429, {"status": 0}
             is_emergency = fields["priority"] == "2"
             if is_emergency and not (int(fields.get("retry", 0)) >= 30 and 0 < int(fields.get("expire", 0)) <= 10800):
                 return 400, {"status": 0}

@@ -12,7 +12,7 @@ from glycast.gateway.clock import ManualClock
 from glycast.gateway.plugins.interface import NotStoredError
 from glycast.gateway.plugins.running import PluginHost
 from glycast.integrations.heartbeat import plugin as heartbeat
-from glycast.integrations.notify import dispatcher, plugin, trial
+from glycast.integrations.notify import dispatcher, plugin, reachability, trial
 from glycast.integrations.notify.targets.interface import Loudness, Push
 from glycast.integrations.notify.targets.ntfy import NtfyTarget
 from glycast.settings import SettingsSection, load_settings
@@ -20,15 +20,17 @@ from glycast.times import format_time
 from support.broker import free_port, wait_until
 from support.gateways import host_of, open_plugins, quick_bundle, running_gateway
 from support.homes import NOON_S, Home
-from support.push_servers import NtfyPhone, PushoverStandIn, RecordingServer, running_ntfy
+from support.push_servers import NtfyPhone, NtfyStandIn, PushoverStandIn, RecordingServer, running_ntfy
 
 TOPIC = "secret-topic-4711"
 
 
 @pytest.fixture(autouse=True)
 def short_waits(monkeypatch):
-    for name in ("LOOK_S", "RETRY_S", "LONGEST_RETRY_S", "REFUSED_RETRY_S"):
+    for name in ("LOOK_S", "RETRY_S", "LONGEST_RETRY_S"):
         monkeypatch.setattr(plugin, name, 0.05)
+    for name in ("RETRY_S", "LONGEST_RETRY_S", "REFUSED_RETRY_S"):
+        monkeypatch.setattr(reachability, name, 0.05)
     monkeypatch.setattr(dispatcher, "SETTLE_S", 0.5)
 
 
@@ -163,13 +165,13 @@ def test_a_second_person_is_told_when_nobody_answers_though_the_low_deepens(home
 def test_an_outage_is_told_to_the_others_and_nothing_stale_follows_it(home_with, ntfy, phone, caplog):
     caplog.set_level("DEBUG")
     with (
-        RecordingServer() as other,
+        NtfyStandIn() as other,
         home_with(notify(phone.url) + notify(f"{other.url}/dad", more="after_min = 60")) as home,
     ):
         ntfy.stop()
         home.send("cgm", 66)
         wait_until(lambda: "notify[1]: cannot ring by ntfy at 127.0.0.1" in problems(home))
-        told = json.loads(wait_until(lambda: [body for method, _, body in other.requests if method == "POST"])[0])
+        told = wait_until(lambda: other.messages)[0]
         assert told["title"] == "Alerts are not reaching another phone" and "notify[1]" in told["message"]
         later(home, 10, 100)
         wait_until(lambda: active(home) == {})
@@ -229,6 +231,23 @@ def test_a_private_server_never_shows_the_phone_its_token(home_with, tmp_path, m
             assert token not in json.dumps(low)
             phone.press(low)
             wait_until(lambda: active(home)["low"])
+
+
+def test_a_real_server_is_tried_without_a_trace_and_its_refusals_are_seen(tmp_path):
+    access = ["--auth-file", tmp_path / "users.db", "--auth-default-access", "read-only"]
+    access += ["--auth-access", f"everyone:{TOPIC}:read-write", "--auth-access", "everyone:*-reply:write-only"]
+    limit = ["--visitor-message-daily-limit", "2", "--visitor-request-limit-exempt-hosts", "127.0.0.2"]
+    with running_ntfy(tmp_path, *access, *limit) as server:
+        phone = NtfyPhone(server, TOPIC)
+        target = NtfyTarget(SettingsSection({"url": phone.url}))
+        for _ in range(2):
+            target.check()
+            target.prove()
+        assert phone.events() == []
+        with pytest.raises(GlycastError, match="takes no more requests"):
+            target.prove()
+        with pytest.raises(GlycastError, match="wants a token"):
+            NtfyTarget(SettingsSection({"url": f"{server.url}/only-to-read"})).check()
 
 
 def test_pushover_rings_until_acknowledged_or_cleared(home_with, monkeypatch, caplog):

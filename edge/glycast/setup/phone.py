@@ -10,14 +10,16 @@ from glycast.setup.feed import KEEP, NONE
 from glycast.setup.interview import Interview
 
 SERVICES = {
-    "ntfy": "free, with no account; best on Android, as it stays silent on a muted iPhone",
-    "pushover": "paid once; also gets through a muted iPhone",
+    "ntfy": "free, with no account; on a muted iPhone it needs app 1.8 or later",
+    "pushover": "paid once; gets through a muted phone of either kind",
     "apprise": "Telegram, Signal, SMS and many more; no snooze button",
 }
 PUBLIC_NTFY = "https://ntfy.sh"
 _MUTED = {
-    "ntfy": "In the app, turn on instant delivery and 'Keep alerting for highest priority'.\n"
-    "Let the channel 'Max priority' override Do Not Disturb.\nLeave the ringer on: a silenced phone may stay silent.",
+    "ntfy": "Android: turn on instant delivery and 'Keep alerting for highest priority', and raise the alarm volume.\n"
+    "Let the channel 'Max priority' override Do Not Disturb. Leave the ringer on: a silenced phone may stay silent.\n"
+    "The Snooze button does not stop the sound. After pressing it, tap a message of glycast's, or open the topic.\n"
+    "iPhone: turn on Critical Alerts in the app's settings. Before app 1.8 a muted phone stays silent.",
     "pushover": "In the app, turn on Critical Alerts (iPhone), or 'Play high-priority as alarm' (Android).",
     "apprise": "Allow the receiving app through Do Not Disturb.",
 }

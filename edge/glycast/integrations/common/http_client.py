@@ -1,14 +1,14 @@
 """Requests to a server that the user has named, within limits of time and size. No message holds more than its host.
 
-JsonClient is for reading a feed. `fetch` and `open_reply` are for sending, where anything but a plain success fails.
+JsonClient is for reading a feed. `fetch` and `stream_lines` are for sending, where anything but a plain success fails.
 """
 
 import json
-import time
 import urllib.request
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from http.client import HTTPException
 from typing import Any, NamedTuple
 from urllib.error import HTTPError, URLError
@@ -16,10 +16,12 @@ from urllib.parse import urlsplit
 
 from glycast import __version__
 from glycast.errors import GlycastError
+from glycast.integrations.common.deadline import Conversation, within
 
 TIMEOUT_S = 30.0
 TIMEOUTS_FOR_A_REPLY = 4  # a server that trickles its reply is given up on after so many times the timeout
-SEND_TIMEOUT_S = 10.0
+SEND_TIMEOUT_S = 10.0  # of silence, after which the server's next address is tried
+SEND_DEADLINE_S = 30.0  # for the whole call
 MAX_RECEIPT_BYTES = 2**16  # of the reply to something sent
 _USER_AGENT = {"User-Agent": f"glycast/{__version__}"}
 
@@ -42,7 +44,13 @@ class RequestError(GlycastError):
     @property
     def may_pass(self) -> bool:
         """Whether the same request may work a little later."""
-        return self.status in (0, 408, 429) or self.status >= 500
+        # A router that wants a login answers with a temporary redirect. 501 means "not implemented".
+        return self.status in (0, 302, 303, 307, 408, 429, 500) or self.status > 501
+
+
+def not_from(service: str) -> RequestError:
+    """For a success that is not the service's own receipt."""
+    return RequestError(f"the reply is not from {service}; check the address, and whether the network wants a login")
 
 
 class JsonReply(NamedTuple):
@@ -83,11 +91,15 @@ class JsonClient:
             usual["Content-Type"] = "application/json"
         data = None if posted is None else json.dumps(posted).encode()
         try:
-            with self._open(urllib.request.Request(url, data, {**usual, **(headers or {})})) as reply:
-                wait = reply.headers.get("Retry-After", "")
-                return JsonReply(reply.status, _json(self._body(reply)), float(wait) if wait.isdecimal() else 0.0)
+            request = urllib.request.Request(url, data, {**usual, **(headers or {})})
+            return within(TIMEOUTS_FOR_A_REPLY * self._timeout_s, self._name, partial(self._reply, request))
         except (OSError, HTTPException, ValueError, zlib.error) as error:
             raise FeedUnavailable(_unreachable(self._name, error)) from None
+
+    def _reply(self, request: urllib.request.Request) -> JsonReply:
+        with self._open(request) as reply:
+            wait = reply.headers.get("Retry-After", "")
+            return JsonReply(reply.status, _json(self._body(reply)), float(wait) if wait.isdecimal() else 0.0)
 
     def _open(self, request: urllib.request.Request) -> Any:
         try:
@@ -96,11 +108,9 @@ class JsonClient:
             return error  # it is a reply too, and its body may say what is wrong
 
     def _body(self, reply: Any) -> bytes:
-        deadline, body = time.monotonic() + TIMEOUTS_FOR_A_REPLY * self._timeout_s, bytearray()
+        body = bytearray()
         while len(body) <= self._max_bytes and (chunk := reply.read1(2**16)):
             body += chunk
-            if time.monotonic() > deadline:
-                raise TimeoutError
         is_packed = reply.headers.get("Content-Encoding") == "gzip" and len(body) <= self._max_bytes
         unpacked = zlib.decompressobj(wbits=31).decompress(body, self._max_bytes + 1) if is_packed else bytes(body)
         if len(unpacked) > self._max_bytes:
@@ -108,25 +118,43 @@ class JsonClient:
         return unpacked
 
 
+def fetch(method: str, url: str, body: bytes | None = None, headers: Mapping[str, str] | None = None) -> bytes:
+    """The start of the reply's body."""
+
+    def exchange() -> bytes:
+        with _open(method, url, body, headers or {}, SEND_TIMEOUT_S) as reply:
+            return reply.read(MAX_RECEIPT_BYTES)
+
+    with _talking_to(url) as conversation:
+        return conversation.within(SEND_DEADLINE_S, exchange)
+
+
+def stream_lines(url: str, headers: Mapping[str, str], line_s: float) -> Generator[bytes, None, None]:
+    """A reply that goes on and on, each of whose lines must be whole within `line_s`."""
+    with (
+        _talking_to(url) as conversation,
+        conversation.within(SEND_DEADLINE_S, partial(_open, "GET", url, None, headers, line_s)) as reply,
+    ):
+        while line := conversation.within(line_s, partial(reply.readline, MAX_RECEIPT_BYTES)):
+            yield line
+
+
 @contextmanager
-def open_reply(
-    method: str, url: str, body: bytes | None, headers: Mapping[str, str], timeout_s: float = SEND_TIMEOUT_S
-) -> Iterator[Any]:
-    """A failure to connect, or later to read, raises RequestError."""
-    host, request = urlsplit(url).netloc, urllib.request.Request(url, body, {**_USER_AGENT, **headers}, method=method)
+def _talking_to(url: str) -> Iterator[Conversation]:
+    host = urlsplit(url).netloc
     try:
-        with urllib.request.build_opener(_NoRedirects).open(request, timeout=timeout_s) as reply:
-            yield reply
-    except HTTPError as error:
-        raise _refusal(host, error) from None
+        with Conversation(host) as conversation:
+            yield conversation
     except (OSError, HTTPException, UnicodeError) as error:
         raise RequestError(_unreachable(host, error)) from None
 
 
-def fetch(method: str, url: str, body: bytes | None = None, headers: Mapping[str, str] | None = None) -> bytes:
-    """The start of the reply's body."""
-    with open_reply(method, url, body, headers or {}) as reply:
-        return reply.read(MAX_RECEIPT_BYTES)
+def _open(method: str, url: str, body: bytes | None, headers: Mapping[str, str], timeout_s: float) -> Any:
+    request = urllib.request.Request(url, body, {**_USER_AGENT, **headers}, method=method)
+    try:
+        return urllib.request.build_opener(_NoRedirects).open(request, timeout=timeout_s)
+    except HTTPError as error:
+        raise _refusal(urlsplit(url).netloc, error) from None
 
 
 def _refusal(host: str, error: HTTPError) -> RequestError:
@@ -140,7 +168,7 @@ def _refusal(host: str, error: HTTPError) -> RequestError:
     elif error.code >= 500:
         problem = "is not available"
     elif error.code < 400:
-        problem = "points to another address; give that one, perhaps with https"
+        problem = "points to another address; give that one, perhaps with https, or log in to the network"
     else:
         problem = "refused the request; check the address"
     return RequestError(f"{host} {problem} (HTTP {error.code})", error.code, body)

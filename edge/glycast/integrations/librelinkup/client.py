@@ -16,8 +16,10 @@ from glycast.integrations.common.vendor_account import PAUSE_S, VendorAccount, p
 from glycast.units import MG_DL
 
 NAME = "LibreLinkUp"
-APP_VERSION = "4.16.0"  # Abbott turns old versions of its app away, about once a year
-REGIONS = ("ae", "ap", "au", "ca", "de", "eu", "eu2", "fr", "jp", "la", "ru", "us")
+APP_VERSION = "4.16.0"  # Abbott turns old versions of its app away, about once a year, and names the one it wants
+REGIONS = ("ae", "ap", "au", "ca", "cn", "de", "eu", "eu2", "fr", "jp", "la", "ru", "us")
+_OWN_HOSTS = {"cn": "api-cn.myfreestyle.cn", "ru": "api.libreview.ru"}
+_VERSION = re.compile(r"[0-9]{1,4}(\.[0-9]{1,6}){1,4}")
 # The `status` in a reply's body, which may well come with HTTP 200.
 _REFUSED, _LOCKED, _APP_TOO_OLD = 2, 429, 920
 _STEPS = {
@@ -110,18 +112,19 @@ class LinkUpClient:
 
     def _ask(self, path: str, posted: object = None) -> JsonReply:
         """Raises for the answers that any call can get, and that asking again at once would not cure."""
-        reply = self._client.ask(f"{self._server()}/llu/{path}", posted, self._app | self._login)
+        url = f"{self._server()}/llu/{path}"
+        reply = self._client.ask(url, posted, self._app | self._login)
+        if self._adopt_version(_at(reply.body, "data", "minimumVersion")):
+            reply = self._client.ask(url, posted, self._app | self._login)
         status = _at(reply.body, "status")
         if status == _LOCKED:
             lockout_s = _at(reply.body, "data", "data", "lockout")
             reason = f"{NAME} has locked the account for a while; check the password in every app that has it"
             raise FeedUnavailable(reason, max(PAUSE_S, lockout_s if isinstance(lockout_s, int) else 0))
-        least = _at(reply.body, "data", "minimumVersion")
-        if status == _APP_TOO_OLD or least:
-            version = least if re.fullmatch(r"[\d.]{1,12}", str(least)) else "the LibreLinkUp app's version"
-            raise FeedUnavailable(
-                f"{NAME} wants a newer app; set app_version to {version}, and restart glycast", PAUSE_S
-            )
+        if status == _APP_TOO_OLD or _at(reply.body, "data", "minimumVersion"):
+            self._login = {}  # the token may be tied to the version that it was given to
+            cure = "if it lasts, upgrade glycast, or set app_version to the LibreLinkUp app's version"
+            raise FeedUnavailable(f"{NAME} wants a newer app than {self._app['version']}; {cure}", PAUSE_S)
         if step := _at(reply.body, "data", "step", "type"):
             self._login = {}
             wish = _STEPS.get(str(step), "answer a question")
@@ -130,10 +133,23 @@ class LinkUpClient:
             )
         return reply
 
+    def _adopt_version(self, wanted: Any) -> bool:
+        """It goes into a header and the log, so only a plain version will do, and only a newer one can help."""
+        is_version = isinstance(wanted, str) and _VERSION.fullmatch(wanted)
+        if not is_version or _numbers(wanted) <= _numbers(self._app["version"]):
+            return False
+        log.info("%s wants version %s of its app, so glycast gives that from now on", NAME, wanted)
+        self._app["version"] = wanted
+        return True
+
     def _server(self) -> str:
         if self._account.url:
             return f"{self._account.url}/{self._region}"
-        return "https://api.libreview.ru" if self._region == "ru" else f"https://api-{self._region}.libreview.io"
+        return "https://" + _OWN_HOSTS.get(self._region, f"api-{self._region}.libreview.io")
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(part) for part in version.split(".")]
 
 
 def _is_logged_out(reply: JsonReply) -> bool:

@@ -1,8 +1,8 @@
 """Turns the gateway's messages into one target's next job. It all runs on the gateway's loop, and never waits."""
 
 import hashlib
-import time
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from glycast.core.alerts.policy import GRAVEST_FIRST
@@ -20,17 +20,18 @@ from glycast.integrations.notify.ledger import (
 )
 from glycast.integrations.notify.options import NotifyOptions
 from glycast.integrations.notify.targets.interface import Answer, Loudness, Push, Target
+from glycast.integrations.notify.trouble import TroubleReports
 from glycast.integrations.notify.wording import PushWording
-from glycast.times import HOUR_S, MINUTE_S, parse_time
+from glycast.times import MINUTE_S, parse_time
 from glycast.units import to_mg_dl
 
-CANNOT_RING = "cannot ring"  # how the health problem of a failing target begins
 SNOOZE_MIN = {"urgent_low": 15, "low": 30, "low_soon": 30, "high": 120, "sensor": 120}
 OTHER_SNOOZE_MIN = 60
 # After a start the core lists the alerts that it had, and only a moment later finds whether they still hold.
 SETTLE_S = 5.0
 _RINGS_FOR_S = 2 * MINUTE_S  # a loud alert that is no low, on a service that repeats by itself
-_TELLS_OF_FAILURE_EVERY_S = 6 * HOUR_S
+
+log = logging.getLogger(__name__)
 
 
 class DeliveryJob(NamedTuple):
@@ -44,7 +45,10 @@ class DeliveryJob(NamedTuple):
 class Dispatcher:
     """Keeps a target's ledger in step with the alerts, and in the journal."""
 
-    def __init__(self, host: Host, table_name: str, target: Target, options: NotifyOptions) -> None:
+    def __init__(
+        self, host: Host, table_name: str, target: Target, options: NotifyOptions, steady_s: Callable[[], float]
+    ) -> None:
+        self._steady_s = steady_s
         self._host, self._table_name, self._target, self._person = host, table_name, target, options.person
         self._wording = PushWording(host, options.person)
         digest = hashlib.sha256(f"{options.after_min} {target.address}".encode()).hexdigest()[:12]
@@ -53,8 +57,18 @@ class Dispatcher:
         self.ledger.restore(self._state.get("ledger"))
         self._saved = self.ledger.saved()
         self.awaited = self.ledger.awaited  # replaced and never changed, so that another thread may read it
+        self._trouble = TroubleReports(host, self._state, table_name, options.person)
+        self._unworded: set[str] = set()  # the alerts that last went out with only their own message
         self._settled_s = float("inf")
         self._confirmed: set[str] = set()  # the alerts that have rung since the start
+
+    @property
+    def is_idle(self) -> bool:
+        return self.ledger.is_idle and not self._trouble.owed
+
+    @property
+    def fails_to_word(self) -> bool:
+        return not self._unworded.isdisjoint(self.ledger.alerts)
 
     def on_alert(self, payload: Mapping[str, Any]) -> None:
         now_s = self._host.now_s()
@@ -66,15 +80,15 @@ class Dispatcher:
             for test in [each for each in self.ledger.alerts.values() if each.kind == TEST_KIND]:
                 self.ledger.end(test.id, now_s)  # never to be mistaken for a real one, nor to pile up
             alert = self.ledger.ring(payload["id"], payload["kind"], payload["message"], now_s)
+            self._confirmed.add(alert.id)
             alert.doubt, alert.reading = payload.get("doubt", ""), _in_mg_dl(payload)
             alert.low_at_s = parse_time(payload["low_at"]) if payload.get("low_at") else None
-            self._confirmed.add(alert.id)
             self._report_test(alert, "sending")
         self._save()
 
     def on_alerts(self, payload: Mapping[str, Any]) -> None:
         now_s = self._host.now_s()
-        self._settled_s = min(self._settled_s, time.monotonic() + SETTLE_S)
+        self._settled_s = min(self._settled_s, self._steady_s() + SETTLE_S)
         until = {each["id"]: each["snoozed_until"] for each in payload["active"]}
         for alert in self.ledger.agree_with(payload["active"], now_s):
             text = f"Snoozed until {self._wording.clock(parse_time(until[alert.id]))}."
@@ -82,15 +96,8 @@ class Dispatcher:
         self._confirmed &= self.ledger.alerts.keys()
         self._save()
 
-    def on_others_failing(self, problems: Sequence[Problem]) -> None:
-        now_s, told_s = self._host.now_s(), self._state.get("told_of_failure", {})
-        for problem in problems:
-            if abs(now_s - told_s.get(problem["source"], 0.0)) > _TELLS_OF_FAILURE_EVERY_S:
-                self._state.put("told_of_failure", told_s := told_s | {problem["source"]: now_s})
-                text = f"At {self._wording.clock(now_s)}, {problem['source']} in the settings: {problem['message']}."
-                title = self._wording.title("Alerts are not reaching another phone")
-                self.ledger.add_note(Note(title, text, Loudness.NORMAL, now_s + HOUR_S))
-        self._save()
+    def on_problems(self, problems: Sequence[Problem]) -> None:
+        self._trouble.review(problems)
 
     def on_answer(self, answer: Answer) -> None:
         alert = next((each for each in self.ledger.alerts.values() if each.token == answer.token), None)
@@ -99,7 +106,8 @@ class Dispatcher:
         self.ledger.spend_token(alert)
         if alert.kind == TEST_KIND:
             self._report_test(alert, "answered")
-            self.ledger.end(alert.id, self._host.now_s())
+            self.ledger.end(alert.id, now_s := self._host.now_s())
+            self._note_status(alert, "Test answered", "The gateway heard the button.", now_s)
         elif (left_min := _snooze_min(alert) - answer.age_s / MINUTE_S) > 0:
             self._host.snooze(self._person, alert.kind, left_min)
         else:
@@ -108,23 +116,24 @@ class Dispatcher:
 
     def next_job(self) -> DeliveryJob | None:
         now_s, ledger = self._host.now_s(), self.ledger
-        is_settled = time.monotonic() >= self._settled_s
+        is_settled = self._steady_s() >= self._settled_s
         due = [alert for alert in ledger.due(now_s) if is_settled or alert.id in self._confirmed]
         handles = [ledger.begin(alert) for alert in due]
         self._save()  # before it is sent, so that whatever reaches a phone can be withdrawn after a kill
         if due:
             return DeliveryJob(handles[0], self._push(due[0], handles[0], now_s), due[0].id)
+        if note := self._trouble.begin():
+            return _note_job(note)
         if ledger.withdrawals:
             return DeliveryJob(next(iter(ledger.withdrawals)))
-        if note := next(iter(ledger.notes), None):
-            return DeliveryJob(note.handle, Push(note.handle, note.title, note.text, Loudness(note.loudness)))
-        return None
+        return _note_job(ledger.notes[0]) if ledger.notes else None
 
     def finish(self, job: DeliveryJob, receipt: str) -> None:
         if job.alert_id:
             self.ledger.sent(job.alert_id, job.handle, receipt, self._host.now_s())
             self._report_test(self.ledger.alerts.get(job.alert_id), "sent", can_answer=bool(receipt))
         elif job.push:
+            self._trouble.sent(job.handle)
             self.ledger.notes = [note for note in self.ledger.notes if note.handle != job.handle]
         else:
             self.ledger.withdrawals.pop(job.handle, None)
@@ -139,10 +148,23 @@ class Dispatcher:
         self._save()
 
     def _push(self, alert: TrackedAlert, handle: str, now_s: float) -> Push:
-        title, text = self._wording.alert(alert, now_s)
+        title, text = self._words(alert, now_s)
         button = "I heard it" if alert.kind == TEST_KIND else f"Snooze {_snooze_min(alert)} min"
         rings_for_s = INSISTS_FOR_S if alert.insists else _RINGS_FOR_S
         return Push(handle, title, text, self.ledger.loudness(alert), alert.token, button, rings_for_s)
+
+    def _words(self, alert: TrackedAlert, now_s: float) -> tuple[str, str]:
+        """Wording reads the journal and the forecast. No fault in that may cost the alert."""
+        try:
+            words = self._wording.alert(alert, now_s)
+        except Exception as error:
+            if not self.fails_to_word:
+                log.error("%s: an internal error in wording an alert", self._table_name, exc_info=error)
+            self._unworded = self._unworded & self.ledger.alerts.keys() | {alert.id}
+            whose = f"{self._person}: " if len(self._host.settings.people) > 1 else ""
+            return whose + alert.kind.replace("_", " ").capitalize(), alert.message
+        self._unworded.discard(alert.id)
+        return words
 
     def _note_end(self, alert: TrackedAlert, cleared: Mapping[str, Any], now_s: float) -> None:
         heir = cleared.get("replaced_by")
@@ -174,6 +196,12 @@ class Dispatcher:
         if (saved := self.ledger.saved()) != self._saved:
             self._saved = saved
             self._state.put("ledger", saved)
+
+
+def _note_job(note: Note) -> DeliveryJob:
+    loudness = Loudness(note.loudness)
+    push = Push(note.handle, note.title, note.text, loudness, rings_for_s=_RINGS_FOR_S, follows_loud=note.is_status)
+    return DeliveryJob(note.handle, push)
 
 
 def _in_mg_dl(alert: Mapping[str, Any]) -> dict[str, Any] | None:

@@ -18,6 +18,8 @@ from glycast.times import HOUR_S, MINUTE_S, parse_time
 TEST_LASTS_S = 5 * MINUTE_S
 # Afterwards a low repeats only as the alert itself does, since a public server takes only so many messages a day.
 INSISTS_FOR_S = 3 * HOUR_S
+# Pushover stops repeating a message after 50 times, a minute apart, however long it was asked to go on.
+RENEW_S = 45 * MINUTE_S
 STATUS_LASTS_S = 10 * MINUTE_S
 OWED_FOR_S = 12 * HOUR_S
 MOST_OWED = 20
@@ -189,7 +191,8 @@ class DeliveryLedger:
         if waited_s < 0 or alert.is_due:
             return waited_s >= 0
         insists = alert.insists and self.loudness(alert) == Loudness.LOUD and waited_s < INSISTS_FOR_S
-        return insists and not self._repeats_itself and now_s - (alert.sent_s or 0.0) >= options.repeat_min * MINUTE_S
+        repeat_s = RENEW_S if self._repeats_itself else options.repeat_min * MINUTE_S
+        return insists and now_s - (alert.sent_s or 0.0) >= repeat_s
 
     def _take_over(self, alert: TrackedAlert) -> None:
         """A low that deepens must not start the wait for a second person anew."""

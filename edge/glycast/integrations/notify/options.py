@@ -43,8 +43,9 @@ def read_options(table: SettingsSection, settings: Settings) -> NotifyOptions:
 
 
 def tables_of(person: str, settings: Settings) -> list[str]:
-    """The names of this person's [[notify]] tables."""
-    return [table.name for table in settings.plugins.get("notify", ()) if table.values.get("person", person) == person]
+    """The names of this person's [[notify]] tables. One that names nobody who is known may be meant for anyone."""
+    others = [name for name in settings.people if name != person]
+    return [table.name for table in settings.plugins.get("notify", ()) if table.values.get("person") not in others]
 
 
 def _kinds(table: SettingsSection, key: str, default: frozenset[str]) -> frozenset[str]:

@@ -4,82 +4,182 @@ import contextlib
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from glycast.core.payloads import Message
-from glycast.errors import NotStoredError
+from glycast.errors import GlycastError, NotStoredError
 from glycast.gateway.plugins.interface import Host, Plugin, Result
 from glycast.integrations.common.http_client import RequestError
-from glycast.integrations.notify.dispatcher import CANNOT_RING, DeliveryJob, Dispatcher
-from glycast.integrations.notify.options import read_options, read_target, tables_of
+from glycast.integrations.notify.dispatcher import DeliveryJob, Dispatcher
+from glycast.integrations.notify.options import read_options, read_target
+from glycast.integrations.notify.reachability import (
+    CANNOT_HEAR,
+    CANNOT_RING,
+    LONGEST_RETRY_S,
+    RETRY_S,
+    Reachability,
+)
+from glycast.integrations.notify.targets.interface import Target
 from glycast.settings import Settings, SettingsSection
-from glycast.times import HOUR_S, MINUTE_S
 
-LOOK_S = 1.0  # between looks at the ledger's timers
-RETRY_S = 5.0  # Pushover asks for no less, also between two questions about a receipt
-LONGEST_RETRY_S = 15.0
-REFUSED_RETRY_S = 2 * MINUTE_S  # services block a sender that keeps repeating a refused request
-CHECK_EVERY_S = HOUR_S  # so that a broken target is found before the night on which it is needed
-CHECK_AGAIN_S = MINUTE_S
-UNREACHABLE_CHECKS = 5  # with nothing to send, a short outage is no problem
+LOOK_S = 1.0  # between a thread's looks at its timers
 
 log = logging.getLogger(__name__)
 
 
 class Notifier(Plugin):
-    """Delivers one person's alerts to one target."""
+    """Delivers one person's alerts to one target.
 
-    def __init__(self, table: SettingsSection, settings: Settings) -> None:
-        self.options, self.target = read_options(table, settings), read_target(table)
-        self._name = table.name
-        self._others = set(tables_of(self.options.person, settings)) - {table.name}
+    Its work is three steps: `send_due`, `listen` and `check`. Each does what is due by `steady_s`, and neither sleeps
+    nor raises. Threads repeat them; without `threads`, the caller does.
+    """
+
+    def __init__(
+        self,
+        table: SettingsSection,
+        settings: Settings,
+        *,
+        steady_s: Callable[[], float] = time.monotonic,
+        target: Target | None = None,
+        threads: bool = True,
+    ) -> None:
+        self.options, self.target = read_options(table, settings), target or read_target(table)
+        self._name, self._steady_s, self._has_threads = table.name, steady_s, threads
+        self._reach = Reachability(self.target.can_be_checked)
         self._news, self._stopping = threading.Event(), threading.Event()
-        self._send_problem = self._check_problem = self._answer_problem = ""
-        self._failed_sends = self._failed_checks = 0
-        self._was_refused = False
-        self._retry_s = self._check_s = 0.0
+        self._faults: dict[str, str] = {}  # of glycast's own code, by the hook or step that failed when it last ran
+        self._newest: dict[str, Message] = {}  # by name
+        self._answer_problem = ""
+        self._listen_at_s = self._catch_up_at_s = 0.0
 
     def start(self, host: Host) -> None:
-        self._host, self._dispatcher = host, Dispatcher(host, self._name, self.target, self.options)
-        # Apart, so that a check or a listener that hangs cannot hold up an alert.
-        for step in (self._send_next, self._listen, self._check):
-            threading.Thread(target=self._repeat, args=(step,), name=self._name, daemon=True).start()
+        self._host, self._dispatcher = host, Dispatcher(host, self._name, self.target, self.options, self._steady_s)
+        if self._has_threads:
+            # Apart, so that a slow check or listener cannot hold up an alert.
+            for work in (self._keep_sending, partial(self._repeat, self.listen), partial(self._repeat, self.check)):
+                threading.Thread(target=work, name=self._name, daemon=True).start()
 
     def on_message(self, message: Message) -> None:
-        if message.name == "health":
-            failing = [each for each in message.payload["problems"] if each["message"].startswith(CANNOT_RING)]
-            self._dispatcher.on_others_failing([each for each in failing if each["source"] in self._others])
-        elif message.person == self.options.person and message.name == "alert":
-            self._dispatcher.on_alert(message.payload)
-            self._retry_s = 0.0
-        elif message.person == self.options.person and message.name == "alerts":
-            self._dispatcher.on_alerts(message.payload)
-        else:
-            return
-        self._news.set()
+        if message.name == "health" or (message.person == self.options.person and message.name in ("alert", "alerts")):
+            self._newest[message.name] = message
+            self._take(message)
+            if message.name == "alert":
+                self._reach.send_at_s = 0.0
+            self._news.set()
 
     def problems(self) -> list[str]:
-        if problem := self._send_problem or self._check_problem:
+        if problem := next(iter(self._faults.copy().values()), self._reach.problem):
             return [f"{CANNOT_RING} by {self.target.name}: {problem}"]
-        return [f"cannot hear a snooze by {self.target.name}: {self._answer_problem}"] if self._answer_problem else []
+        if self._dispatcher.fails_to_word:
+            return [f"sends only an alert's bare message by {self.target.name}: an internal error, which the log shows"]
+        return [f"{CANNOT_HEAR} by {self.target.name}: {self._answer_problem}"] if self._answer_problem else []
 
     def stop(self) -> None:
         self._stopping.set()
         self._news.set()
 
-    def _repeat(self, step: Callable[[], None]) -> None:
-        has_logged = False
+    def send_due(self) -> None:
+        """Every message and withdrawal that is due, up to the first that fails."""
+        if self._steady_s() >= self._reach.send_at_s:
+            with self._guard("sending"):
+                self._catch_up()
+                while not self._stopping.is_set() and self._send_next():
+                    pass
+            if "sending" in self._faults:
+                self._reach.send_at_s = self._steady_s() + RETRY_S
+
+    def listen(self) -> None:
+        """For a press of a button, as long as the target's `answers` goes on."""
+        if self._steady_s() < self._listen_at_s:
+            return
+        is_awaited = bool(self._dispatcher.awaited)
+        with self._guard("listening"):
+            self._answer_problem = self._hear_answers() if is_awaited else ""
+        if is_awaited:
+            self._listen_at_s = self._steady_s() + (LONGEST_RETRY_S if self._answer_problem else RETRY_S)
+
+    def check(self) -> None:
+        """Try the target without a message: now and then, and soon after a failure."""
+        if self._steady_s() < self._reach.check_at_s:
+            return
+        needs_proof = bool(self._reach.problem)
+        try:
+            self._ask_target(self.target.prove if needs_proof else self.target.check)
+        except RequestError as error:
+            self._reach.check_failed(error, self._steady_s())
+        else:
+            self._reach.checked(self._steady_s(), needs_proof)
+
+    def _keep_sending(self) -> None:
         while not self._stopping.is_set():
-            try:
-                step()
-            except Exception as error:
-                if self._stopping.wait(RETRY_S):
-                    return  # the gateway had stopped, and so refused the call
-                self._send_problem = f"an internal error, which the log shows: {type(error).__name__}"
-                if not has_logged:
-                    log.error("%s: an internal error", self._name, exc_info=error)
-                has_logged = True
+            self._news.clear()
+            self.send_due()
+            self._news.wait(LOOK_S)
+
+    def _repeat(self, step: Callable[[], None]) -> None:
+        while not self._stopping.is_set():
+            step()
+            self._stopping.wait(LOOK_S)
+
+    def _take(self, message: Message) -> None:
+        with self._guard(message.name):
+            if message.name == "health":
+                self._dispatcher.on_problems(message.payload["problems"])
+            elif message.name == "alert":
+                self._dispatcher.on_alert(message.payload)
+            else:
+                self._dispatcher.on_alerts(message.payload)
+
+    def _catch_up(self) -> None:
+        """Take again what a hook failed on: the next such message, to show that it works, may be hours away."""
+
+        def take_again() -> None:
+            # The list of alerts always comes last, since the alert may have been snoozed meanwhile.
+            for name in [name for name in ("health", "alert") if name in self._faults] + ["alerts"]:
+                if name in self._newest:
+                    self._take(self._newest[name])
+
+        if any(name in self._faults for name in tuple(self._newest)) and self._steady_s() >= self._catch_up_at_s:
+            self._catch_up_at_s = self._steady_s() + RETRY_S
+            self._on_loop(take_again)
+
+    def _send_next(self) -> bool:
+        """Whether there was a job, and it is done."""
+        if self._dispatcher.is_idle or (job := self._on_loop(self._dispatcher.next_job)) is None:
+            self._reach.nothing_to_send()
+            return False
+        try:
+            receipt = self._ask_target(partial(self._carry_out, job))
+        except RequestError as error:
+            self._reach.send_failed(error, self._steady_s())
+            self._on_loop(partial(self._dispatcher.fail, job, str(error)))
+            return False
+        self._reach.sent(is_message=job.push is not None)
+        self._on_loop(partial(self._dispatcher.finish, job, receipt))
+        return True
+
+    def _carry_out(self, job: DeliveryJob) -> str:
+        if job.push:
+            return self.target.send(job.push)
+        try:
+            self.target.withdraw(job.handle)
+        except RequestError as error:
+            if error.may_pass:  # else the server is too old to withdraw, which no second try will change
+                raise
+        return ""
+
+    def _hear_answers(self) -> str:
+        """Returns what went wrong, if anything."""
+        try:
+            for answer in self.target.answers(lambda: {} if self._stopping.is_set() else self._dispatcher.awaited):
+                self._answer_problem = ""
+                if answer and answer.token in self._dispatcher.awaited:
+                    self._on_loop(partial(self._dispatcher.on_answer, answer))
+                self._faults.pop("listening", None)  # a stream may stay open for as long as the alert lasts
+        except RequestError as error:
+            return str(error)
+        return ""
 
     def _on_loop(self, function: Callable[[], Result]) -> Result:
         """Returns once its changes are in the journal. A full disk must not keep a phone from ringing."""
@@ -88,67 +188,28 @@ class Notifier(Plugin):
             self._host.durably(lambda: results.append(function()))
         return results[0]
 
-    def _send_next(self) -> None:
-        self._news.clear()
-        may_send = time.monotonic() >= self._retry_s and not self._dispatcher.ledger.is_idle
-        if (job := self._on_loop(self._dispatcher.next_job) if may_send else None) is None:
-            self._news.wait(LOOK_S)
-            return
+    def _ask_target(self, call: Callable[[], Result]) -> Result:
+        """A fault in a target's code is retried and reported like a failure of its server."""
         try:
-            receipt = self._carry_out(job)
-        except RequestError as error:
-            self._failed_sends += 1
-            self._send_problem, self._was_refused = str(error), not error.may_pass or error.status == 429
-            longest_s = REFUSED_RETRY_S if self._was_refused else LONGEST_RETRY_S
-            wait_s = min(self._failed_sends * RETRY_S, longest_s) if error.may_pass else longest_s
-            self._retry_s, self._check_s = time.monotonic() + wait_s, time.monotonic() + CHECK_AGAIN_S
-            self._on_loop(partial(self._dispatcher.fail, job, str(error)))
+            return call()
+        except RequestError:
+            raise
+        except Exception as error:
+            raise RequestError(self._describe(error, self._reach.problem)) from None
+
+    @contextlib.contextmanager
+    def _guard(self, place: str) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self._faults[place] = self._describe(error, self._faults.get(place, ""))
         else:
-            self._failed_sends = 0
-            self._on_loop(partial(self._dispatcher.finish, job, receipt))
+            self._faults.pop(place, None)
 
-    def _carry_out(self, job: DeliveryJob) -> str:
-        if job.push:
-            receipt = self.target.send(job.push)
-            self._send_problem = self._check_problem = ""
-            return receipt
-        try:
-            self.target.withdraw(job.handle)
-        except RequestError as error:
-            if error.may_pass:  # else the server is too old to withdraw, which no second try will change
-                raise
-        return ""
-
-    def _listen(self) -> None:
-        if not self._dispatcher.awaited:
-            self._answer_problem = ""
-            self._stopping.wait(LOOK_S)
-            return
-        try:
-            for answer in self.target.answers(lambda: {} if self._stopping.is_set() else self._dispatcher.awaited):
-                self._answer_problem = ""
-                if answer and answer.token in self._dispatcher.awaited:
-                    self._on_loop(partial(self._dispatcher.on_answer, answer))
-        except RequestError as error:
-            self._answer_problem = str(error)
-        self._stopping.wait(RETRY_S if not self._answer_problem else LONGEST_RETRY_S)
-
-    def _check(self) -> None:
-        if time.monotonic() < self._check_s:
-            self._stopping.wait(RETRY_S)
-            return
-        try:
-            self.target.check()
-        except RequestError as error:
-            self._failed_checks += 1
-            if self._failed_checks >= UNREACHABLE_CHECKS or not error.may_pass:
-                self._check_problem = str(error)
-            self._check_s = time.monotonic() + (CHECK_AGAIN_S if error.may_pass else CHECK_EVERY_S)
-        else:
-            self._failed_checks, self._check_problem = 0, ""
-            self._check_s = time.monotonic() + (
-                CHECK_AGAIN_S if self._send_problem and not self._was_refused else CHECK_EVERY_S
-            )
-            # A check shows that the server is back, but not that it would now take a message which it refused.
-            if self.target.can_be_checked and not self._was_refused and self._dispatcher.ledger.is_idle:
-                self._send_problem = ""
+    def _describe(self, error: Exception, known: str) -> str:
+        """Only glycast's own messages are known to be free of secrets. Any other error is logged, if it is new."""
+        if isinstance(error, GlycastError):
+            return str(error)
+        if (problem := f"an internal error, which the log shows: {type(error).__name__}") != known:
+            log.error("%s: an internal error", self._name, exc_info=error)
+        return problem

@@ -4,8 +4,9 @@ from types import SimpleNamespace
 
 import pytest
 
+from glycast.integrations.common.http_client import FeedUnavailable, JsonClient
 from support.feeds import NOON_S, CoreHost, feed_from
-from support.vendor_clouds import PASSWORD, FakeLinkUp, running_cloud
+from support.vendor_clouds import PASSWORD, USERNAME, FakeLinkUp, running_cloud
 
 HOUR_S = 3600
 
@@ -44,6 +45,29 @@ def test_an_expired_token_is_renewed_once(rig):
     assert rig.poll() == 60 and rig.cloud.calls == ["graph", "login", "graph"] and not rig.feed.problems()
 
 
+def test_a_demand_for_a_newer_app_costs_no_reading(rig):
+    rig.poll()
+    rig.cloud.least_version, rig.cloud.current = "4.19.0", (NOON_S, 90)
+    rig.cloud.calls.clear()
+    assert rig.poll() == 60 and rig.host.rows()[-1] == "0 cgm 90" and not rig.feed.problems()
+    rig.poll()
+    assert rig.cloud.calls == ["graph"] * 3
+
+
+@pytest.mark.parametrize(
+    ("region", "host"), [("cn", "api-cn.myfreestyle.cn"), ("ru", "api.libreview.ru"), ("de", "api-de.libreview.io")]
+)
+def test_each_region_s_host(tmp_path, monkeypatch, region, host):
+    def unsent(_, url, *__):
+        raise FeedUnavailable(url)
+
+    monkeypatch.setattr(JsonClient, "ask", unsent)
+    monkeypatch.setenv("WORD", PASSWORD)
+    feed = feed_from(tmp_path, f'[librelinkup]\nusername = "{USERNAME}"\npassword_env = "WORD"\nregion = "{region}"')
+    feed.try_polling(CoreHost(NOON_S))
+    assert feed.problems() == [f"https://{host}/llu/auth/login"]
+
+
 LOCKED = {"status": 429, "data": {"code": 60, "data": {"failures": 3, "lockout": 1800}, "message": "locked"}}
 
 
@@ -55,7 +79,10 @@ LOCKED = {"status": 429, "data": {"code": 60, "data": {"failures": 3, "lockout":
         ("step", "pp", "privacy policy", 300),
         ("step", "verifyEmail", "verify its e-mail address", 300),
         ("step", "somethingNew", "answer a question", 300),
-        ("least_version", "4.19.0", "set app_version to 4.19.0", 900),
+        ("least_version", "5.0\r\nCookie: a", "wants a newer app than 4.16.0; if it lasts, upgrade", 900),
+        ("trouble", (403, {"status": 920, "data": {"minimumVersion": "4.9.0"}}), "newer app than 4.16.0", 900),
+        ("trouble", (403, {"status": 920, "data": {"minimumVersion": "5.0.1"}}), "newer app than 5.0.1", 900),
+        ("trouble", (403, {"status": 920}), "newer app than 4.16.0", 900),
         ("followed", {}, "follows nobody; invite it", 300),
         ("followed", {"a": ("Ann", "Lee"), "b": ("Bo", "Lee")}, "follows 'Ann Lee', 'Bo Lee'; name one", 900),
         ("region", "de.example.org/", "did not answer as it used to", 60),

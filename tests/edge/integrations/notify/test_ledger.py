@@ -37,7 +37,7 @@ def sent_minutes(ledger, minutes):
 
 def test_only_a_low_repeats_by_itself_and_not_for_ever():
     assert sent_minutes(ledger_with("low"), range(600)) == list(range(0, 180, 5))
-    assert sent_minutes(ledger_with("low", repeats_itself=True), range(60)) == [0]
+    assert sent_minutes(ledger_with("low", repeats_itself=True), range(600)) == [0, 45, 90, 135]
     assert sent_minutes(ledger_with("high"), range(60)) == sent_minutes(ledger_with("no_data"), range(60)) == [0]
 
 

@@ -1,4 +1,4 @@
-"""What the notifier needs of a push service. Every call may block, and raises RequestError when it fails."""
+"""What the notifier needs of a push service. Every call has a deadline, and raises RequestError when it fails."""
 
 from collections.abc import Callable, Iterator, Mapping
 from enum import IntEnum
@@ -23,6 +23,7 @@ class Push(NamedTuple):
     token: str = ""  # comes back when its button is pressed; empty for no button
     button: str = ""
     rings_for_s: float = 0.0  # for a service that repeats by itself; 0 to sound once
+    follows_loud: bool = False  # it says what became of a loud message, which has been withdrawn
 
 
 class Answer(NamedTuple):
@@ -41,7 +42,7 @@ class Target:
     can_be_checked = True
 
     def send(self, push: Push) -> str:
-        """Returns what `answers` needs to learn of an answer to it; empty if none can come."""
+        """Returns only on the service's own receipt, with what `answers` needs; empty if no answer can come."""
         raise NotImplementedError
 
     def withdraw(self, handle: str) -> None:
@@ -49,6 +50,10 @@ class Target:
 
     def check(self) -> None:
         """Try the service and the credentials, without a message."""
+
+    def prove(self) -> None:
+        """After a failure: `check`, and also that no limit on messages has been reached. No phone may notice it."""
+        self.check()
 
     def answers(self, awaited: Callable[[], Mapping[str, str]]) -> Iterator[Answer | None]:
         """Listen for a while. `awaited` gives what `send` returned, by token. None means that listening works."""

@@ -7,9 +7,10 @@ follows. So a snooze works away from home, the gateway opens no port, and the me
 import json
 import re
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing
 from typing import Any
 
-from glycast.integrations.common.http_client import MAX_RECEIPT_BYTES, RequestError, fetch, open_reply
+from glycast.integrations.common.http_client import RequestError, fetch, not_from, stream_lines
 from glycast.integrations.common.web_address import secret_address, split_address
 from glycast.integrations.notify.targets.interface import Answer, Loudness, Push, Target
 from glycast.settings import SettingsSection
@@ -19,7 +20,11 @@ REPLY_SUFFIX = "-reply"
 _EXAMPLE = "https://ntfy.sh/a-long-random-topic"
 _LONGEST_TOPIC = 64
 _PRIORITIES = {Loudness.QUIET: 2, Loudness.NORMAL: 3, Loudness.LOUD: 5}
+_BAD_DELAY = (40002, 40004)  # ntfy's codes for a delay that it cannot keep, and for one that it cannot read
 _SILENCE_S = 100.0  # the server sends a sign of life every 45 seconds
+# With "Keep alerting", Android's app sounds until the message is swiped away or the topic is opened. Removing the
+# message in any other way leaves the sound on, with nothing to swipe. A tap on any message opens the topic.
+_STOP_THE_SOUND = "Still ringing? Tap this message."
 
 
 class NtfyTarget(Target):
@@ -43,50 +48,71 @@ class NtfyTarget(Target):
             "topic": self._topic,
             "sequence_id": push.handle,
             "title": push.title,
-            "message": push.text,
+            "message": f"{push.text}\n{_STOP_THE_SOUND}" if push.follows_loud else push.text,
             "priority": _PRIORITIES[push.loudness],
         }
         if push.token:
-            press = {"url": self._reply_url, "method": "POST", "body": push.token, "clear": True}
+            is_loud = push.loudness == Loudness.LOUD  # then the button leaves it there, to be swiped away
+            press = {"url": self._reply_url, "method": "POST", "body": push.token, "clear": not is_loud}
             message["actions"] = [{"action": "http", "label": push.button, **press}]
-        self._ask("POST", f"{self._server}/", json.dumps(message).encode())
+        self._publish("POST", f"{self._server}/", json.dumps(message).encode())
         return push.token
 
     def withdraw(self, handle: str) -> None:
-        self._ask("PUT", f"{self.address}/{handle}/clear", b"")
+        self._publish("PUT", f"{self.address}/{handle}/clear", b"")
 
     def check(self) -> None:
+        """ntfy has no call that asks for the right to send, but it tests that right before it reads a message.
+
+        So this sends one with a delay that cannot be read. A complaint about that means that all else is in order.
+        """
+        unreadable = {"topic": self._topic, "priority": 1, "delay": "never"}
         try:
-            self._ask("GET", f"{self.address}/auth")
+            self._publish("POST", f"{self._server}/", json.dumps(unreadable).encode())
         except RequestError as error:
-            # This asks for the right to read, which a sender need not have; and a proxy may let only messages by.
-            if error.status not in (403, 404, 405, 501):
+            if json_object(error.body).get("code") not in _BAD_DELAY:
+                raise
+
+    def prove(self) -> None:
+        """A message to the reply topic counts against the same limits as an alert, and no phone follows that topic."""
+        self.check()
+        try:
+            self._publish("POST", self._reply_url, b"glycast is trying the server", {"Cache": "no", "Firebase": "no"})
+        except RequestError as error:
+            if error.may_pass:  # else only the reply topic is closed, which keeps no alert from ringing
                 raise
 
     def answers(self, awaited: Callable[[], Mapping[str, str]]) -> Iterator[Answer | None]:
         """With the server's cache, so that a press is not lost while the gateway restarts."""
         opened_s = 0
         try:
-            with open_reply("GET", f"{self._reply_url}/json?since=all", None, self._headers, _SILENCE_S) as stream:
-                while awaited() and (line := stream.readline(MAX_RECEIPT_BYTES)):
-                    event = json_object(line)
-                    time_s = event["time"] if isinstance(event.get("time"), int) else opened_s
-                    if event.get("event") == "message":
-                        # Both times are the server's, so that the gateway's clock does not matter.
-                        yield Answer(str(event.get("message")), max(opened_s - time_s, 0))
-                    else:
-                        opened_s = opened_s or time_s
-                        yield None
+            with closing(stream_lines(f"{self._reply_url}/json?since=all", self._headers, _SILENCE_S)) as lines:
+                while awaited():
+                    if not (line := next(lines, b"")) and opened_s:
+                        return
+                    event = _event(line)
+                    opened_s = opened_s or event["time"]
+                    # Both times are the server's, so that the gateway's clock does not matter.
+                    age_s = max(opened_s - event["time"], 0)
+                    yield Answer(str(event.get("message")), age_s) if event["event"] == "message" else None
         except RequestError as error:
             if error.status in (401, 403):
                 raise RequestError(f"let the gateway read, and everyone write, TOPIC{REPLY_SUFFIX}", 403) from None
             raise
 
-    def _ask(self, method: str, url: str, body: bytes | None = None) -> None:
+    def _publish(self, method: str, url: str, body: bytes, headers: Mapping[str, str] | None = None) -> None:
         try:
-            fetch(method, url, body, self._headers)
+            _event(fetch(method, url, body, {**self._headers, **(headers or {})}))
         except RequestError as error:
             if error.status in (401, 403):
                 cure = "refused the token; check it" if self._headers else "wants a token; set token_file"
                 raise RequestError(f"the server {cure} (HTTP {error.status})", error.status) from None
             raise
+
+
+def _event(reply: bytes) -> dict[str, Any]:
+    """The receipt for whatever is published, and each line of a stream, is one of ntfy's events."""
+    event = json_object(reply)
+    if not (event.keys() >= {"id", "event", "topic"} and isinstance(event.get("time"), int)):
+        raise not_from("ntfy")
+    return event

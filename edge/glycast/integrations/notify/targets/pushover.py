@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from glycast.integrations.common.http_client import RequestError, fetch
+from glycast.integrations.common.http_client import RequestError, fetch, not_from
 from glycast.integrations.common.web_address import split_address
 from glycast.integrations.notify.targets.interface import Answer, Loudness, Push, Target
 from glycast.settings import SettingsSection
@@ -54,6 +54,11 @@ class PushoverTarget(Target):
     def check(self) -> None:
         self._ask("POST", "users/validate.json", self._recipient)
 
+    def prove(self) -> None:
+        self.check()
+        if self._ask("GET", "apps/limits.json", {}).get("remaining") == 0:
+            raise RequestError("this month's messages are used up", 429)
+
     def answers(self, awaited: Callable[[], Mapping[str, str]]) -> Iterator[Answer | None]:
         receipts = awaited()
         self._expired &= set(receipts.values())
@@ -80,7 +85,7 @@ class PushoverTarget(Target):
                 raise RequestError(f"the service {cure}", error.status) from None
             raise
         if reply.get("status") != 1:
-            raise RequestError("the reply is not Pushover's; check the network")
+            raise not_from("Pushover")
         return reply
 
 
