@@ -1,4 +1,4 @@
-"""Chooses the untreated curve's defaults, its first minutes, its band and its share in tonight's risk.
+"""Chooses the untreated curve's defaults, its first minutes and its share in tonight's risk.
 
 python benchmarks/untreated_priors.py DIARIES/cgm
 
@@ -17,7 +17,6 @@ from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecast import LOW_MG_DL, POINTS, STEP_MIN
 from glycast.model.forecaster import Forecaster
 from glycast.model.outlook import night
-from glycast.model.untreated.curve import LEAST_SPREAD_MG_DL
 from glycast.model.untreated.habits import INSULIN_RULE_MG_DL
 from glycast.model.untreated.parameters import Body
 from glycast.therapy import Therapy
@@ -33,7 +32,7 @@ NIGHT_CHOICES = ((0.0, 1), *((share, power) for share in (0.4, 0.6, 0.8) for pow
 
 
 def replay(events, split_s, fit):
-    """Rows of (body, spread, mean, readings until the next bolus, meal or exercise); and of each evening's risks."""
+    """Rows of (body, mean, readings until the next bolus, meal or exercise); and of each evening's risks."""
     forecaster, readings = (
         Forecaster(with_body(load_bundle(population_path()), fit), UTC),
         tabulate(events, UTC).readings(),
@@ -50,7 +49,7 @@ def replay(events, split_s, fit):
             run = forecaster.untreated.run(forecaster.layout.open(state).body, now_s / 60, 0.0)
             later = reading_near(readings, now_s / 60 + AHEAD_MIN)
             later[now_s + 60 * AHEAD_MIN > acts_s[np.searchsorted(acts_s, now_s, "right")]] = np.nan
-            curves.append((run.mean, run.spread, forecast.mean, later))
+            curves.append((run.mean, forecast.mean, later))
         if now_s % 86400 >= 20 * 3600:
             risks = []
             for share, power in NIGHT_CHOICES:
@@ -81,13 +80,12 @@ def main():
     by_rule = [fit.body["insulin_mg_dl_per_u"] * fit.prior.daily_units / INSULIN_RULE_MG_DL for fit in fits]
     print("a unit's effect over the 1700 rule:", np.percentile(by_rule, (25, 50, 75)).round(2))
 
-    body, spread, usual, later = np.array(curves).transpose(1, 2, 0)
-    print("\nminutes ahead, the best share for `mean`, and the spreads that hold 90% of readings")
+    body, usual, later = np.array(curves).transpose(1, 2, 0)
+    print("\nminutes ahead, and the best share for `mean`")
     for k in (minutes // STEP_MIN for minutes in SHOWN_MIN):
         known = np.isfinite(later[k])
         miss, apart = (later[k] - body[k])[known], (usual[k] - body[k])[known]
-        spreads = np.percentile(np.abs(miss) / np.hypot(spread[k][known], LEAST_SPREAD_MG_DL), 90)
-        print(f"{AHEAD_MIN[k]:5}{miss @ apart / (apart @ apart):8.2f}{spreads:8.2f}")
+        print(f"{AHEAD_MIN[k]:5}{miss @ apart / (apart @ apart):8.2f}")
 
     *risks, went_low = np.array(evenings).T
     print(f"\nshare and power in tonight's risk, and the Brier score from 20:00 on ({len(went_low)} moments)")

@@ -69,6 +69,11 @@ class Forecast:
     untreated: Floats = field(default_factory=lambda: np.empty(0))
     untreated_lower: Floats = field(default_factory=lambda: np.empty(0))
     untreated_upper: Floats = field(default_factory=lambda: np.empty(0))
+    untreated_why: dict[str, float] = field(default_factory=dict)  # as `why`, for the change of `untreated`
+    # Someone who logs no meals is taken to eat with each bolus, and `untreated` includes that meal. While it acts,
+    # these are the grams that are left of it, and the curve if it is not eaten. Otherwise they are 0 and empty.
+    assumed_carbs_g: float = 0.0
+    without_meal: Floats = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         if not self.untreated.size:

@@ -15,14 +15,12 @@ from glycast.model import kernels, loading, self_check
 from glycast.model.bundle import Bundle, damaged
 from glycast.model.experts.ensemble import Ensemble, ExpertForecasts
 from glycast.model.experts.expert import NOTHING_PLANNED, CorrectedRnn, StepContext
-from glycast.model.features import on_board
 from glycast.model.forecast import (
     LOW_MG_DL,
     LOW_THRESHOLDS_MG_DL,
     POINTS,
     RANGE_MG_DL,
     STEP_MIN,
-    WHY_MIN,
     Expectation,
     Floats,
     Forecast,
@@ -33,7 +31,8 @@ from glycast.model.mixing import mixer, pending
 from glycast.model.mixing.bands import LOWER, MEAN, P_LOW, UPPER
 from glycast.model.outlook.day_ahead import Outlook, OutlookModel
 from glycast.model.state import History, State
-from glycast.model.untreated.curve import CAUSES, UntreatedModel, drawn_toward, with_band
+from glycast.model.untreated import drawing, projection
+from glycast.model.untreated.curve import UntreatedModel
 from glycast.model.untreated.parameters import body_from
 from glycast.therapy import Therapy
 from glycast.zones import find_zone
@@ -182,9 +181,7 @@ class Forecaster:
         run, without = self.untreated.run_with_and_without(ahead.body, step.time_min, step.utc_offset_min, asked)
         change = run.mean - without.mean
         baseline = self.untreated.run(ahead.body, step.time_min, step.utc_offset_min)
-        untreated = with_band(
-            drawn_toward(baseline, plain.mean) + change, baseline.spread + run.spread - without.spread
-        )
+        rows = drawing.drawn_toward(baseline, plain.mean) + (run.rows - without.rows)
         mean = (plain.mean + change).clip(*RANGE_MG_DL)
         lower, upper = plain.lower * mean / plain.mean, plain.upper * mean / plain.mean
         return replace(
@@ -195,9 +192,8 @@ class Forecaster:
             p_low=probability_below(LOW_MG_DL, mean, lower, upper),
             why={},
             low_logits=None,
-            untreated=untreated[0],
-            untreated_lower=untreated[1],
-            untreated_upper=untreated[2],
+            untreated_why={},
+            **drawing.curves(rows, baseline.facts),
         )
 
     def physiology_run(
@@ -238,9 +234,8 @@ class Forecaster:
         )
         weights, sound = shares.tolist(), forecasts.sound.tolist()
         run = self.untreated.run(parts.body, step.time_min, step.utc_offset_min)
-        untreated, untreated_lower, untreated_upper = with_band(drawn_toward(run, mean), run.spread)
-        why = dict(zip(CAUSES, run.effects.tolist(), strict=True))
-        why["other"] = float(mean[WHY_MIN // STEP_MIN] - mean[0]) - sum(why.values())
+        rows = drawing.drawn_toward(run, mean)
+        curves = drawing.curves(rows, run.facts)
         return Forecast(
             time_s=time_s,
             mean=mean,
@@ -248,16 +243,15 @@ class Forecaster:
             upper=upper,
             p_low=p_low,
             reading=reading,
-            why=why,
+            why=drawing.causes(run.facts, mean),
             weights={names[i]: weights[i] for i in self._weighted},
             mode=f"mode-{mode}" if mode else "nominal",
             dropped=() if all(sound) else tuple(name for i, name in enumerate(names) if not sound[i]),
-            insulin_on_board_u=run.insulin_on_board_u,
-            carbs_on_board_g=on_board.carbs_g(board),
+            insulin_on_board_u=run.facts.item(projection.BOLUS_U),
+            carbs_on_board_g=run.facts.item(projection.CARBS_G),
             low_logits=None if logits is None else logits.reshape(len(LOW_THRESHOLDS_MG_DL), -1),
             daily_bolus_u=float(board["usual_bolus_u"]),
             daily_carbs_g=float(board["usual_carbs_g"]),
-            untreated=untreated,
-            untreated_lower=untreated_lower,
-            untreated_upper=untreated_upper,
+            untreated_why=drawing.untreated_causes(rows, run.facts, curves["untreated"]),
+            **curves,
         )

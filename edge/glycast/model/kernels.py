@@ -6,17 +6,16 @@ their shape, Records, and NamedTuples of those. It returns one number or nothing
 
 from glycast.model.compiler.ahead_of_time import KernelLibrary
 from glycast.model.experts import curves, network, row_program, trees
-from glycast.model.features import daily_profile, history, on_board, table
+from glycast.model.features import daily_profile, history, table
 from glycast.model.mixing import averaging, mixer, pending
 from glycast.model.physiology import rnn_kalman
-from glycast.model.untreated import curve, projection, tracking
+from glycast.model.untreated import curve, drawing, projection, tracking
 
 KERNELS = (
     history.advance,
     history.add_input,
     history.add_reading,
     table.describe,
-    on_board.carbs_g,
     daily_profile.level_mg_dl,
     daily_profile.write_curve,
     rnn_kalman.advance,
@@ -40,8 +39,8 @@ KERNELS = (
     tracking.add_input,
     tracking.add_reading,
     curve.project_copy,
-    curve.write_blend,
-    curve.write_band,
+    drawing.blend,
+    drawing.write_band,
     projection.run_from_rest,
 )
 LIBRARY = KernelLibrary(KERNELS, "glycast.model.build_kernels")

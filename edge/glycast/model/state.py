@@ -185,6 +185,17 @@ ORDER = 10
 # One Kalman filter runs for each hypothesis about unlogged food.
 FASTING, EATING = 0, 1
 HYPOTHESES = 2
+# Two more run on from the newest reading as if nothing had been logged, one for each side of the band.
+BELOW, ABOVE = 2, 3
+FILTERS = 4
+
+# Of the food in STOMACH, GUT and SLOW_GUT, the parts that have a name: the meal that is assumed with a dose for someone
+# who logs none, and the start of a meal that was logged only after it began.
+ASSUMED, LOGGED_LATE = 0, 1
+
+# Other courses that glucose may have taken since the newest reading. "Insulin" includes exercise here.
+LESS_FOOD, MORE_INSULIN, MORE_FOOD, LESS_INSULIN, NO_ASSUMED_MEAL = range(5)
+COURSES = 5
 
 BOLUS_U, BASAL_U, CARBS_G = range(3)  # the daily amounts that are followed
 
@@ -197,6 +208,7 @@ class BodyState(Record):
     depots: Annotated[Floats, DEPOTS, 2]  # units, grams or minutes
     acting_u: float
     arriving_g: float
+    exercise_left_min: Annotated[Floats, 2]  # of the regular and the intense exercise that is under way
     pump_since_min: float  # when the first rate came; 0 for someone with no pump
     pump_set_min: float  # when the newest one did
     pump_u_per_h: float
@@ -228,8 +240,11 @@ class BodyState(Record):
     trend_mg_dl_per_min: float  # of the last few sensor readings
     # The filters
     probability: Annotated[Floats, HYPOTHESES]
-    estimate: Annotated[Floats, HYPOTHESES, ORDER]
-    covariance: Annotated[Floats, HYPOTHESES, ORDER, ORDER]
+    estimate: Annotated[Floats, FILTERS, ORDER]
+    covariance: Annotated[Floats, FILTERS, ORDER, ORDER]
+    named_food_mg_dl: Annotated[Floats, 2, 3]  # ASSUMED and LOGGED_LATE, each in the three compartments
+    courses_mg_dl: Annotated[Floats, COURSES]  # how far each is above the estimate of glucose
+    held_back_mg_dl: float  # food that the course LESS_FOOD has yet to absorb
     scratch: Annotated[Floats, ORDER]
 
 

@@ -16,7 +16,7 @@ def trials_where_right_is(view, noise=0.1, short_error=0.0):
         mean = np.interp(5 * np.arange(POINTS), AHEAD_MIN, views[view]) + short_error
         short = Forecast(0.0, mean, 0.8 * mean, 1.2 * mean, np.zeros(POINTS))
         truth = views[view] * np.exp(random.normal(0, noise, len(AHEAD_MIN)))
-        trials.append(OutlookTrial(OutlookInputs(short, views, 150.0, 35.0, 0.0), truth))
+        trials.append(OutlookTrial(OutlookInputs(short, views, 150.0, 35.0, 0.0, 150.0), truth))
     return trials
 
 

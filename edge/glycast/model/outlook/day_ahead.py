@@ -97,13 +97,15 @@ class OutlookModel:
                 views[_RNN] = run
         short = forecaster.forecast(state, time_s)
         spread_mg_dl, read_s = float(readings["spread_mg_dl"]), 60 * float(readings["time_min"])
-        return OutlookInputs(short, views.clip(*RANGE_MG_DL), level, spread_mg_dl, read_s)
+        return OutlookInputs(short, views.clip(*RANGE_MG_DL), level, spread_mg_dl, read_s, float(readings["mg_dl"]))
 
     def outlook(self, forecaster: ShortForecaster, state: Floats, time_s: float) -> Outlook:
         inputs = self.gather(forecaster, state, time_s)
         mean, lower, upper = compose(self.mix, inputs)
         p_low = probability_below(LOW_MG_DL, mean, lower, upper)
         start_s, end_s = night.coming_night(time_s, forecaster.zone)
-        risk = night.night_risk(self._night, night.during(p_low, time_s, start_s, end_s), start_s - inputs.read_s)
+        unseen_s = start_s - inputs.read_s
+        at_night = night.with_reading(night.during(p_low, time_s, start_s, end_s), inputs.read_mg_dl, unseen_s)
+        risk = night.night_risk(self._night, at_night, unseen_s)
         risk = max(risk, night.untreated_risk(inputs.short, start_s, end_s))
         return Outlook(time_s, OUTLOOK_STEP_MIN, mean, lower, upper, p_low, risk, start_s, end_s)

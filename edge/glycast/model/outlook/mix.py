@@ -34,6 +34,7 @@ class OutlookInputs(NamedTuple):
     level_mg_dl: float
     spread_mg_dl: float  # the mean distance of recent days' readings from the profile
     read_s: float  # the newest reading's time
+    read_mg_dl: float
 
 
 def band_features(inputs: OutlookInputs, usual: Floats) -> Floats:

@@ -32,6 +32,12 @@ def during(p_low: Floats, time_s: float, start_s: float, end_s: float) -> Floats
     return p_low[min(first, len(AHEAD_MIN) - 1) : last + 1]
 
 
+def with_reading(p_low: Floats, read_mg_dl: float, unseen_s: float) -> Floats:
+    """A low that was measured within a step of the night's first point is a fact, and no longer a chance."""
+    is_low = read_mg_dl < LOW_MG_DL and unseen_s <= 60 * OUTLOOK_STEP_MIN
+    return np.concatenate([[1.0], p_low[1:]]) if is_low else p_low
+
+
 def night_features(p_low: Floats, unseen_s: float) -> Floats:
     """The likeliest moment and the expected hours low. Each counts differently when the newest reading is only
     `unseen_s` before the night, since the forecast then knows of the evening's food and insulin."""

@@ -109,8 +109,10 @@ def absorb(
     units += (1.0 - body.injected_share) * max(excess_u - usual_u, 0.0)
     for depot in (MEDIUM, SLOW):
         grams += _drain(body, state, depot, step_min)
+    _work_out(body, state, 0.5 * step_min)
     for depot in range(EXERCISE, PUMP_RATE):
         exercise_min += _drain(body, state, depot, step_min)
+    _work_out(body, state, 0.5 * step_min)
 
     acted_u = leaving_share(step_min, body.action_min) * (state.acting_u + 0.5 * units)
     arrived_g = leaving_share(step_min, body.meal_delay_min) * (state.arriving_g + 0.5 * grams)
@@ -137,6 +139,23 @@ def deposit(body: Body, state: BodyState, channel: int, amount: float) -> None:
         state.depots[AFTER_EXERCISE, 0] += AFTER_EXERCISE_SHARE * amount
     else:
         state.depots[channel, 0] += amount * (INHALED_POTENCY if channel == INHALED else 1.0)
+
+
+@compiled
+def take(body: Body, state: BodyState, channel: int, amount: float) -> None:
+    """A dose or a meal is in the body at once. Exercise begins now, or after any of its kind that is under way."""
+    if channel in (EXERCISE, INTENSE_EXERCISE):
+        state.exercise_left_min[0 if channel == EXERCISE else 1] += amount
+    else:
+        deposit(body, state, channel, amount)
+
+
+@compiled
+def _work_out(body: Body, state: BodyState, span_min: float) -> None:
+    for effort in range(2):
+        done_min = min(state.exercise_left_min[effort], span_min)
+        state.exercise_left_min[effort] -= done_min
+        deposit(body, state, INTENSE_EXERCISE if effort else EXERCISE, done_min)
 
 
 @compiled
@@ -205,3 +224,11 @@ def unabsorbed_bolus_u(state: BodyState) -> float:
     for depot in range(NPH):
         units += state.depots[depot, 0] + state.depots[depot, 1]
     return units
+
+
+@compiled
+def unabsorbed_carbs_g(state: BodyState) -> float:
+    grams = state.arriving_g
+    for depot in range(FAST, EXERCISE):
+        grams += state.depots[depot, 0] + state.depots[depot, 1]
+    return grams

@@ -30,6 +30,7 @@ from glycast.model.state import (
 from glycast.model.untreated.absorption import BASAL_SHARE, leaving_share
 from glycast.model.untreated.parameters import Body
 from glycast.model.untreated.rnn import REFERENCE_MG_DL, next_glucose
+from glycast.model.untreated.unlogged_food import digest, passage
 
 LEVEL_MIN, SENSITIVITY_MIN = 2 * DAY_MIN, 7 * DAY_MIN
 TAIL_DEGREES = 5.0  # of the Student t by which a reading is scored
@@ -39,7 +40,6 @@ _FIRST_SPREAD_MG_DL, _FIRST_FOOD_MG_DL = 60.0, 20.0
 # A change of sensitivity also changes what basal insulin does, but people soon adjust that dose for most of it.
 _UNADJUSTED_SHARE = 0.3
 _QUIETEST_MG_DL, _STEERED_SPREAD_MG_DL = 80.0, 45.0
-_SLOW_GUT_STAGES = 1.5  # one stage stands for most of a slow meal's two
 _LEAST_PROBABILITY = 1e-9
 
 
@@ -113,29 +113,22 @@ def predict(
 ) -> None:
     """Move one filter on by a step in which these logged amounts act."""
     x, covariance = state.estimate[which], state.covariance[which]
-    emptied = leaving_share(step_min, body.gut_min)
     surge_kept = 1.0 - leaving_share(step_min, body.surge_min)
     drift_kept = 1.0 - leaving_share(step_min, body.drift_min)
     level_kept, sensitivity_kept = 1.0 - step_min / LEVEL_MIN, 1.0 - step_min / SENSITIVITY_MIN
     sensor_kept = 1.0 - leaving_share(step_min, body.sensor_min)
     # What each part of the state adds to glucose in this step.
-    by_gut, by_slow_gut = emptied, leaving_share(step_min, _SLOW_GUT_STAGES * body.slow_min)
-    to_gut, to_slow_gut = (1.0 - body.slow_share) * emptied, body.slow_share * emptied
-    by_stomach = 0.5 * to_gut * by_gut
+    by_stomach, by_gut, by_slow_gut, stomach_to_gut, to_slow_gut = passage(body, step_min)
     by_surge, by_drift = 0.5 * step_min * (1.0 + surge_kept), 0.5 * step_min * (1.0 + drift_kept)
 
     basal_mg_dl = _UNADJUSTED_SHARE * BASAL_SHARE * state.daily_units * state.insulin_mg_dl_per_u * step_min / DAY_MIN
     all_insulin_mg_dl = factor(x[SENSITIVITY]) * (insulin_mg_dl + basal_mg_dl)
     food_mg_dl *= factor(x[CARB_SENSITIVITY])
-    raising = food_mg_dl + rise_mg_dl + by_stomach * x[STOMACH] + by_gut * x[GUT] + by_slow_gut * x[SLOW_GUT]
+    raising = food_mg_dl + rise_mg_dl + digest(body, x[STOMACH : SLOW_GUT + 1], step_min)
     raising += by_surge * x[SURGE] + by_drift * x[DRIFT] + step_min * x[LEVEL]
     lowering = all_insulin_mg_dl - basal_mg_dl + exercise_mg_dl
     x[GLUCOSE], by_glucose, by_lowering = next_glucose(body, x[GLUCOSE], lowering, raising, step_min)
     by_sensitivity = by_lowering * all_insulin_mg_dl
-    stomach_to_gut = to_gut - by_stomach
-    x[GUT] = (1.0 - emptied) * x[GUT] + stomach_to_gut * x[STOMACH]
-    x[SLOW_GUT] = (1.0 - by_slow_gut) * x[SLOW_GUT] + to_slow_gut * x[STOMACH]
-    x[STOMACH] *= 1.0 - emptied
     x[SURGE] *= surge_kept
     x[DRIFT] *= drift_kept
     x[LEVEL] *= level_kept
@@ -158,9 +151,9 @@ def predict(
                 + step_min * v[LEVEL, k]
                 + by_sensitivity * v[SENSITIVITY, k]
             )
-            v[GUT, k] = (1.0 - emptied) * v[GUT, k] + stomach_to_gut * v[STOMACH, k]
+            v[GUT, k] = (1.0 - by_gut) * v[GUT, k] + stomach_to_gut * v[STOMACH, k]
             v[SLOW_GUT, k] = (1.0 - by_slow_gut) * v[SLOW_GUT, k] + to_slow_gut * v[STOMACH, k]
-            v[STOMACH, k] *= 1.0 - emptied
+            v[STOMACH, k] *= 1.0 - by_gut
             v[SURGE, k] *= surge_kept
             v[DRIFT, k] *= drift_kept
             v[LEVEL, k] *= level_kept

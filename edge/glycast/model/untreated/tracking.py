@@ -11,15 +11,12 @@ from glycast.model.state import (
     EXERCISE,
     FAST,
     GLUCOSE,
-    GUT,
     HYPOTHESES,
     NPH,
     PUMP_RATE,
-    SLOW_GUT,
-    STOMACH,
     BodyState,
 )
-from glycast.model.untreated import absorption, filters, habits
+from glycast.model.untreated import absorption, courses, filters, habits, unlogged_food
 from glycast.model.untreated.absorption import NOTHING, leaving_share
 from glycast.model.untreated.parameters import HOURS, Body
 from glycast.model.untreated.rnn import by_hour
@@ -29,7 +26,6 @@ _LONGEST_RUN_MIN = 7 * DAY_MIN  # nothing logged acts for longer, so a longer ga
 # and to a forecast. The slowest sensors read every quarter of an hour.
 TO_READING_MIN, TO_INPUT_MIN, TO_FORECAST_MIN = 16.0, 4.0, 0.0
 _TREATED_WIDTH_MG_DL, _TREATED_AHEAD_MIN, _TREND_MIN = 9.0, 20.0, 8.0
-_DOSE_TO_MEAL_MIN = 25.0
 _MOST_USUAL_DOSES = 2.0  # no meal is expected to match more of a bolus than this
 _SURVIVED_MG_DL = (20.0, 700.0)
 
@@ -39,13 +35,7 @@ def begin(body: Body, state: BodyState, time_min: float) -> None:
     state.time_min, state.period_end_min = time_min, time_min + habits.PERIOD_MIN
     habits.settle_effects(body, state)
     filters.begin(body, state)
-
-
-@compiled
-def add_food(state: BodyState, mg_dl: float, spread_mg_dl: float) -> None:
-    for which in range(HYPOTHESES):
-        state.estimate[which, STOMACH] += mg_dl
-        state.covariance[which, STOMACH, STOMACH] += spread_mg_dl**2
+    courses.restart(state)
 
 
 @compiled
@@ -56,20 +46,13 @@ def _expect_food(body: Body, state: BodyState, step_min: float, local_min: float
     very fall that must be warned of.
     """
     per_min = body.meals_per_day * by_hour(body.meal_hours, local_min) / 60.0
-    answered_mg_dl = leaving_share(step_min, _DOSE_TO_MEAL_MIN) * state.unmatched_mg_dl
-    state.unmatched_mg_dl = state.unmatched_mg_dl - answered_mg_dl if abs(answered_mg_dl) > 1e-9 else 0.0
-    answered_mg_dl = max(answered_mg_dl, 0.0)
+    courses.allow_for_meals(body, state, per_min * step_min)
+    answered_mg_dl = unlogged_food.answer_doses(body, state, step_min)
     if state.time_min - state.sensed_min < sensing_min:
         heading_mg_dl = state.sensed_mg_dl + _TREATED_AHEAD_MIN * min(state.trend_mg_dl_per_min, 0.0)
         lowness = 1.0 / (1.0 + math.exp((heading_mg_dl - body.treated_mg_dl) / _TREATED_WIDTH_MG_DL))
         per_min += lowness * body.low_meals_per_h / 60.0
         per_min += state.logging_share * body.dose_meal_share * answered_mg_dl / (body.meal_mg_dl * step_min)
-    if state.logging_share < 1.0:
-        assumed_mg_dl = (1.0 - state.logging_share) * body.assumed_meal_share * answered_mg_dl
-        # Over all steps, these variances add up to that of a logged meal of the same size.
-        add_food(
-            state, assumed_mg_dl, body.counting_spread * assumed_mg_dl * math.sqrt(2 * _DOSE_TO_MEAL_MIN / step_min)
-        )
     meals = per_min * step_min
     ending_chance = leaving_share(step_min, body.meal_min)
     filters.mix(state, meals / (1.0 + meals), ending_chance, body.meal_mg_dl, body.meal_spread * body.meal_mg_dl)
@@ -98,9 +81,16 @@ def advance(body: Body, state: BodyState, time_min: float, utc_offset_min: float
         # Between fingersticks people answer highs and lows that no reading shows, at the hours when they also eat.
         has_sensor = state.time_min - state.sensed_min < DAY_MIN
         steered = 0.0 if has_sensor else body.steering_per_min * HOURS * by_hour(body.meal_hours, local_min) * step_min
-        for which in range(HYPOTHESES):
-            if steered:
+        if steered:
+            courses.steer(state, steered / (1.0 + steered))
+            for which in range(HYPOTHESES):
                 filters.steer(state, which, steered / (1.0 + steered))
+        if sensing_min == TO_READING_MIN:  # the reading will restart the courses, so fitting need not pay for them
+            for name in range(2):
+                unlogged_food.digest(body, state.named_food_mg_dl[name], step_min)
+        else:
+            courses.step(body, state, step_min, insulin, food, exercise, rise)
+        for which in range(HYPOTHESES):
             filters.predict(body, state, which, step_min, insulin, food, exercise, rise)
             state.estimate[which, GLUCOSE] = min(
                 max(state.estimate[which, GLUCOSE], _SURVIVED_MG_DL[0]), _SURVIVED_MG_DL[1]
@@ -133,19 +123,9 @@ def add_input(body: Body, state: BodyState, channel: int, amount: float, lasts_m
         state.this_period[CARBS_G] += amount
         meal_mg_dl = amount * state.carbs_mg_dl_per_g
         state.unmatched_mg_dl -= meal_mg_dl
-        add_food(state, 0.0, body.counting_spread * meal_mg_dl)
-        # A meal logged after it began is partly in the gut already, as unlogged food. It must not count twice.
-        amount -= body.late_log_share * min(max(_unlogged_mg_dl(state), 0.0), meal_mg_dl) / state.carbs_mg_dl_per_g
-    absorption.deposit(body, state, channel, amount)
-
-
-@compiled
-def _unlogged_mg_dl(state: BodyState) -> float:
-    total = 0.0
-    for which in range(HYPOTHESES):
-        x = state.estimate[which]
-        total += state.probability[which] * (x[STOMACH] + x[GUT] + x[SLOW_GUT])
-    return total
+        unlogged_food.add_food(state, 0.0, body.counting_spread * meal_mg_dl)
+        amount -= unlogged_food.claim(body, state, meal_mg_dl) / state.carbs_mg_dl_per_g
+    absorption.take(body, state, channel, amount)
 
 
 @compiled
@@ -155,4 +135,7 @@ def add_reading(body: Body, state: BodyState, mg_dl: float, is_sensor: bool) -> 
         gap_min, rise_mg_dl = state.time_min - state.sensed_min, mg_dl - state.sensed_mg_dl
         state.trend_mg_dl_per_min = (_TREND_MIN * state.trend_mg_dl_per_min + rise_mg_dl) / (_TREND_MIN + gap_min)
         state.sensed_min, state.sensed_mg_dl = state.time_min, mg_dl
-    return filters.update(body, state, mg_dl, is_sensor)
+    density = filters.update(body, state, mg_dl, is_sensor)
+    unlogged_food.doubt_assumed_meal(state)
+    courses.restart(state)
+    return density

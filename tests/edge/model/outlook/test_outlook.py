@@ -91,6 +91,17 @@ def test_the_night_is_riskier_from_a_low_bedtime_and_after_a_late_dose(untrained
     assert risk(60) > 0.9
 
 
+@pytest.mark.parametrize(("kind", "mg_dl"), [("fingerstick", 52), ("fingerstick", 69), ("cgm", 69)])
+def test_a_low_that_was_just_measured_makes_the_night_certain_and_an_earlier_one_does_not(untrained, kind, mg_dl):
+    def risk(hour, later_s, *more):
+        events = [Event(berlin(3, hour - 1), kind, 190), Event(berlin(3, hour, 5), kind, mg_dl), *more]
+        return outlook_after(untrained, events, later_s).night_low
+
+    assert risk(23, 0) == risk(23, 600) == 1
+    assert risk(17, 0) < 0.6
+    assert risk(23, 0, Event(berlin(4, 1), kind, 180)) < 0.3
+
+
 def test_the_rnn_expects_the_usual_meal():
     events, random = [], np.random.default_rng(0)
     for day in range(1, 21):
