@@ -11,7 +11,7 @@ from glycast.events import INPUT_KINDS, PRIMING, Event, event_key, event_order
 from glycast.model.forecast import Floats
 from glycast.times import DAY_S
 
-CHECKPOINT_FORM = 2  # part of each fingerprint: raise it when `screen` or `experience` changes its meaning
+CHECKPOINT_FORM = 3  # part of each fingerprint: raise it when anything in a checkpoint changes its meaning
 RECENT_CHECKPOINTS = 8
 WEEKLY_CHECKPOINTS = 6
 _time_of = attrgetter("time_s")
