@@ -23,7 +23,7 @@ from glycast.core.alerts.situation import Situation
 from glycast.core.alerts.tracker import AlertTracker
 from glycast.core.drive import record
 from glycast.core.experience import Experience
-from glycast.core.screening import SensorQuality, screen_reading
+from glycast.core.evidence.screening import SensorQuality, screen_reading
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecaster import Forecaster
 from glycast.settings import PersonSettings

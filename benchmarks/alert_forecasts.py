@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from glycast.core.screening import SensorQuality, screen_reading
+from glycast.core.evidence.screening import SensorQuality, screen_reading
 from glycast.model.forecast import Forecast
 
 POINTS_KEPT = 25  # two hours

@@ -5,6 +5,7 @@ from glycast.events import MG_DL_PER_MMOL_L
 
 MG_DL = "mg/dL"
 MMOL_L = "mmol/L"
+LOW_MG_DL = 70.0  # where a low begins, by international consensus. Alerts go by the person's own limit
 _SPELLINGS = {"mg/dl": MG_DL, "mgdl": MG_DL, "mmol/l": MMOL_L, "mmol": MMOL_L}
 
 

@@ -3,11 +3,10 @@
 import json
 from pathlib import Path
 
-from glycast.core.alerts.tracker import AlertTracker
-from glycast.core.arrivals import ArrivalLog
+from glycast.core.alerts.engine import AlertEngine
+from glycast.core.alerts.state import AlertState
+from glycast.core.evidence.arrivals import ArrivalLog
 from glycast.core.store import MemoryStore
-from glycast.settings import PersonSettings
-from support.gateways import UTC
 
 NOW_S = 1772348700.0
 
@@ -19,8 +18,12 @@ def holds(now, then):
 
 def test_it_opens_whole():
     saved = json.loads(Path(__file__).with_name("alert-state-v2.json").read_text())
-    tracker, arrivals = AlertTracker(PersonSettings(), UTC), ArrivalLog(MemoryStore(), NOW_S)
-    tracker.restore(saved, NOW_S)
+    state, arrivals = AlertState.restored(saved, NOW_S), ArrivalLog(MemoryStore(), NOW_S)
     arrivals.restore(saved["arrivals"], NOW_S)
-    assert holds(tracker.saved() | {"arrivals": arrivals.saved()}, saved)
-    assert [(each.kind, each.snoozed_until_s) for each in tracker.summary(NOW_S).active] == [("low", 1772350200.0)]
+    low = saved["active"]["low"]
+    assert state.findings["low"].seen_s == low.pop("beyond_s")
+    assert (low.pop("cause"), low.pop("is_flapping")) == (state.findings["low"].cause, False)
+    assert holds(state.saved() | {"arrivals": arrivals.saved()}, saved)
+    active = AlertEngine(state).summary(NOW_S).active
+    assert [(each.kind, each.snoozed_until_s) for each in active] == [("low", 1772350200.0)]
+    assert AlertState.restored(json.loads(json.dumps(state.saved())), NOW_S) == state

@@ -5,12 +5,12 @@ import shutil
 from datetime import time
 from pathlib import Path
 
-from glycast.core.alerts.tracker import AlertTracker
+from glycast.core.alerts.engine import AlertEngine
+from glycast.core.alerts.state import AlertState
 from glycast.diary import read_diary
 from glycast.events import Event
 from glycast.gateway.storage.journal import Journal, stored_events
 from glycast.settings import AlertSettings, PersonSettings, load_settings
-from support.gateways import UTC
 
 HERE = Path(__file__).parent
 EVENTS = [
@@ -37,8 +37,8 @@ def test_journal(tmp_path):
     shutil.copy(HERE / "journal-v1.sqlite", tmp_path / "journal.sqlite")
     assert stored_events(tmp_path, None) == EVENTS
     with contextlib.closing(Journal(tmp_path)) as journal:
-        store, book = journal.store("me"), AlertTracker(PersonSettings(), UTC)
+        store = journal.store("me")
         assert store.find(Event(0.0, "", 0.0, id="gone")).deleted
-        book.restore(store.alert_state(), EVENTS[-1].time_s)
+        book = AlertEngine(AlertState.restored(store.alert_state(), EVENTS[-1].time_s))
         assert [(each.kind, each.snoozed_until_s) for each in book.summary(0).active] == [("low", 1772352300.0)]
         assert [topic for topic, _ in journal.outbox.values()] == ["glycast/me/alert"]

@@ -6,8 +6,8 @@ import threading
 from contextlib import contextmanager
 from zoneinfo import ZoneInfo
 
+from glycast.core.evidence.clock import ClockReading
 from glycast.core.monitor import Monitor
-from glycast.core.person_clock import ClockReading
 from glycast.core.store import MemoryStore
 from glycast.errors import NotStoredError
 from glycast.events import settle

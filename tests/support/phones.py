@@ -1,12 +1,13 @@
 """The real notifiers and heartbeat, with no threads, on a clock that the test moves."""
 
+from glycast.core.alerts.kinds import KINDS
+from glycast.core.outputs import ActiveAlert, ActiveAlerts, Alert
 from glycast.core.payloads import Message
 from glycast.integrations.common.http_client import RequestError
 from glycast.integrations.heartbeat.plugin import Heartbeat
 from glycast.integrations.notify.plugin import Notifier
 from glycast.integrations.notify.targets.interface import Target
 from glycast.settings import PersonSettings, Settings, SettingsSection
-from glycast.times import format_time
 from support.feeds import NOON_S, CoreHost
 
 OUTAGE = RequestError("cannot reach it")
@@ -56,7 +57,7 @@ class SteppedHome(CoreHost):
         for plugin in (*self.notifiers.values(), self.heartbeat):
             plugin.start(self)
         self._health = None
-        self._tell("health", {"problems": []}, None)  # some problems are found only a moment after a start
+        self._tell_health([])  # some problems are found only a moment after a start
 
     def run(self, minutes):
         """Returns how often the watcher was called."""
@@ -64,7 +65,7 @@ class SteppedHome(CoreHost):
         for _ in range(round(minutes * 12)):
             if (problems := self.problems()) != self._health:
                 self._health = problems
-                self._tell("health", {"problems": problems}, None)
+                self._tell_health(problems)
             for notifier in self.notifiers.values():
                 notifier.send_due()
                 notifier.listen()
@@ -74,12 +75,13 @@ class SteppedHome(CoreHost):
         return self._beats
 
     def alert(self, kind, state="raised"):
-        alert = {"id": kind, "kind": kind, "message": f"The {kind} is {state}."}
-        self._active[kind] = alert | {"since": format_time(self.time_s), "snoozed_until": None}
+        message, is_loud = f"The {kind} is {state}.", KINDS[kind].is_loud
+        self._active[kind] = ActiveAlert(kind, kind, self.time_s, message, None, is_loud=is_loud)
         if state == "cleared":
             del self._active[kind]
-        self._tell("alert", alert | {"state": state})
-        self._tell("alerts", {"active": list(self._active.values())})
+        for notifier in self.notifiers.values():
+            notifier.on_alert("me", Alert(self.time_s, kind, kind, state, message, is_loud=is_loud))
+            notifier.on_alerts("me", ActiveAlerts(self.time_s, tuple(self._active.values()), {}))
 
     def report(self, source, message, person=None):
         self.other_problems.append({"source": source, "person": person, "message": message})
@@ -94,9 +96,9 @@ class SteppedHome(CoreHost):
     def latest(self, _):
         return {}
 
-    def _tell(self, name, payload, person="me"):
+    def _tell_health(self, problems):
         for notifier in self.notifiers.values():
-            notifier.on_message(Message(name, payload, person=person, name=name))
+            notifier.on_message(Message("health", {"problems": problems}, name="health"))
 
     def _watcher(self, *_):
         self._beats += 1

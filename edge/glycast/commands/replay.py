@@ -9,7 +9,7 @@ from operator import itemgetter
 from pathlib import Path
 
 from glycast.core.drive import driver_at
-from glycast.core.outputs import ForecastUpdate, Output, Rejection
+from glycast.core.outputs import AssessmentUpdate, ForecastUpdate, Output, Rejection
 from glycast.core.payloads import encode
 from glycast.core.rendering import render
 from glycast.diary import BadRow, is_diary, read_diary
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add_source_arguments(parser)
     add_settings_arguments(parser, "model", "person")
-    parser.add_argument("--refreshes", action="store_true", help="also print forecasts that only passing time caused")
+    parser.add_argument("--refreshes", action="store_true", help="also print messages that only renew the last one")
     parser.epilog = "FILE may also be one scenario, a .toml file."
 
 
@@ -43,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
     forecaster = load_model(person.model, person.zone).forecaster.with_therapy(person.therapy)
     outputs = play_scenario(scenario, forecaster, person) if scenario else _play(events, bad_rows, forecaster, person)
     for output in outputs:
-        if args.refreshes or not (isinstance(output, ForecastUpdate) and output.is_refresh):
+        if args.refreshes or not (isinstance(output, ForecastUpdate | AssessmentUpdate) and output.is_refresh):
             message = render(output, person.name, person.unit)
             sys.stdout.write(encode({"topic": message.topic, "payload": message.payload}) + "\n")
     return 0

@@ -3,12 +3,12 @@
 import argparse
 
 from glycast.commands.snooze import send_snooze
-from glycast.core.alerts.policy import LONGEST_SNOOZE_MIN, SENSOR_OFF
+from glycast.core.alerts.kinds import LONGEST_SENSOR_OFF_MIN, SENSOR_OFF
 from glycast.errors import GlycastError
 from glycast.gateway.requests import DEFAULT_SENSOR_OFF_MIN
 from glycast.settings import add_settings_arguments
 
-_LONGEST_H = LONGEST_SNOOZE_MIN[SENSOR_OFF] / 60
+_LONGEST_H = LONGEST_SENSOR_OFF_MIN / 60
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

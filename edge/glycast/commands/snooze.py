@@ -4,7 +4,7 @@ import argparse
 import time
 from datetime import datetime
 
-from glycast.core.alerts.policy import SENSOR_OFF
+from glycast.core.alerts.kinds import SENSOR_OFF
 from glycast.core.alerts.snoozes import check_snooze
 from glycast.core.payloads import encode, person_topic
 from glycast.errors import GlycastError

@@ -6,19 +6,18 @@ ring(recording, more_sensitive_person)   # the alerts under other settings, with
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from operator import attrgetter
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
-from glycast.core.alerts.policy import POLICIES, AlertPolicy
-from glycast.core.alerts.situation import Situation
-from glycast.core.alerts.tracker import AlertTracker
+from glycast.core.alerts.engine import AlertEngine
+from glycast.core.evidence.clock import ClockReading
+from glycast.core.evidence.prediction import Evidence
 from glycast.core.forecast_schedule import ABANDONED_S
 from glycast.core.monitor import Monitor
 from glycast.core.outputs import Alert, ForecastUpdate, Output
-from glycast.core.person_clock import ClockReading
 from glycast.core.store import MemoryStore
 from glycast.core.timeline import Model
 from glycast.events import Event
@@ -60,6 +59,7 @@ class Driver:
     def finish(self) -> Iterator[Output]:
         while self.monitor.busy:
             yield from self.monitor.advance(self.moment, _ALL_AT_ONCE)
+        _raise_any(self.monitor.guards.failures)
 
     def play(self, timed_items: Iterable[tuple[float, Iterable[object]]]) -> Iterator[Output]:
         for time_s, items in timed_items:
@@ -78,18 +78,21 @@ class Recording:
 
     forecasts: list[Forecast]  # one for each reading, each with its .reading
     alerts: list[Alert]
-    situations: list[tuple[float, Situation]]  # what the alerts knew, each time that they were asked
+    moments: list[Evidence]  # what the alerts knew, each time that they were asked
     zone: ZoneInfo
 
 
 def record(events: Sequence[Event], forecaster: "Forecaster", person: PersonSettings | None = None) -> Recording:
     """All that the gateway would have forecast and rung. The events must be settled and in event_order."""
-    forecasts, alerts, situations = [], [], []
+    forecasts, alerts, moments = [], [], []
 
     class Recorded(Monitor):
-        def _judge(self) -> Sequence[Output]:
-            situations.append((self.now_s, self.situation))
-            return super()._judge()
+        def _judge(self, evidence: Evidence) -> Sequence[Output]:
+            moments.append(evidence)
+            return super()._judge(evidence)
+
+        def _assess(self, evidence: Evidence) -> Sequence[Output]:
+            return ()
 
     driver = driver_at(events[0].time_s if events else 0.0, forecaster, person or PersonSettings(), Recorded)
     driver.monitor.curves.with_outlook = False
@@ -98,10 +101,19 @@ def record(events: Sequence[Event], forecaster: "Forecaster", person: PersonSett
             alerts.append(output)
         elif isinstance(output, ForecastUpdate) and output.forecast.reading:
             forecasts.append(output.forecast)
-    return Recording(forecasts, alerts, situations, driver.monitor.zone)
+    return Recording(forecasts, alerts, moments, driver.monitor.zone)
 
 
-def ring(recording: Recording, person: PersonSettings, policies: Mapping[str, AlertPolicy] = POLICIES) -> list[Alert]:
-    """The alerts that these settings and policies give on the recorded forecasts."""
-    tracker = AlertTracker(person, person.zone or recording.zone, policies)
-    return [alert for now_s, situation in recording.situations for alert in tracker.update(now_s, situation)]
+def ring(recording: Recording, person: PersonSettings) -> list[Alert]:
+    """The alerts that these settings give on the recorded forecasts."""
+    engine, zone, alerts = AlertEngine(), person.zone or recording.zone, []
+    for evidence in recording.moments:
+        alerts += engine.update(replace(evidence, person=person, zone=zone))
+        _raise_any(engine.guards.failures)
+    return alerts
+
+
+def _raise_any(failures: Mapping[str, Exception]) -> None:
+    """The gateway goes on past a fault and reports it. A replay must not be scored as if there had been none."""
+    for error in failures.values():
+        raise error

@@ -6,13 +6,11 @@ from typing import Any, NamedTuple
 
 from glycast.core import calibration
 from glycast.core.calibration import Calibration
-from glycast.core.screening import SensorQuality
 from glycast.core.track_record import TrackRecord
 from glycast.events import Event
 from glycast.model.forecast import LOW_MG_DL, Forecast
 
 _MAIN_DOSE_SHARE = 0.25  # of the insulin on board. A pump's stream of small corrections announces no meal
-_FALLING_MG_DL_PER_MIN = -0.2
 
 
 class Experience(NamedTuple):
@@ -26,13 +24,12 @@ class Experience(NamedTuple):
     def after_bolus(self, bolus: Event) -> "Experience":
         return self._replace(dosed_s=bolus.time_s) if bolus.value > _MAIN_DOSE_SHARE * self.on_board_u else self
 
-    def after_reading(self, reading: Event, forecast: Forecast | None, screen: SensorQuality) -> "Experience":
+    def after_reading(self, reading: Event, forecast: Forecast | None) -> "Experience":
         learnt = self.calibration
         if forecast and reading.kind == "cgm":
             is_near = LOW_MG_DL <= reading.value < calibration.FAR_MG_DL
             risk = forecast.low_risk(LOW_MG_DL, calibration.WINDOW_MIN) if is_near else 0.0
-            is_falling = screen.trend_mg_dl_per_min <= _FALLING_MG_DL_PER_MIN
-            learnt = learnt.after(reading.time_s, reading.value, risk if math.isfinite(risk) else 0.0, is_falling)
+            learnt = learnt.after(reading.time_s, reading.value, risk if math.isfinite(risk) else 0.0)
         on_board_u = forecast.insulin_on_board_u if forecast else 0.0
         return Experience(learnt, self.record.after(reading, forecast), self.dosed_s, on_board_u)
 

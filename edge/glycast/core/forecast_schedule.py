@@ -1,13 +1,12 @@
 """When a forecast or an outlook is published, and for what time."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from glycast.core.evidence.clock import SKEW_S
+from glycast.core.evidence.screening import SensorQuality
 from glycast.core.experience import Experience
 from glycast.core.outputs import ForecastUpdate, OutlookUpdate
-from glycast.core.person_clock import SKEW_S
-from glycast.core.screening import SensorQuality
 from glycast.core.store import Store
 from glycast.core.timeline import Model, Timeline
 from glycast.errors import GlycastError
@@ -19,8 +18,7 @@ REFRESH_S = 6 * MINUTE_S  # just over a sensor's five minutes, so that its readi
 SLOW_REFRESH_S = 15 * MINUTE_S  # once the newest reading is an hour old
 FORECAST_LASTS_S = 20 * MINUTE_S
 OUTLOOK_S = 59 * MINUTE_S  # time is looked at once a minute, and the promise is hourly
-CHANGED_OUTLOOK_S = 5 * MINUTE_S  # after a dose or a meal: the least time between two outlooks
-_MOVES_THE_NIGHT = {"bolus": 0.5, "basal": 0.5, "carbs": 5.0, "exercise": 10.0}  # from these amounts
+_NIGHT_RISK_STEP = 0.01  # a smaller change of tonight's risk waits for the hourly outlook
 OUTLOOK_LASTS_S = 90 * MINUTE_S
 ABANDONED_S = 7 * DAY_S  # with no event for this long there is nothing to forecast from
 _EARLY_S = 30.0  # a sender's clock is rarely exact
@@ -39,28 +37,22 @@ class ForecastSchedule:
         self.with_outlook = True
         self._forecast: Forecast | None = None
         self._is_changed, self._is_caught_up = True, False
-        self._outlook_pause_s = OUTLOOK_S
+        self._outlook: OutlookUpdate | None = None  # the last that was published
+        self._is_outlook_stale = True
+        self._shown: ForecastUpdate | None = None  # likewise
         self._wanted_s: set[float] = set()  # readings that were the newest when they came: each gets its message
         self._published_s = self._refreshed_s = self._outlook_s = 0.0
-
-    @property
-    def wants_outlook(self) -> bool:
-        return self.with_outlook and not self._outlook_s and self._is_caught_up and self._forecast is not None
 
     def current(self, now_s: float) -> Forecast | None:
         """The forecast for alerts to work from, unless it has expired."""
         return self._forecast if self._forecast and now_s < self._forecast.time_s + FORECAST_LASTS_S else None
 
-    def touch(self, events: Iterable[Event], newest: Event | None, now_s: float) -> None:
+    def touch(self, events: Iterable[Event], newest: Event | None) -> None:
         """These events came or went. `newest` is the one among them that is now the newest reading."""
         for event in events:
             for timeline in filter(None, (self.timeline, self._successor)):
                 timeline.touch(event)
             self._is_changed |= event.time_s <= self.timeline.head_s
-            if event.time_s < now_s - HOUR_S:
-                self._outlook_s = 0.0  # history was repaired
-            elif event.value >= _MOVES_THE_NIGHT.get(event.kind, math.inf):
-                self._outlook_pause_s = CHANGED_OUTLOOK_S
         if newest:
             self._wanted_s.add(newest.time_s)
 
@@ -82,13 +74,14 @@ class ForecastSchedule:
         steps = self.timeline.steps
         seen, self._is_caught_up = self.timeline.walk(until_s, budget, self._wanted_s)
         self._is_changed |= self.timeline.steps != steps
+        self._is_outlook_stale |= self._is_changed
         updates = [_update(each.forecast, each.reading, ignored=each.ignored) for each in seen]
         if seen:
             self._wanted_s -= {each.reading.time_s for each in seen}
             self._published_s, self._refreshed_s = now_s, 0.0
             if seen[-1].ignored != "twin" or self._forecast is None:
                 self._forecast = seen[-1].forecast
-            self._is_changed = seen[-1].reading != self.timeline.last
+            self._is_changed, self._shown = seen[-1].reading != self.timeline.last, updates[-1]
         if not self._is_caught_up:
             return updates, True
         self._wanted_s.clear()
@@ -101,28 +94,35 @@ class ForecastSchedule:
             updates += self._publish(time_s if now_s - time_s < SLOW_REFRESH_S else now_s, now_s, newest)
         return updates, self._successor is not None
 
-    def refresh(self, now_s: float, newest: Event | None) -> list[ForecastUpdate | OutlookUpdate]:
-        head_s = self.timeline.head_s
-        if not self._is_caught_up or now_s - head_s > ABANDONED_S:
-            self._outlook_s = self._outlook_s or (now_s - OUTLOOK_S if self._is_caught_up else 0.0)
+    def refresh(self, now_s: float, newest: Event | None) -> list[ForecastUpdate]:
+        if not self._is_caught_up or not 0 < now_s - self.timeline.head_s <= ABANDONED_S:
             return []
-        updates: list[ForecastUpdate | OutlookUpdate] = []
         pause_s = REFRESH_S if newest and now_s - newest.time_s < HOUR_S else SLOW_REFRESH_S
         is_old = self._forecast is not None and now_s - self._forecast.time_s >= SLOW_REFRESH_S
-        if now_s > head_s and (is_old or now_s - self._published_s >= pause_s):
-            updates += self._publish(now_s, now_s, newest, is_refresh=True)
-        if self.with_outlook and now_s - self._outlook_s >= self._outlook_pause_s:
-            self._outlook_s, self._outlook_pause_s = now_s, OUTLOOK_S
-            if outlook := self.timeline.outlook(max(now_s // 1, head_s)):
-                updates.append(OutlookUpdate(outlook, newest, outlook.time_s + OUTLOOK_LASTS_S))
-        return updates
+        is_due = is_old or now_s - self._published_s >= pause_s
+        return self._publish(now_s, now_s, newest, is_refresh=True) if is_due else []
+
+    def outlook(self, now_s: float, newest: Event | None) -> list[OutlookUpdate]:
+        """It is made anew after every event, and published if tonight's risk has moved, and else hourly."""
+        head_s, shown, is_due = self.timeline.head_s, self._outlook, now_s - self._outlook_s >= OUTLOOK_S
+        if not (self.with_outlook and self._is_caught_up and (is_due or self._is_outlook_stale)):
+            return []
+        self._is_outlook_stale = False
+        outlook = self.timeline.outlook(max(now_s // 1, head_s)) if newest and now_s - head_s <= ABANDONED_S else None
+        if outlook and shown and not is_due and abs(outlook.night_low - shown.outlook.night_low) < _NIGHT_RISK_STEP:
+            return []
+        self._outlook_s = now_s
+        self._outlook = outlook and OutlookUpdate(outlook, newest, outlook.time_s + OUTLOOK_LASTS_S)
+        if self._outlook:
+            return [self._outlook]
+        return [replace(shown, newest=newest, expires_s=now_s - 1)] if shown and shown.expires_s > now_s else []
 
     def what_if(self, now_s: float, newest: Event | None, events: Sequence[Event]) -> tuple[ForecastUpdate, Forecast]:
         if not self._is_caught_up:
             raise GlycastError("the gateway is catching up on history; ask again in a moment")
         time_s = max(now_s // 1, self.timeline.head_s)
         planned = sorted((replace(event, time_s=max(event.time_s, time_s)) for event in events), key=event_order)
-        if time_s - self.timeline.head_s <= ABANDONED_S:
+        if newest and time_s - self.timeline.head_s <= ABANDONED_S:
             baseline, forecast = self.timeline.forecast(time_s), self.timeline.forecast(time_s, planned)
             if baseline and forecast:
                 return _update(forecast, newest), baseline
@@ -136,8 +136,12 @@ class ForecastSchedule:
             time_s = head_s  # it shows as expired
         elif time_s > head_s:
             time_s = self._refreshed_s = max(time_s // 1, head_s)
-        self._forecast, self._published_s = self.timeline.forecast(time_s), now_s
-        return [_update(self._forecast, newest, is_refresh)] if self._forecast else []
+        self._forecast, self._published_s = self.timeline.forecast(time_s) if newest else None, now_s
+        shown, self._shown = self._shown, _update(self._forecast, newest, is_refresh) if self._forecast else None
+        if self._shown:
+            return [self._shown]
+        # The broker would go on handing out the last one, though the readings that it came from are deleted.
+        return [ForecastUpdate(replace(shown.forecast, reading=None), None, now_s - 1)] if shown and not newest else []
 
 
 def _update(forecast: Forecast, newest: Event | None, is_refresh: bool = False, ignored: str = "") -> ForecastUpdate:

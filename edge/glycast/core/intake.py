@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from glycast.core.evidence.clock import SKEW_S
 from glycast.core.outputs import Rejection
-from glycast.core.person_clock import SKEW_S
 from glycast.core.store import Store
 from glycast.errors import GlycastError
 from glycast.events import Event, is_other_event, supersedes, with_own_id

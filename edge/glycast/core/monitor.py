@@ -1,35 +1,44 @@
 """The core for one person. The daemon, `replay` and `evaluate` all drive this class.
 
 Call submit, then advance until it is no longer busy; and call tick once due_s, on the steady clock, has come.
+Alerts come first in what these return. Each part of the work has its own guard, so that none can silence them.
 """
 
 import math
 from collections.abc import Iterable, Sequence
 from zoneinfo import ZoneInfo
 
-from glycast.core.alerts.situation import Situation
-from glycast.core.alerts.tracker import AlertTracker
-from glycast.core.arrivals import ArrivalLog
+from glycast.core.alerts.engine import VITAL_RULES, AlertEngine
+from glycast.core.alerts.rules.predicted import look_ahead_min
+from glycast.core.alerts.state import AlertState
+from glycast.core.assessment import assess
+from glycast.core.evidence.arrivals import ArrivalLog
+from glycast.core.evidence.clock import SKEW_S, ClockReading, PersonClock
+from glycast.core.evidence.prediction import Evidence, Prediction
 from glycast.core.forecast_schedule import ForecastSchedule
+from glycast.core.guards import Guards
 from glycast.core.intake import Admitted, Checked, Intake, check_items
-from glycast.core.outputs import ForecastUpdate, Output, Rejection
-from glycast.core.person_clock import SKEW_S, ClockReading, PersonClock
+from glycast.core.outputs import Assessment, ForecastUpdate, LowRisk, Output, Rejection
+from glycast.core.status_schedule import StatusSchedule
 from glycast.core.store import Store
 from glycast.core.timeline import Model
 from glycast.events import Event
 from glycast.model.forecast import Forecast
 from glycast.settings import PersonSettings
-from glycast.times import HOUR_S, MINUTE_S
+from glycast.times import MINUTE_S
 
 TICK_S = MINUTE_S
 LIVE_S = 6 * MINUTE_S  # an older reading may be part of a backfill, with newer ones right behind it
 SETTLE_S = 3.0  # how long alerts then wait for them
 SLICE_EVENTS = 20
-RECORD_S = 3 * HOUR_S
+VITAL_PARTS = (*VITAL_RULES, "alerts")  # while one of these fails, a measured low may not ring
+_UNASSESSED = Assessment(
+    "unknown", "glycast cannot tell how things stand", "It has an internal error. Look at the reading."
+)
 
 
 class Monitor:
-    """Takes one person's events and the time, and gives their forecasts and alerts."""
+    """Takes one person's events and the time, and gives their alerts, assessment and forecasts."""
 
     def __init__(
         self, person: PersonSettings, zone: ZoneInfo, model: Model | None, store: Store, moment: ClockReading
@@ -39,24 +48,19 @@ class Monitor:
         self.clock = PersonClock(moment, stored.time_s if stored else 0.0)
         self.now_s, _ = self.clock.read(moment)
         self.curves = ForecastSchedule(model, store)
+        self.guards = Guards()
         self.busy = True
         self.due_s = moment.steady_s
         self._newest = store.newest_reading(self.now_s + SKEW_S)
         self._intake = Intake(store)
         self._arrivals = ArrivalLog(store, self.now_s)
-        self._settled_s = self._record_due_s = moment.steady_s + SETTLE_S
-        self._tracker = AlertTracker(person, zone)
+        self._settled_s = moment.steady_s + SETTLE_S
+        self._prediction: Prediction | None = None
+        self._status = StatusSchedule()
         saved = store.alert_state()
+        self.alerts = AlertEngine(AlertState.restored(saved or {}, self.now_s), self.guards)
         if isinstance(saved, dict):
-            self._tracker.restore(saved, self.now_s)
             self._arrivals.restore(saved.get("arrivals", {}), self.now_s)
-        self._saved_revision, self._shown_revision = self._tracker.revision, -1
-
-    @property
-    def situation(self) -> Situation:
-        curves, facts = self.curves, self._arrivals.facts
-        forecast = curves.current(self.now_s)
-        return Situation(self._newest, forecast, curves.screen, facts, curves.experience, curves.is_starting)
 
     def submit(
         self, items: Iterable[object], moment: ClockReading, retained: bool = False, continues: bool = False
@@ -83,23 +87,21 @@ class Monitor:
     def advance(self, moment: ClockReading, budget: int = SLICE_EVENTS) -> list[Output]:
         """A slice of the model's work, so that one person's backfill cannot hold up another's alerts."""
         self._read_clock(moment)
-        updates, self.busy = self.curves.advance(self.now_s, self._newest, budget)
-        return [*self._with_risk(updates), *self._alerts(moment)]
+        return self._outputs(self._walk(budget), moment)
 
     def tick(self, moment: ClockReading) -> list[Output]:
         """What the passing of time alone brings: refreshed curves, repeats, `no_data`, a planned meal."""
         self.due_s = moment.steady_s + TICK_S
         self._read_clock(moment)
-        updates: list[ForecastUpdate] = []
-        if self.busy or self.curves.timeline.waiting_s <= self.now_s + TICK_S:
-            updates, self.busy = self.curves.advance(self.now_s, self._newest, SLICE_EVENTS)
-        timed = [] if self._is_settling(moment) else self.curves.refresh(self.now_s, self._newest)
-        curves = self._with_risk([*updates, *timed]) if updates or timed else ()
-        return [*curves, *self._alerts(moment), *self._record(moment)]
+        is_behind = self.busy or "forecast" in self.guards.failures
+        updates = self._walk(SLICE_EVENTS) if is_behind or self.curves.timeline.waiting_s <= self.now_s + TICK_S else []
+        if not self._is_settling(moment):
+            updates += self.guards.run("refresh", self.curves.refresh, self.now_s, self._newest) or []
+        return self._outputs(updates, moment)
 
     def snooze(self, kind: str, minutes: float, moment: ClockReading) -> None:
         self._read_clock(moment)
-        self._tracker.snooze(kind, minutes, self.now_s, self.situation)
+        self.alerts.snooze(kind, minutes, self.now_s)
         self._save_alerts()
         self.busy = True
 
@@ -110,14 +112,15 @@ class Monitor:
 
     def change_model(self, model: Model, zone: ZoneInfo) -> None:
         self.curves.change_model(model)
-        self.zone = self._tracker.zone = zone
-        self.busy = True
+        self.zone, self.busy = zone, True
 
     def _note_arrival(self, checked: Checked, admitted: Admitted, retained: bool) -> None:
         if retained:  # the broker repeats it at every subscription, so its refusal says nothing of the present
             checked, admitted = checked._replace(refused=[]), admitted._replace(ahead=[])
         if admitted.added or admitted.removed or admitted.ahead or checked.refused:
-            self._arrivals.note(checked, admitted, self.now_s, self.clock.behind_s, self.zone)
+            self.guards.run(
+                "arrivals", self._arrivals.note, checked, admitted, self.now_s, self.clock.behind_s, self.zone
+            )
             self.busy = True
 
     def _follow(self, admitted: Admitted, moment: ClockReading) -> None:
@@ -129,32 +132,19 @@ class Monitor:
         if any(event.is_reading for event in (*added, *removed)):
             self._newest = self.store.newest_reading(self.now_s + SKEW_S)
         is_new = self._newest != before and self._newest in added
-        self.curves.touch([*added, *removed], self._newest if is_new else None, self.now_s)
+        self.curves.touch([*added, *removed], self._newest if is_new else None)
         if is_new:
             self._settled_s = moment.steady_s + SETTLE_S
-
-    def _with_risk(self, outputs: Sequence[Output]) -> Sequence[Output]:
-        for output in outputs:
-            if isinstance(output, ForecastUpdate):
-                output.low_soon = self._tracker.low_risk(self.now_s, output.forecast, self.curves.experience)
-        return outputs
-
-    def _record(self, moment: ClockReading) -> Sequence[Output]:
-        record = self.curves.experience.record
-        if moment.steady_s < self._record_due_s or self.busy or not record.earlier_days:
-            return []
-        self._record_due_s = moment.steady_s + RECORD_S
-        return [record.summary(self.now_s, self._tracker.warned_s, self._tracker.watched_since_s or self.now_s)]
 
     def _read_clock(self, moment: ClockReading) -> None:
         self.now_s, jump_s = self.clock.read(moment)
         if jump_s:
-            self._tracker.shift(jump_s)
+            self.alerts.state.shift(jump_s)
             self._arrivals.shift(jump_s)
             self._newest = self.store.newest_reading(self.now_s + SKEW_S)
             self.curves.clock_was_set(self.now_s)
             self._follow(self._intake.admit(self._intake.release(jump_s), self.now_s, retained=False), moment)
-            self.busy, self.due_s = True, moment.steady_s
+            self.busy, self.due_s, self.alerts.is_unsaved = True, moment.steady_s, True
 
     def _is_settling(self, moment: ClockReading) -> bool:
         is_live = self._newest is None or self.now_s - self._newest.time_s <= LIVE_S
@@ -163,20 +153,69 @@ class Monitor:
         self.due_s = min(self.due_s, self._settled_s)
         return True
 
-    def _alerts(self, moment: ClockReading) -> list[Output]:
-        if self.curves.wants_outlook and self.due_s > moment.steady_s + SETTLE_S:
-            self.due_s = moment.steady_s + SETTLE_S
-        outputs: list[Output] = [] if self._is_settling(moment) else [*self._judge()]
-        self._save_alerts()
-        if self._tracker.revision != self._shown_revision:
-            self._shown_revision = self._tracker.revision
-            outputs.append(self._tracker.summary(self.now_s))
+    def _walk(self, budget: int) -> list[ForecastUpdate]:
+        walked = self.guards.run("forecast", self.curves.advance, self.now_s, self._newest, budget)
+        updates, self.busy = walked or ([], False)
+        return updates
+
+    def _outputs(self, updates: list[ForecastUpdate], moment: ClockReading) -> list[Output]:
+        run, now_s, status = self.guards.run, self.now_s, self._status
+        for update in updates:
+            update.low_soon = run("low_soon.p", self._low_risk, update.forecast)
+        if self._is_settling(moment):
+            return [*status.alerts(self.alerts.summary(now_s)), *updates]
+        evidence = self._evidence()
+        outputs: list[Output] = [*(run("alerts", self._judge, evidence) or ())]
+        run("saving of alerts", self._save_alerts)
+        outputs += status.alerts(self.alerts.summary(now_s))
+        outputs += self._assess(evidence)
+        outputs += updates
+        if not self.busy:
+            outputs += run("outlook", self.curves.outlook, now_s, self._newest) or ()
+            outputs += run("record", status.record, self.curves.experience.record, self.alerts.state, now_s) or ()
+        for snooze in self.alerts.state.snoozes.values():
+            self.due_s = min(self.due_s, moment.steady_s + max(snooze.until_s - now_s, 1.0))
         return outputs
 
-    def _judge(self) -> Sequence[Output]:
-        return self._tracker.update(self.now_s, self.situation)
+    def _evidence(self) -> Evidence:
+        curves, forecast = self.curves, self.curves.current(self.now_s)
+        is_starting = curves.is_starting and "forecast" not in self.guards.failures
+        prediction = self._predicted(forecast) if forecast else None
+        return Evidence(
+            self.now_s,
+            self.person,
+            self.zone,
+            self._newest,
+            curves.screen,
+            self._arrivals.facts,
+            is_starting,
+            prediction,
+        )
+
+    def _predicted(self, forecast: Forecast) -> Prediction:
+        kept, experience = self._prediction, self.curves.experience
+        if kept is None or kept.forecast is not forecast or kept.experience is not experience:
+            kept = self._prediction = Prediction(forecast, experience)
+        return kept
+
+    def _low_risk(self, forecast: Forecast) -> LowRisk:
+        settings = self.person.alerts_at(self.now_s, self.zone)
+        within_min = look_ahead_min(settings)
+        return LowRisk(
+            self._predicted(forecast).risk("low", settings.low_mg_dl, within_min), settings.low_mg_dl, within_min
+        )
+
+    def _judge(self, evidence: Evidence) -> Sequence[Output]:
+        return self.alerts.update(evidence)
+
+    def _assess(self, evidence: Evidence) -> Sequence[Output]:
+        assessment = self.guards.run("assessment", assess, evidence, self.alerts.found)
+        # Without one of its rules, the assessment could call all well just where that rule would have spoken.
+        if assessment is None or (assessment.state == "ok" and self.alerts.is_impaired):
+            assessment = _UNASSESSED
+        return self._status.assessment(assessment, self.now_s)
 
     def _save_alerts(self) -> None:
-        if self._tracker.revision != self._saved_revision:
-            self._saved_revision = self._tracker.revision
-            self.store.save_alert_state(self._tracker.saved() | {"arrivals": self._arrivals.saved()})
+        if self.alerts.is_unsaved:
+            self.store.save_alert_state(self.alerts.state.saved() | {"arrivals": self._arrivals.saved()})
+            self.alerts.is_unsaved = False

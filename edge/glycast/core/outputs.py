@@ -9,6 +9,8 @@ from glycast.model.forecast import Forecast
 if TYPE_CHECKING:
     from glycast.model.outlook.day_ahead import Outlook  # most commands need no model, and start sooner without it
 
+_DIRECTIONS = ((-2.0, "falling fast"), (-1.0, "falling"), (1.0, "steady"), (2.0, "rising"))  # under, in mg/dL a minute
+
 
 class LowRisk(NamedTuple):
     """The probability of going under a threshold within some minutes."""
@@ -40,12 +42,20 @@ class OutlookUpdate:
 
 
 class AlertDetails(NamedTuple):
-    """What a phone shows beside an alert's message."""
+    """The facts behind an alert's message or an assessment."""
 
     reading: Event | None = None
     trend_mg_dl_per_min: float | None = None
     low_at_s: float | None = None
     doubt: str = ""
+    is_fresh: bool = False  # the reading may be shown as the glucose now
+
+    @property
+    def direction(self) -> str:
+        """Empty where the reading has no trend."""
+        if (trend := self.trend_mg_dl_per_min) is None:
+            return ""
+        return next((name for under, name in _DIRECTIONS if trend < under), "rising fast")
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +70,7 @@ class Alert:
     replaced_by: str | None = None  # on a cleared alert that is no all-clear
     episode: str = ""  # the same for alerts that give way to each other
     details: AlertDetails = AlertDetails()  # noqa: RUF009 (it is immutable)
+    is_loud: bool = False  # by default it should wake someone
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +83,8 @@ class ActiveAlert:
     message: str
     snoozed_until_s: float | None
     episode: str = ""
+    is_loud: bool = False
+    details: AlertDetails = AlertDetails()  # noqa: RUF009 (it is immutable)
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,6 +95,25 @@ class ActiveAlerts:
     active: tuple[ActiveAlert, ...]
     snoozed_until_s: dict[str, float]
     sensor_off_until_s: float | None = None
+
+
+class Assessment(NamedTuple):
+    """How things stand."""
+
+    state: str  # unknown, low, high, low_expected, high_expected, low_possible or ok
+    headline: str
+    detail: str
+    details: AlertDetails = AlertDetails()
+
+
+@dataclass(frozen=True, slots=True)
+class AssessmentUpdate:
+    """An assessment to publish."""
+
+    time_s: float
+    expires_s: float
+    assessment: Assessment
+    is_refresh: bool = False  # only its expiry is new
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,6 +148,7 @@ class RecordUpdate:
     lead_min: float | None
     warnings: int
     false_warnings: int
+    dips: int  # runs of readings under 70 mg/dL, however short, and also from before the watch began
 
 
-Output = ForecastUpdate | OutlookUpdate | RecordUpdate | Alert | ActiveAlerts | Rejection
+Output = ForecastUpdate | OutlookUpdate | RecordUpdate | Alert | ActiveAlerts | AssessmentUpdate | Rejection

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple, NotRequired, TypedDict
 
+ALARM, SETTINGS = "alarm", "settings"  # the sources of problems that phones are told of
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)
 
 
@@ -15,7 +16,7 @@ class Message(NamedTuple):
     retain: bool = False
     qos: int = 1
     person: str | None = None
-    name: str = ""  # forecast, outlook, alert, alerts, rejected, what-if/answer or health
+    name: str = ""  # forecast, outlook, alert, alerts, assessment, record, rejected, what-if/answer or health
 
 
 class ReadingPayload(TypedDict):
@@ -65,12 +66,14 @@ class ForecastPayload(CurvePayload):
 
     reading: NotRequired[ReadingPayload]
     why: dict[str, float]  # insulin, carbs, exercise, other
+    untreated_why: dict[str, float]  # the same for `untreated`
     why_min: int
     weights: dict[str, float]
     mode: str
     dropped: list[str]
     insulin_on_board_u: float
     carbs_on_board_g: float
+    assumed_carbs_g: float  # what is left of a meal that was not logged, but is assumed with a dose
     untreated: list[float]  # with no more food and only basal insulin
     untreated_lower: list[float]
     untreated_upper: list[float]
@@ -118,6 +121,7 @@ class AlertPayload(TypedDict):
     replaced_by: NotRequired[str]
     episode: str
     unit: str
+    loud: bool  # by default it should wake someone
     last_reading: NotRequired[AlertReadingPayload]
     low_at: NotRequired[str]
     doubt: NotRequired[str]
@@ -132,6 +136,7 @@ class ActiveAlertPayload(TypedDict):
     message: str
     snoozed_until: str | None
     episode: str
+    loud: bool
 
 
 class AlertsPayload(TypedDict):
@@ -141,6 +146,20 @@ class AlertsPayload(TypedDict):
     active: list[ActiveAlertPayload]  # the gravest first
     snoozed: dict[str, str]  # kind: until
     sensor_off_until: str | None
+
+
+class AssessmentPayload(TypedDict):
+    """The `assessment` message."""
+
+    time: str
+    expires: str
+    state: str  # unknown, low, high, low_expected, high_expected, low_possible or ok
+    headline: str
+    detail: str
+    unit: str
+    last_reading: AlertReadingPayload | None
+    fresh: bool  # that reading may be shown as the glucose now
+    low_at: str | None  # when a low is expected if nothing is done
 
 
 class ScorePayload(TypedDict):
@@ -166,6 +185,7 @@ class RecordPayload(TypedDict):
     lead_min: float | None
     warnings: int
     false_warnings: int
+    dips: int  # runs of readings under 70 mg/dL, however short, and also in history that was sent later
 
 
 class RejectedPayload(TypedDict):
@@ -179,7 +199,7 @@ class RejectedPayload(TypedDict):
 class Problem(TypedDict):
     """One item of the `health` message."""
 
-    source: str  # broker, disk, journal, clock, model, learning, gateway, or a plug-in's table
+    source: str  # alarm, settings, broker, disk, journal, clock, model, learning, gateway, or a plug-in's table
     person: str | None
     message: str
 

@@ -5,11 +5,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from glycast.core.outputs import ActiveAlerts, Alert, ForecastUpdate, OutlookUpdate, Output, RecordUpdate, Rejection
+from glycast.core.outputs import (
+    ActiveAlerts,
+    Alert,
+    AlertDetails,
+    AssessmentUpdate,
+    ForecastUpdate,
+    OutlookUpdate,
+    Output,
+    RecordUpdate,
+    Rejection,
+)
 from glycast.core.payloads import (
     ActiveAlertPayload,
     AlertPayload,
+    AlertReadingPayload,
     AlertsPayload,
+    AssessmentPayload,
     CurvePayload,
     ForecastPayload,
     LastReadingPayload,
@@ -29,7 +41,6 @@ from glycast.units import MMOL_L, from_mg_dl
 if TYPE_CHECKING:
     from glycast.model.outlook.day_ahead import Outlook
 
-_DIRECTIONS = ((-2.0, "falling fast"), (-1.0, "falling"), (1.0, "steady"), (2.0, "rising"))  # under, in mg/dL a minute
 _ECHOED_FIELDS = ("time", "kind", "value", "detail", "unit", "id")
 
 
@@ -49,6 +60,8 @@ def render(output: Output, person: str, unit: str) -> Message:
             return message("alert", _alert(output, unit))
         case ActiveAlerts():
             return message("alerts", _alerts(output), retain=True)
+        case AssessmentUpdate():
+            return message("assessment", _assessment(output, unit), retain=True, qos=0)
         case Rejection():
             return message("rejected", _rejected(output))
 
@@ -68,13 +81,15 @@ def _forecast(update: ForecastUpdate, unit: str) -> ForecastPayload:
     )
     payload: ForecastPayload = {
         **_curve(forecast, band, STEP_MIN, update, unit),
-        "why": {cause: from_mg_dl(float(change), unit) + 0.0 for cause, change in forecast.why.items()},
+        "why": _changes(forecast.why, unit),
+        "untreated_why": _changes(forecast.untreated_why, unit),
         "why_min": WHY_MIN,
         "weights": {expert: round(float(share), 3) for expert, share in forecast.weights.items()},
         "mode": forecast.mode,
         "dropped": list(forecast.dropped),
         "insulin_on_board_u": round(float(forecast.insulin_on_board_u), 2),
         "carbs_on_board_g": round(float(forecast.carbs_on_board_g), 1),
+        "assumed_carbs_g": round(float(forecast.assumed_carbs_g), 1),
         "untreated": untreated,
         "untreated_lower": untreated_lower,
         "untreated_upper": untreated_upper,
@@ -91,6 +106,10 @@ def _forecast(update: ForecastUpdate, unit: str) -> ForecastPayload:
         if update.ignored:
             payload["reading"]["ignored"] = update.ignored
     return payload
+
+
+def _changes(by_cause_mg_dl: Mapping[str, float], unit: str) -> dict[str, float]:
+    return {cause: from_mg_dl(float(change), unit) + 0.0 for cause, change in by_cause_mg_dl.items()}
 
 
 def _outlook(update: OutlookUpdate, unit: str) -> OutlookPayload:
@@ -154,22 +173,43 @@ def _alert(alert: Alert, unit: str) -> AlertPayload:
         "message": alert.message,
         "episode": alert.episode or alert.id,
         "unit": unit,
+        "loud": alert.is_loud,
     }
     if alert.replaced_by:
         payload["replaced_by"] = alert.replaced_by
-    reading, trend, low_at_s, doubt = alert.details
-    if reading:
-        payload["last_reading"] = {**_last_reading(reading, alert.time_s, unit)}
-        if trend is not None:
-            payload["last_reading"]["direction"] = next(
-                (name for under, name in _DIRECTIONS if trend < under), "rising fast"
-            )
-            payload["last_reading"]["per_min"] = from_mg_dl(trend, unit) + 0.0
-    if low_at_s:
-        payload["low_at"] = format_time(low_at_s)
-    if doubt:
-        payload["doubt"] = doubt
+    details = alert.details
+    if reading := _moving_reading(details, alert.time_s, unit):
+        payload["last_reading"] = reading
+    if details.low_at_s:
+        payload["low_at"] = format_time(details.low_at_s)
+    if details.doubt:
+        payload["doubt"] = details.doubt
     return payload
+
+
+def _moving_reading(details: AlertDetails, time_s: float, unit: str) -> AlertReadingPayload | None:
+    if details.reading is None:
+        return None
+    payload: AlertReadingPayload = {**_last_reading(details.reading, time_s, unit)}
+    if details.trend_mg_dl_per_min is not None:
+        payload["direction"] = details.direction
+        payload["per_min"] = from_mg_dl(details.trend_mg_dl_per_min, unit) + 0.0
+    return payload
+
+
+def _assessment(update: AssessmentUpdate, unit: str) -> AssessmentPayload:
+    state, headline, detail, details = update.assessment
+    return {
+        "time": format_time(update.time_s),
+        "expires": format_time(update.expires_s),
+        "state": state,
+        "headline": headline,
+        "detail": detail,
+        "unit": unit,
+        "last_reading": _moving_reading(details, update.time_s, unit),
+        "fresh": details.is_fresh,
+        "low_at": format_time(details.low_at_s) if details.low_at_s else None,
+    }
 
 
 def _alerts(alerts: ActiveAlerts) -> AlertsPayload:
@@ -181,6 +221,7 @@ def _alerts(alerts: ActiveAlerts) -> AlertsPayload:
             message=alert.message,
             snoozed_until=format_time(alert.snoozed_until_s) if alert.snoozed_until_s else None,
             episode=alert.episode,
+            loud=alert.is_loud,
         )
         for alert in alerts.active
     ]
@@ -211,6 +252,7 @@ def _record(record: RecordUpdate, unit: str) -> RecordPayload:
         "lead_min": None if record.lead_min is None else round(record.lead_min, 1),
         "warnings": record.warnings,
         "false_warnings": record.false_warnings,
+        "dips": record.dips,
     }
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from operator import attrgetter
 from typing import Any, NamedTuple, Protocol
 
+from glycast.core.evidence.screening import SensorQuality
 from glycast.core.experience import Experience
-from glycast.core.screening import SensorQuality
 from glycast.events import INPUT_KINDS, PRIMING, Event, event_key, event_order
 from glycast.model.forecast import Floats
 from glycast.times import DAY_S

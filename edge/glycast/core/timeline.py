@@ -6,8 +6,8 @@ from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from glycast.core.evidence.screening import SensorQuality, is_copy, screen_reading
 from glycast.core.experience import Experience
-from glycast.core.screening import SensorQuality, is_copy, screen_reading
 from glycast.core.store import Checkpoint, Store
 from glycast.events import Event, event_order
 from glycast.model.forecast import Expectation, Floats, Forecast
@@ -112,7 +112,7 @@ class Timeline:
             self._at_head = self._guarded(lambda: self._observe(event))
             if event.is_reading:
                 self._failures = 0 if self._at_head else self._failures + 1
-                self.experience = self.experience.after_reading(event, self._at_head, self.screen)
+                self.experience = self.experience.after_reading(event, self._at_head)
             elif event.kind == "bolus":
                 self.experience = self.experience.after_bolus(event)
             if self._failures >= FAILURES_BEFORE_RESTART:

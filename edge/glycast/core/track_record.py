@@ -88,6 +88,7 @@ class TrackRecord(NamedTuple):
             lead_min,
             len(judged_s),
             false,
+            sum(last_s >= first_day * DAY_S for _, last_s, _ in self.dips),
         )
 
 

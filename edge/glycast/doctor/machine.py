@@ -7,7 +7,7 @@ import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
 
-from glycast.core.person_clock import SKEW_S
+from glycast.core.evidence.clock import SKEW_S
 from glycast.doctor.evidence import Evidence
 from glycast.doctor.findings import FAIL, OK, WARN, Finding, span
 from glycast.errors import GlycastError

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 from typing import Protocol
 
-from glycast.core.person_clock import ClockReading
+from glycast.core.evidence.clock import ClockReading
 
 # systemd-timesyncd makes this folder when it starts, and a file in it once it has set the clock.
 # Asking the kernel would take adjtimex, for which a hardened unit kills the process.

@@ -129,7 +129,10 @@ class Gateway(GatewayParts):
         self.publisher = Publisher(self.connection, self.journal, self.plugins.on_message)
         self.health = Health(settings.name, self.publisher.publish)
         self.scheduler = PersonScheduler(
-            {name: self._monitor(name) for name in settings.people}, self.clock, self.publisher.publish
+            {name: self._monitor(name) for name in settings.people},
+            self.clock,
+            self.publisher.publish,
+            self.plugins.on_alerts,
         )
         for topic in self._routes:
             self.connection.subscribe(topic)

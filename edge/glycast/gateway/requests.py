@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from glycast.core.alerts.policy import SENSOR_OFF
+from glycast.core.alerts.kinds import SENSOR_OFF
 from glycast.core.alerts.snoozes import check_snooze
 from glycast.errors import GlycastError
 from glycast.events import INPUT_KINDS, Event

@@ -6,12 +6,12 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from glycast.core.monitor import Monitor
-from glycast.core.outputs import Output, Rejection
-from glycast.core.payloads import Message, Problem, person_topic
+from glycast.core.monitor import VITAL_PARTS, Monitor
+from glycast.core.outputs import ActiveAlerts, Alert, Output, Rejection
+from glycast.core.payloads import ALARM, Message, Problem, person_topic
 from glycast.core.rendering import render, what_if_payload
 from glycast.errors import GlycastError
-from glycast.gateway.alert_test import alert_test_messages
+from glycast.gateway.alert_test import ANSWER, requested_test
 from glycast.gateway.clock import Clock
 from glycast.gateway.requests import read_snooze, read_what_if, request_id
 from glycast.gateway.token_bucket import TokenBucket
@@ -33,14 +33,22 @@ log = logging.getLogger(__name__)
 class PersonScheduler:
     """Hands each person's input to their core, and gives the cores their turns."""
 
-    def __init__(self, monitors: Mapping[str, Monitor], clock: Clock, publish: Callable[[Message], None]) -> None:
-        self.monitors, self._clock, self._publish = monitors, clock, publish
+    def __init__(
+        self,
+        monitors: Mapping[str, Monitor],
+        clock: Clock,
+        publish: Callable[[Message], None],
+        tell: Callable[[str, Alert | ActiveAlerts], None],
+    ) -> None:
+        """`tell` takes alerts to the phones, so that they depend on no message being made."""
+        self.monitors, self._clock, self._publish, self._tell = monitors, clock, publish, tell
         self._events = {name: TokenBucket(BURST_EVENTS, EVENTS_A_SECOND) for name in monitors}
         self._rejections = {name: TokenBucket(BURST_REJECTIONS, 1) for name in monitors}
         # Dictionaries as queues without repeats: people with news, and people with a long job or a timer due.
         self._news: dict[str, None] = {}
         self._background: dict[str, None] = dict.fromkeys(monitors)
-        self._troubles: dict[str, tuple[float, str]] = {}
+        self._troubles: dict[tuple[str, str], tuple[float, str]] = {}  # (person, source): when, and what
+        self._logged: dict[tuple[str, str], str] = {}  # (person, part): the kind of its last error
         self._open_arrays: Counter[str] = Counter()  # by person: arrays that are only partly stored
 
     @property
@@ -65,19 +73,19 @@ class PersonScheduler:
             elif name == "snooze":
                 self.snooze(person, *read_snooze(parse_json(payload), self._now_s(person)))
             elif name == "test-alert":
-                for message in alert_test_messages(person, parse_json(payload), self._now_s(person)):
-                    self._publish(message)
+                self._say(person, [test := requested_test(parse_json(payload), self._now_s(person))])
+                self._answer(person, ANSWER, {"id": test.id, "state": "raised"})  # so every plug-in has seen it
             else:
                 body = parse_json(payload)
                 events = body.get("events") if isinstance(body, dict) else None
-                self._answer(person, self.what_if(person, events, request_id(body)))
+                self._answer(person, "what-if/answer", self.what_if(person, events, request_id(body)))
         except GlycastError as error:
             if name != "what-if":
                 self.reject(person, str(error))
             elif self._rejections[person].take(1, self._clock.now().steady_s):
-                self._answer(person, {"id": request_id(body), "error": str(error)})
+                self._answer(person, "what-if/answer", {"id": request_id(body), "error": str(error)})
         except Exception as error:
-            self._note_bug(person, error)
+            self._note_bug(person, name, error, is_vital=name == "event")  # the event may have been a low
 
     def submit_in_parts(
         self, person: str, items: Sequence[object], retained: bool, reasons: list[str], paid: int = 0
@@ -137,9 +145,9 @@ class PersonScheduler:
                     f"readings are {behind_s / MINUTE_S:.0f} minutes ahead of the gateway's clock; going by theirs"
                 )
                 yield Problem(source="clock", person=name, message=message)
-        for name, (time_s, message) in self._troubles.items():
-            if time.monotonic() - time_s < _PROBLEM_LASTS_S:
-                yield Problem(source="gateway", person=name, message=message)
+        for (name, source), (steady_s, message) in self._troubles.items():
+            if self._clock.now().steady_s - steady_s < _PROBLEM_LASTS_S:
+                yield Problem(source=source, person=name, message=message)
 
     def _work(self, queue: dict[str, None], for_s: float) -> None:
         deadline_s = time.monotonic() + for_s
@@ -160,29 +168,44 @@ class PersonScheduler:
                 self._say(person, monitor.advance(moment))
         except Exception as error:
             # The work is left for the next timer, and not tried again at once for ever.
-            self._note_bug(person, error)
+            self._note_bug(person, "core", error, is_vital=True)
             return
+        for part, failure in monitor.guards.failures.items():
+            self._note_bug(person, part, failure, is_vital=part in VITAL_PARTS)
         if monitor.busy:
             self._background[person] = None
 
     def _say(self, person: str, outputs: Iterable[Output]) -> None:
         for output in outputs:
-            if not isinstance(output, Rejection) or self._rejections[person].take(1, self._clock.now().steady_s):
+            if isinstance(output, Rejection) and not self._rejections[person].take(1, self._clock.now().steady_s):
+                continue
+            try:
+                if isinstance(output, Alert | ActiveAlerts):
+                    self._tell(person, output)
                 self._publish(render(output, person, self.monitors[person].person.unit))
+            except Exception as error:
+                self._note_bug(
+                    person, f"{type(output).__name__} message", error, is_vital=isinstance(output, Alert | ActiveAlerts)
+                )
 
-    def _answer(self, person: str, payload: Mapping[str, Any]) -> None:
-        self._publish(Message(person_topic(person, "what-if/answer"), payload, person=person, name="what-if/answer"))
+    def _answer(self, person: str, name: str, payload: Mapping[str, Any]) -> None:
+        self._publish(Message(person_topic(person, name), payload, person=person, name=name))
 
     def _charge(self, person: str, events: int) -> None:
         if not self._events[person].take(events, self._clock.now().steady_s):
-            self._troubles[person] = (time.monotonic(), "events are coming too fast, and some are dropped")
+            self._troubles[person, "gateway"] = (
+                self._clock.now().steady_s,
+                "events are coming too fast, and some are dropped",
+            )
             raise GlycastError(_TOO_FAST)
 
     def _now_s(self, person: str) -> float:
         return self._clock.now().wall_s + self.monitor(person).clock.behind_s
 
-    def _note_bug(self, person: str, error: Exception) -> None:
-        message = f"an internal error, which the log shows: {type(error).__name__}"
-        if self._troubles.get(person, (0, ""))[1] != message:
-            log.error("%s: an internal error", person, exc_info=error)
-        self._troubles[person] = (time.monotonic(), message)
+    def _note_bug(self, person: str, part: str, error: Exception, is_vital: bool) -> None:
+        """A vital part is one without which a measured low may not ring. Its failure stops the heartbeat."""
+        if self._logged.get((person, part)) != (kind := type(error).__name__):
+            self._logged[person, part] = kind
+            log.error("%s: an internal error in %s", person, part, exc_info=error)
+        message = f"an internal error, which the log shows: {kind}"
+        self._troubles[person, ALARM if is_vital else "gateway"] = (self._clock.now().steady_s, message)

@@ -7,13 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from glycast.units import LOW_MG_DL as LOW_MG_DL
+
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 
 STEP_MIN = 5
 POINTS = 49  # now, and four hours ahead
 DAY_MIN = 1440.0
-LOW_MG_DL = 70.0
 RANGE_MG_DL = (25.0, 600.0)  # no curve leaves it
 WHY_MIN = 120
 BAND_LOGIT = math.log(19.0)  # the band's ends are the 5% and 95% points
@@ -108,6 +109,10 @@ class Forecast:
         if within_min > LOW_WINDOWS_MIN[-1]:
             return max(risk, *self._chances_below(threshold_mg_dl, within_min))
         return risk
+
+    def band_low_risk(self, threshold_mg_dl: float, within_min: float) -> float:
+        """The same from the band alone, which also holds long after a reading, where the network was not trained."""
+        return max(self._chances_below(threshold_mg_dl, within_min))
 
     def high_risk(self, threshold_mg_dl: float, within_min: float) -> float:
         """The probability that glucose goes over the threshold at some time in the next minutes."""

@@ -4,10 +4,7 @@ from datetime import time
 import numpy as np
 import pytest
 
-from glycast.core.alerts.conditions import Conditions
-from glycast.core.alerts.policy import AlertPolicy
-from glycast.core.alerts.situation import Situation
-from glycast.core.alerts.tracker import AlertTracker
+from glycast.core.alerts.snoozes import check_snooze
 from glycast.core.drive import record, ring
 from glycast.errors import GlycastError
 from glycast.events import Event, event_order
@@ -55,34 +52,6 @@ def test_a_measured_low_rings_when_the_model_fails(fault):
     ]
 
 
-class Risk:
-    """Stands for a forecast with a given probability of a low."""
-
-    mean = untreated = np.full(49, 100.0)
-    daily_carbs_g = 150.0
-
-    def __init__(self, time_s, probability):
-        self.time_s, self.low_risk, self.high_risk = time_s, lambda *_: probability, lambda *_: 0.0
-
-
-def test_low_soon_has_hysteresis_and_a_repeat_and_is_not_called_off_by_a_lull():
-    ringing = AlertPolicy(30, raise_p=0.4, clear_p=0.1, repeat_min=20, hold_min=30, check_p=0.2)
-    book, risks = (
-        AlertTracker(PersonSettings(), UTC, {"normal": ringing}),
-        [0.39, 0.4, 0.2, 0.5, 0.1, 0.2, 0.09, 0.09, 0.9],
-    )
-    alerts = []
-    for reading, risk in zip(readings([100] * 9), risks, strict=True):
-        alerts += book.update(reading.time_s, Situation(reading, Risk(reading.time_s, risk)))
-    assert [(minute, state) for minute, _, state in said(alerts, "low_soon")] == [
-        (5, "raised"), (25, "repeated"), (35, "cleared"), (40, "raised"),
-    ]  # fmt: skip
-    assert (
-        alerts[0].message == "Low soon: 40% chance of going under 70 mg/dL by 12:35. Last reading 100 mg/dL at 12:05."
-    )
-    assert alerts[0].id == alerts[2].id != alerts[3].id
-
-
 def alerts_for(events, person=None):
     return record(events, quick_model().forecaster, person).alerts
 
@@ -126,7 +95,7 @@ def test_a_low_that_nobody_measures_again_is_no_all_clear():
 
 def test_an_urgent_low_cannot_be_snoozed_for_long():
     with pytest.raises(GlycastError, match="up to 60 minutes"):
-        AlertTracker(PersonSettings(), UTC).snooze("urgent_low", 480, NOON_S, Situation())
+        check_snooze("urgent_low", 480)
 
 
 def test_ringing_a_recording_equals_running_the_core_again():
@@ -135,18 +104,3 @@ def test_ringing_a_recording_equals_running_the_core_again():
     recording = record(events, quick_model().forecaster)
     assert len(recording.forecasts) == sum(event.is_reading for event in events)
     assert ring(recording, keen) == alerts_for(events, keen) != recording.alerts
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_the_minutes_that_are_skipped_as_calm_hide_no_alert(seed, monkeypatch):
-    random = np.random.default_rng(seed)
-    gaps_min = random.choice([1, 5, 5, 5, 15, 25, 50], 150)
-    values = (120 + 70 * np.sin(np.cumsum(gaps_min) / 90) + random.normal(0, 6, 150)).round().clip(45)
-    kinds = random.choice(["cgm"] * 9 + ["fingerstick"], 150).tolist()
-    events = [Event(NOON_S + 60.0 * at, *rest) for at, *rest in zip(np.cumsum(gaps_min), kinds, values, strict=True)]
-    night = Night(time(22, 2), time(6, 3), AlertSettings(low_mg_dl=130, high_mg_dl=150))
-    person = PersonSettings(alerts=AlertSettings(no_data_min=12 + 10 * seed), night=night)
-    recording = record(events, quick_model().forecaster, person)
-    monkeypatch.setattr(Conditions, "stands_for", lambda *_: False)
-    assert len(recording.alerts) > 30
-    assert recording.alerts == ring(recording, person)

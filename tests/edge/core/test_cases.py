@@ -11,7 +11,6 @@ from support.expectations import Published, population_forecaster
 FOLDER = Path(__file__).with_name("cases")
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 WEEKS_LONG = ("no_data_for_two_weeks", "forecast_large_doses_false_prompts", "forecast_child_missed_meal")
-USUAL_CURVE_FALLS = EXPECTED["forecast_fast_night_fall"][0]
 
 
 def published(name):
@@ -26,14 +25,10 @@ def test_each_case_has_expectations():
     "name", [pytest.param(name, marks=[pytest.mark.slow] * (name in WEEKS_LONG)) for name in EXPECTED]
 )
 def test_case(name):
-    expectations = [each for each in EXPECTED[name] if each != USUAL_CURVE_FALLS]
-    published(name).check(*expectations)
+    published(name).check(*EXPECTED[name])
 
 
 def test_in_a_fast_night_fall_the_untreated_curve_points_down():
-    published("forecast_fast_night_fall").check(USUAL_CURVE_FALLS | {"field": "untreated.6", "below": 70})
-
-
-@pytest.mark.xfail(reason="in the training diaries people eat at this point, so `mean` levels off at about 85")
-def test_in_a_fast_night_fall_the_usual_curve_points_down():
-    published("forecast_fast_night_fall").check(USUAL_CURVE_FALLS)
+    published("forecast_fast_night_fall").check(
+        {"topic": "forecast", "field": "untreated.6", "below": 70, "from": 95, "to": 95}
+    )

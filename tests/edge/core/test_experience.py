@@ -8,10 +8,10 @@ import pytest
 
 from glycast.core.calibration import Calibration, shifted
 from glycast.core.drive import Driver, driver_at
+from glycast.core.evidence.clock import ClockReading
 from glycast.core.experience import Experience
 from glycast.core.monitor import Monitor
 from glycast.core.outputs import Alert, ForecastUpdate, RecordUpdate
-from glycast.core.person_clock import ClockReading
 from glycast.core.rendering import render
 from glycast.events import Event
 from glycast.gateway.storage.journal import Journal

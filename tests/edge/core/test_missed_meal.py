@@ -1,10 +1,11 @@
 """A meter user's dose with no meal, on the population model, whose probability of a low would not ring for it."""
 
 import functools
+from unittest.mock import patch
 
 import pytest
 
-from glycast.core.alerts.policy import POLICIES
+from glycast.core.alerts.rules.predicted import POLICIES
 from glycast.core.drive import record, ring
 from glycast.events import Event, event_order
 from glycast.model.bundle import load_bundle, population_path
@@ -47,8 +48,8 @@ def test_it_asks_for_a_reading_once_the_meal_has_had_time_to_be_logged():
     message = next(each.message for each in recording.alerts if each.kind == "check_glucose")
     assert "U of insulin is still acting. With no more food than is logged, expect to go under 70 mg/dL at" in message
     assert message.endswith("Last reading 150 mg/dL at 12:00.")
-    without_rule = {"normal": POLICIES["normal"]._replace(check_dose_p=2.0)}
-    assert not prompts(ring(recording, PersonSettings(), without_rule))
+    with patch.dict(POLICIES, normal=POLICIES["normal"]._replace(check_dose_p=2.0)):
+        assert not prompts(ring(recording, PersonSettings()))
 
 
 @pytest.mark.parametrize(

@@ -9,9 +9,9 @@ import random
 import pytest
 
 from glycast.core.drive import Driver
+from glycast.core.evidence.clock import ClockReading
 from glycast.core.monitor import Monitor
 from glycast.core.outputs import ActiveAlerts, Alert
-from glycast.core.person_clock import ClockReading
 from glycast.core.store import MemoryStore
 from glycast.settings import ALERT_KINDS, PersonSettings
 from glycast.times import format_time

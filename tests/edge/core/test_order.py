@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 from glycast.core import timeline
 from glycast.core.drive import Driver, record
+from glycast.core.evidence.clock import ClockReading
 from glycast.core.monitor import Monitor
 from glycast.core.outputs import ForecastUpdate
-from glycast.core.person_clock import ClockReading
 from glycast.core.store import MemoryStore
 from glycast.events import Event, settle
 from glycast.gateway.storage.journal import Journal, stored_events

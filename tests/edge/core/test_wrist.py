@@ -5,8 +5,8 @@ import contextlib
 import pytest
 
 from glycast.core.drive import Driver
+from glycast.core.evidence.clock import ClockReading
 from glycast.core.monitor import Monitor
-from glycast.core.person_clock import ClockReading
 from glycast.core.timeline import Model
 from glycast.events import Event, settle
 from glycast.gateway.storage.journal import Journal, stored_events

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glycast.core.screening import SensorQuality, screen_reading
+from glycast.core.evidence.screening import SensorQuality, screen_reading
 from glycast.events import Event
 from glycast.times import DAY_S, HOUR_S
 from glycast_trainer.evaluation.split import Split, local_date

@@ -19,6 +19,7 @@ from glycast.settings.plugin_tables import PLUGINS
 if TYPE_CHECKING:
     from zoneinfo import ZoneInfo
 
+    from glycast.core.outputs import ActiveAlerts, Alert
     from glycast.core.payloads import Message, Problem
     from glycast.events import Event
     from glycast.settings import Settings, SettingsSection
@@ -103,7 +104,7 @@ class Host(Protocol):
         """A feed's therapy settings. They are kept in the journal, and hold where the settings file gives none."""
 
     def latest(self, person: str) -> dict[str, Any]:
-        """The retained payloads so far, by name: forecast, outlook, alerts."""
+        """The retained payloads so far, by name: assessment, alerts, forecast, outlook, record."""
 
     def problems(self) -> list[Problem]:
         """All that is wrong now, as on the health topic."""
@@ -120,6 +121,12 @@ class Plugin:
 
     def on_connect(self) -> None:
         """The gateway has subscribed, for the first time or again."""
+
+    def on_alert(self, person: str, alert: Alert) -> None:
+        """An alert was raised, repeated or cleared. It comes before its message is made, and also if that fails."""
+
+    def on_alerts(self, person: str, alerts: ActiveAlerts) -> None:
+        """The active alerts, or what they say, have changed. Likewise."""
 
     def on_message(self, message: Message) -> None:
         """Each message of the core and each change of health, also while the broker is away. Do not alter it."""

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 from paho.mqtt.client import topic_matches_sub
 
+from glycast.core.outputs import ActiveAlerts, Alert
 from glycast.core.payloads import Message, Problem
 from glycast.errors import GlycastError
 from glycast.events import Event
@@ -55,6 +56,10 @@ class Plugins:
     def connect_jobs(self) -> list[tuple[str, Job]]:
         """For the backlog, so that each plug-in learns of a reconnect after the messages that came before it."""
         return [(_queue_name(name), self._job(name, plugin.on_connect)) for name, plugin in self.by_name.items()]
+
+    def on_alerts(self, person: str, news: Alert | ActiveAlerts) -> None:
+        for name, plugin in self.by_name.items():
+            self.call_hook(name, plugin.on_alert if isinstance(news, Alert) else plugin.on_alerts, person, news)
 
     def on_message(self, message: Message) -> None:
         for name, plugin in self.by_name.items():

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from glycast.core.evidence.screening import SensorQuality
 from glycast.core.experience import Experience
-from glycast.core.screening import SensorQuality
 from glycast.core.store import Checkpoint, MemoryStore, first_change_s, page_of, worth_keeping
 from glycast.events import INPUT_KINDS, WRIST_KINDS, Event, event_order
 from glycast.gateway.storage.database import Database

@@ -1,10 +1,10 @@
 """How long a reading may be shown as the glucose now."""
 
-from glycast.core.alerts.policy import NO_DATA_MIN
+from glycast.core.evidence.measurements import SILENCE_S
 from glycast.settings import AlertSettings
 from glycast.times import MINUTE_S
 
 
 def fresh_for_s(alerts: AlertSettings) -> float:
     """A person may ask for `no_data` sooner or later, but asking for it later makes no reading fresher."""
-    return min(alerts.no_data_min or NO_DATA_MIN, NO_DATA_MIN) * MINUTE_S
+    return min((alerts.no_data_min or 0.0) * MINUTE_S or SILENCE_S, SILENCE_S)

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 
-from glycast.core.payloads import Problem
+from glycast.core.payloads import ALARM, Problem
 from glycast.errors import GlycastError
 from glycast.gateway.plugins.interface import Host, Plugin
 from glycast.integrations.common import http_client
@@ -14,7 +14,6 @@ from glycast.integrations.common.http_client import RequestError, not_from
 from glycast.integrations.common.web_address import secret_address, split_address
 from glycast.integrations.notify.options import tables_of
 from glycast.integrations.notify.reachability import CANNOT_HEAR
-from glycast.integrations.notify.trouble import ALARM
 from glycast.settings import Settings, SettingsSection
 from glycast.terminal import json_object
 from glycast.times import MINUTE_S

@@ -3,7 +3,7 @@
 import secrets
 from typing import Any
 
-from glycast.core.alerts.policy import SENSOR_OFF
+from glycast.core.alerts.kinds import SENSOR_OFF
 from glycast.errors import GlycastError
 from glycast.gateway.plugins.interface import Host
 from glycast.gateway.requests import DEFAULT_SENSOR_OFF_MIN, DEFAULT_SNOOZE_MIN

@@ -5,8 +5,7 @@ import re
 from typing import Any, NamedTuple
 
 from glycast import __version__
-from glycast.core.alerts.policy import SENSOR_OFF
-from glycast.core.alerts.wording import TITLES
+from glycast.core.alerts.kinds import KINDS, SENSOR_OFF
 from glycast.core.payloads import person_topic, status_topic
 from glycast.gateway.alert_test import REQUEST, TEST_KIND
 from glycast.gateway.requests import DEFAULT_SNOOZE_MIN
@@ -113,7 +112,7 @@ def _sensors(person: PersonSettings) -> dict[str, Entity]:
 
 def _alerts(person: str) -> dict[str, Entity]:
     problem = {"device_class": "problem", "attributes": True}
-    entities = {kind: _shown(person, "binary_sensor", kind, TITLES[kind], **problem) for kind in ALERT_KINDS}
+    entities = {kind: _shown(person, "binary_sensor", kind, KINDS[kind].title, **problem) for kind in ALERT_KINDS}
     entities["problem"] = _shown(person, "binary_sensor", "problem", "Gateway", entity_category="diagnostic", **problem)
     entities["alert"] = {
         "platform": "event",

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from glycast.core.alerts.policy import SENSOR_OFF
+from glycast.core.alerts.kinds import SENSOR_OFF
 from glycast.events import Event
 from glycast.integrations.home_assistant.discovery import HORIZONS_MIN
 from glycast.settings import ALERT_KINDS

@@ -2,11 +2,11 @@
 
 import hashlib
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from glycast.core.alerts.policy import GRAVEST_FIRST
-from glycast.core.alerts.wording import TITLES
+from glycast.core.alerts.kinds import KINDS
+from glycast.core.outputs import ActiveAlerts, Alert
 from glycast.core.payloads import Problem, encode, person_topic
 from glycast.gateway.alert_test import ANSWER, TEST_KIND
 from glycast.gateway.plugins.interface import Host
@@ -22,11 +22,8 @@ from glycast.integrations.notify.options import NotifyOptions
 from glycast.integrations.notify.targets.interface import Answer, Loudness, Push, Target
 from glycast.integrations.notify.trouble import TroubleReports
 from glycast.integrations.notify.wording import PushWording
-from glycast.times import MINUTE_S, parse_time
-from glycast.units import to_mg_dl
+from glycast.times import MINUTE_S
 
-SNOOZE_MIN = {"urgent_low": 15, "low": 30, "low_soon": 30, "high": 120, "sensor": 120}
-OTHER_SNOOZE_MIN = 60
 # After a start the core lists the alerts that it had, and only a moment later finds whether they still hold.
 SETTLE_S = 5.0
 _RINGS_FOR_S = 2 * MINUTE_S  # a loud alert that is no low, on a service that repeats by itself
@@ -70,29 +67,27 @@ class Dispatcher:
     def fails_to_word(self) -> bool:
         return not self._unworded.isdisjoint(self.ledger.alerts)
 
-    def on_alert(self, payload: Mapping[str, Any]) -> None:
+    def on_alert(self, said: Alert) -> None:
         now_s = self._host.now_s()
-        if payload["state"] == "cleared":
-            self._confirmed.discard(payload["id"])
-            if alert := self.ledger.end(payload["id"], now_s, payload.get("replaced_by")):
-                self._note_end(alert, payload, now_s)
+        if said.state == "cleared":
+            self._confirmed.discard(said.id)
+            if alert := self.ledger.end(said.id, now_s, said.replaced_by):
+                self._note_end(alert, said, now_s)
         else:
             for test in [each for each in self.ledger.alerts.values() if each.kind == TEST_KIND]:
                 self.ledger.end(test.id, now_s)  # never to be mistaken for a real one, nor to pile up
-            alert = self.ledger.ring(payload["id"], payload["kind"], payload["message"], now_s)
+            alert = self.ledger.ring(said, now_s)
             self._confirmed.add(alert.id)
-            alert.doubt, alert.reading = payload.get("doubt", ""), _in_mg_dl(payload)
-            alert.low_at_s = parse_time(payload["low_at"]) if payload.get("low_at") else None
             self._report_test(alert, "sending")
         self._save()
 
-    def on_alerts(self, payload: Mapping[str, Any]) -> None:
+    def on_alerts(self, alerts: ActiveAlerts) -> None:
         now_s = self._host.now_s()
         self._settled_s = min(self._settled_s, self._steady_s() + SETTLE_S)
-        until = {each["id"]: each["snoozed_until"] for each in payload["active"]}
-        for alert in self.ledger.agree_with(payload["active"], now_s):
-            text = f"Snoozed until {self._wording.clock(parse_time(until[alert.id]))}."
-            self._note_status(alert, f"{TITLES[alert.kind]}: answered", text, now_s)
+        until_s = {each.id: each.snoozed_until_s or now_s for each in alerts.active}
+        for alert in self.ledger.agree_with(alerts.active, now_s):
+            text = f"Snoozed until {self._wording.clock(until_s[alert.id])}."
+            self._note_status(alert, f"{KINDS[alert.kind].title}: answered", text, now_s)
         self._confirmed &= self.ledger.alerts.keys()
         self._save()
 
@@ -154,7 +149,7 @@ class Dispatcher:
         return Push(handle, title, text, self.ledger.loudness(alert), alert.token, button, rings_for_s)
 
     def _words(self, alert: TrackedAlert, now_s: float) -> tuple[str, str]:
-        """Wording reads the journal and the forecast. No fault in that may cost the alert."""
+        """No fault in the wording may cost the alert."""
         try:
             words = self._wording.alert(alert, now_s)
         except Exception as error:
@@ -166,16 +161,16 @@ class Dispatcher:
         self._unworded.discard(alert.id)
         return words
 
-    def _note_end(self, alert: TrackedAlert, cleared: Mapping[str, Any], now_s: float) -> None:
-        heir = cleared.get("replaced_by")
-        has_worsened = heir is not None and GRAVEST_FIRST.index(heir) < GRAVEST_FIRST.index(alert.kind)
+    def _note_end(self, alert: TrackedAlert, cleared: Alert, now_s: float) -> None:
+        heir = cleared.replaced_by
+        has_worsened = heir is not None and list(KINDS).index(heir) < list(KINDS).index(alert.kind)
         if alert.sent_s is None and alert.has_failed:
             if self._is_loud(alert) and not has_worsened:
                 self.ledger.add_note(Note(*self._wording.missed(alert, now_s), Loudness.QUIET, now_s + OWED_FOR_S))
         elif alert.sent_s is not None or alert.sending:
             # If another kind takes over and rings, that drops this note. One that is switched off does not.
             outcome = "alert changed" if heir else "alert ended"
-            self._note_status(alert, f"{TITLES[alert.kind]}: {outcome}", cleared["message"], now_s)
+            self._note_status(alert, f"{KINDS[alert.kind].title}: {outcome}", cleared.message, now_s)
 
     def _note_status(self, alert: TrackedAlert, title: str, text: str, now_s: float) -> None:
         """Whoever was woken is told how it went on, also on a phone from which nothing can be withdrawn."""
@@ -204,11 +199,5 @@ def _note_job(note: Note) -> DeliveryJob:
     return DeliveryJob(note.handle, push)
 
 
-def _in_mg_dl(alert: Mapping[str, Any]) -> dict[str, Any] | None:
-    """Its reading, in a form that outlasts a change of the person's unit."""
-    reading = alert.get("last_reading")
-    return {**reading, "value": to_mg_dl(reading["value"], alert["unit"])} if reading else None
-
-
 def _snooze_min(alert: TrackedAlert) -> int:
-    return SNOOZE_MIN.get(alert.kind, OTHER_SNOOZE_MIN)
+    return KINDS[alert.kind].button_snooze_min

@@ -5,15 +5,16 @@ it is sent. So after an outage or a restart, a phone hears how things stand and 
 """
 
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from glycast.core.alerts.policy import GRAVEST_FIRST
+from glycast.core.alerts.kinds import KINDS, LOWS
+from glycast.core.outputs import ActiveAlert, Alert
 from glycast.gateway.alert_test import TEST_KIND
-from glycast.integrations.notify.options import LOW_KINDS, NotifyOptions
+from glycast.integrations.notify.options import NotifyOptions
 from glycast.integrations.notify.targets.interface import Loudness
-from glycast.times import HOUR_S, MINUTE_S, parse_time
+from glycast.times import HOUR_S, MINUTE_S, format_time
 
 TEST_LASTS_S = 5 * MINUTE_S
 # Afterwards a low repeats only as the alert itself does, since a public server takes only so many messages a day.
@@ -37,11 +38,11 @@ class TrackedAlert:
     kind: str
     message: str
     raised_s: float
-    worded_s: float  # when `message` was written
+    worded_s: float  # when it last rang
     unanswered_s: float | None  # since when, counting the alerts that it replaced; None while it is snoozed
     insists: bool  # a low, or what took over from one that nobody had answered
     doubt: str = ""
-    reading: dict[str, Any] | None = None  # the `last_reading` of its message
+    reading: dict[str, Any] | None = None  # time, kind, value in mg/dL, detail and direction
     low_at_s: float | None = None
     is_due: bool = True  # the alert has rung since the last message
     has_failed: bool = False  # a try did not get through
@@ -50,6 +51,17 @@ class TrackedAlert:
     receipt: str = ""
     shown: str = ""  # the handle of the message on the phone
     sending: str = ""  # the handle of one that may have arrived or not
+    is_loud: bool = True
+    is_fresh: bool = True  # its reading may be shown as the glucose now
+
+    def follow(self, alert: Alert | ActiveAlert) -> None:
+        """Take up what the core says of it now."""
+        self.message, self.is_loud, details = alert.message, alert.is_loud, alert.details
+        self.doubt, self.low_at_s, self.is_fresh = details.doubt, details.low_at_s, details.is_fresh
+        self.reading = None
+        if shown := details.reading:
+            self.reading = {"time": format_time(shown.time_s), "kind": shown.kind, "value": shown.value}
+            self.reading |= {"detail": shown.detail, "direction": details.direction}
 
 
 @dataclass(slots=True)
@@ -83,38 +95,39 @@ class DeliveryLedger:
         """The receipts of the messages whose button may be pressed, by token."""
         return {alert.token: alert.receipt for alert in self.alerts.values() if alert.receipt}
 
-    def ring(self, alert_id: str, kind: str, message: str, now_s: float) -> TrackedAlert:
+    def ring(self, said: Alert | ActiveAlert, now_s: float) -> TrackedAlert:
         """An alert was raised or repeated."""
-        if (alert := self.alerts.get(alert_id)) is None:
-            alert = self.alerts[alert_id] = TrackedAlert(alert_id, kind, message, now_s, now_s, None, kind in LOW_KINDS)
-        alert.message, alert.worded_s, alert.is_due = message, now_s, True
+        if (alert := self.alerts.get(said.id)) is None:
+            alert = self.alerts[said.id] = TrackedAlert(said.id, said.kind, "", now_s, now_s, None, said.kind in LOWS)
+        alert.follow(said)
+        alert.worded_s, alert.is_due = now_s, True
         if alert.unanswered_s is None:
             alert.unanswered_s = now_s
         self._take_over(alert)
-        if kind != TEST_KIND:
+        if said.kind != TEST_KIND:
             self.notes = [note for note in self.notes if not note.is_status]
         return alert
 
     def end(self, alert_id: str, now_s: float, replaced_by: str | None = None) -> TrackedAlert | None:
         if alert := self.alerts.pop(alert_id, None):
             self._withdraw(now_s, alert.shown, alert.sending)
-            if replaced_by and alert.unanswered_s is not None:
+            if replaced_by and replaced_by != alert.kind and alert.unanswered_s is not None:
                 self._inherited[replaced_by] = alert
         return alert
 
-    def agree_with(self, active: Sequence[Mapping[str, Any]], now_s: float) -> list[TrackedAlert]:
+    def agree_with(self, active: Sequence[ActiveAlert], now_s: float) -> list[TrackedAlert]:
         """Take the list of active alerts as the truth. Returns those on the phone that have just been snoozed."""
-        listed, answered = {each["id"]: each for each in active}, []
+        listed, answered = {each.id: each for each in active}, []
         for alert in list(self.alerts.values()):
             if alert.id not in listed and alert.kind != TEST_KIND:
                 self.end(alert.id, now_s)
         for alert_id, each in listed.items():
             if alert_id not in self.alerts:
-                older = self.ring(alert_id, each["kind"], each["message"], now_s)
-                older.raised_s = older.worded_s = parse_time(each["since"])
+                self.ring(each, now_s).raised_s = each.since_s
             alert = self.alerts[alert_id]
+            alert.follow(each)
             self._take_over(alert)
-            if not each["snoozed_until"]:
+            if not each.snoozed_until_s:
                 alert.unanswered_s = now_s if alert.unanswered_s is None else alert.unanswered_s
             elif alert.unanswered_s is not None:
                 answered += [alert] if alert.shown or (alert.sending and not alert.has_failed) else []
@@ -134,13 +147,14 @@ class DeliveryLedger:
         self.notes = [*kept, note][-MOST_OWED:]
 
     def loudness(self, alert: TrackedAlert) -> Loudness:
-        is_loud = alert.kind == TEST_KIND or alert.kind in self._options.loud or self._stands_for_a_low(alert)
+        is_chosen = alert.is_loud if self._options.loud is None else alert.kind in self._options.loud
+        is_loud = is_chosen or alert.kind == TEST_KIND or self._stands_for_a_low(alert)
         return Loudness.LOUD if is_loud else Loudness.NORMAL
 
     def due(self, now_s: float) -> list[TrackedAlert]:
         """The alerts to send now, the gravest first."""
         self._expire(now_s)
-        order = {kind: place for place, kind in enumerate(GRAVEST_FIRST)}
+        order = {kind: place for place, kind in enumerate(KINDS)}
         due = (alert for alert in self.alerts.values() if self._is_due(alert, now_s))
         return sorted(due, key=lambda alert: order.get(alert.kind, len(order)))
 
@@ -179,7 +193,7 @@ class DeliveryLedger:
         self.notes = [note for note in notes if not note.is_status]  # things may stand otherwise by now
 
     def _stands_for_a_low(self, alert: TrackedAlert) -> bool:
-        return alert.insists and alert.kind not in LOW_KINDS
+        return alert.insists and alert.kind not in LOWS
 
     def _is_due(self, alert: TrackedAlert, now_s: float) -> bool:
         options = self._options
@@ -199,7 +213,7 @@ class DeliveryLedger:
         earlier = self._inherited.pop(alert.kind, None)
         if earlier and earlier.unanswered_s is not None and alert.unanswered_s is not None:
             alert.unanswered_s = min(alert.unanswered_s, earlier.unanswered_s)
-            alert.insists |= earlier.insists and (earlier.kind in self._options.kinds or earlier.kind not in LOW_KINDS)
+            alert.insists |= earlier.insists and (earlier.kind in self._options.kinds or earlier.kind not in LOWS)
 
     def _withdraw(self, now_s: float, *handles: str) -> None:
         self.withdrawals |= {handle: now_s + OWED_FOR_S for handle in handles if handle}

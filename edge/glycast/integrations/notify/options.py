@@ -8,9 +8,6 @@ from glycast.integrations.notify.targets.interface import Target
 from glycast.settings import ALERT_KINDS, Settings, SettingsSection
 
 SERVICES = {"ntfy": "NtfyTarget", "pushover": "PushoverTarget", "apprise": "AppriseTarget"}
-LOW_KINDS = frozenset(("urgent_low", "low", "low_soon"))
-# Silence must mean that all is well, so it also wakes people when glycast cannot see.
-LOUD_KINDS = LOW_KINDS | {"check_glucose", "no_data"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,7 +18,7 @@ class NotifyOptions:
     after_min: float = 0.0
     repeat_min: float = 5.0
     kinds: frozenset[str] = frozenset(ALERT_KINDS)
-    loud: frozenset[str] = LOUD_KINDS
+    loud: frozenset[str] | None = None  # None: as each alert says
 
 
 def read_target(table: SettingsSection) -> Target:
@@ -37,8 +34,8 @@ def read_options(table: SettingsSection, settings: Settings) -> NotifyOptions:
         person=fed_person(table, settings),
         after_min=table.number("after_min", usual.after_min, 0, 240, "minutes"),
         repeat_min=table.number("repeat_min", usual.repeat_min, 1, 60, "minutes"),
-        kinds=_kinds(table, "kinds", usual.kinds),
-        loud=_kinds(table, "loud", usual.loud),
+        kinds=_kinds(table, "kinds") or usual.kinds,
+        loud=_kinds(table, "loud"),
     )
 
 
@@ -48,9 +45,9 @@ def tables_of(person: str, settings: Settings) -> list[str]:
     return [table.name for table in settings.plugins.get("notify", ()) if table.values.get("person") not in others]
 
 
-def _kinds(table: SettingsSection, key: str, default: frozenset[str]) -> frozenset[str]:
+def _kinds(table: SettingsSection, key: str) -> frozenset[str] | None:
     if (kinds := table.texts(key)) is None:
-        return default
+        return None
     if unknown := [kind for kind in kinds if kind not in ALERT_KINDS]:
         raise table.error(key, f"holds {unknown[0]!r}; the kinds are {', '.join(ALERT_KINDS)}")
     # An alert falls silent when a graver one takes over, so whoever wants the lesser must get the graver.

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
+from glycast.core.outputs import ActiveAlerts, Alert
 from glycast.core.payloads import Message
 from glycast.errors import GlycastError, NotStoredError
 from glycast.gateway.plugins.interface import Host, Plugin, Result
@@ -49,7 +50,7 @@ class Notifier(Plugin):
         self._reach = Reachability(self.target.can_be_checked)
         self._news, self._stopping = threading.Event(), threading.Event()
         self._faults: dict[str, str] = {}  # of glycast's own code, by the hook or step that failed when it last ran
-        self._newest: dict[str, Message] = {}  # by name
+        self._newest: dict[str, Callable[[], None]] = {}  # how to take the last alert, alerts and health
         self._answer_problem = ""
         self._listen_at_s = self._catch_up_at_s = 0.0
 
@@ -60,13 +61,18 @@ class Notifier(Plugin):
             for work in (self._keep_sending, partial(self._repeat, self.listen), partial(self._repeat, self.check)):
                 threading.Thread(target=work, name=self._name, daemon=True).start()
 
+    def on_alert(self, person: str, alert: Alert) -> None:
+        if person == self.options.person:
+            self._reach.send_at_s = 0.0
+            self._take("alert", lambda: self._dispatcher.on_alert(alert))
+
+    def on_alerts(self, person: str, alerts: ActiveAlerts) -> None:
+        if person == self.options.person:
+            self._take("alerts", lambda: self._dispatcher.on_alerts(alerts))
+
     def on_message(self, message: Message) -> None:
-        if message.name == "health" or (message.person == self.options.person and message.name in ("alert", "alerts")):
-            self._newest[message.name] = message
-            self._take(message)
-            if message.name == "alert":
-                self._reach.send_at_s = 0.0
-            self._news.set()
+        if message.name == "health":
+            self._take("health", lambda: self._dispatcher.on_problems(message.payload["problems"]))
 
     def problems(self) -> list[str]:
         if problem := next(iter(self._faults.copy().values()), self._reach.problem):
@@ -122,14 +128,11 @@ class Notifier(Plugin):
             step()
             self._stopping.wait(LOOK_S)
 
-    def _take(self, message: Message) -> None:
-        with self._guard(message.name):
-            if message.name == "health":
-                self._dispatcher.on_problems(message.payload["problems"])
-            elif message.name == "alert":
-                self._dispatcher.on_alert(message.payload)
-            else:
-                self._dispatcher.on_alerts(message.payload)
+    def _take(self, name: str, take: Callable[[], None]) -> None:
+        self._newest[name] = take
+        with self._guard(name):
+            take()
+        self._news.set()
 
     def _catch_up(self) -> None:
         """Take again what a hook failed on: the next such message, to show that it works, may be hours away."""
@@ -138,7 +141,7 @@ class Notifier(Plugin):
             # The list of alerts always comes last, since the alert may have been snoozed meanwhile.
             for name in [name for name in ("health", "alert") if name in self._faults] + ["alerts"]:
                 if name in self._newest:
-                    self._take(self._newest[name])
+                    self._take(name, self._newest[name])
 
         if any(name in self._faults for name in tuple(self._newest)) and self._steady_s() >= self._catch_up_at_s:
             self._catch_up_at_s = self._steady_s() + RETRY_S

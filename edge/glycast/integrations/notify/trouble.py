@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections.abc import Sequence
 
-from glycast.core.payloads import Problem
+from glycast.core.payloads import ALARM, SETTINGS, Problem
 from glycast.gateway.plugins.interface import Host, PluginState
 from glycast.integrations.notify.ledger import Note
 from glycast.integrations.notify.options import tables_of
@@ -13,7 +13,6 @@ from glycast.integrations.notify.targets.interface import Loudness
 from glycast.integrations.notify.wording import PushWording
 from glycast.times import HOUR_S, MINUTE_S
 
-ALARM, SETTINGS = "alarm", "settings"  # sources of health problems
 # A problem that comes back sooner than this, as it does at each start of a crash loop, is not news.
 ALARM_FORGOTTEN_S = 30 * MINUTE_S
 FORGOTTEN_S = 6 * HOUR_S

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from glycast.core.person_clock import SKEW_S
+from glycast.core.evidence.clock import SKEW_S
 from glycast.errors import GlycastError
 from glycast.events import Event, event_key
 from glycast.gateway.requests import read_snooze

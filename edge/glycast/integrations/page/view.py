@@ -6,12 +6,10 @@ from collections.abc import Mapping
 from datetime import datetime, time
 from typing import Any
 
-from glycast.core.alerts.policy import LONGEST_SNOOZE_MIN
-from glycast.core.alerts.wording import TITLES
+from glycast.core.alerts.kinds import KINDS
 from glycast.events import Event, event_key
 from glycast.gateway.plugins.interface import Host
 from glycast.integrations.common.freshness import fresh_for_s
-from glycast.integrations.notify.options import LOUD_KINDS
 from glycast.times import DAY_S, HOUR_S
 
 SENSOR_S = 12 * HOUR_S
@@ -68,9 +66,9 @@ class PageView:
             "alerts": latest.get("alerts"),
             "record": latest.get("record"),
             "learning": self.learning,
-            "loud_kinds": sorted(LOUD_KINDS),
-            "alert_titles": TITLES,
-            "longest_snooze_min": LONGEST_SNOOZE_MIN,
+            "loud_kinds": [kind for kind, row in KINDS.items() if row.is_loud],
+            "alert_titles": {kind: row.title for kind, row in KINDS.items()},
+            "longest_snooze_min": {kind: row.longest_snooze_min for kind, row in KINDS.items()},
             "problems": [each["message"] for each in self.host.problems() if each["person"] in (name, None)],
         }
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
 
-from glycast.core.person_clock import SKEW_S
+from glycast.core.evidence.clock import SKEW_S
 from glycast.errors import GlycastError
 from glycast.gateway.plugins.interface import Host
 from glycast.integrations.common.journal_copy import BATCH_EVENTS

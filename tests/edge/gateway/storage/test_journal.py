@@ -5,7 +5,7 @@ import sqlite3
 import numpy as np
 import pytest
 
-from glycast.core.screening import SensorQuality
+from glycast.core.evidence.screening import SensorQuality
 from glycast.core.store import Checkpoint, MemoryStore
 from glycast.errors import GlycastError
 from glycast.events import Event, supersedes

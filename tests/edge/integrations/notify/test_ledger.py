@@ -6,7 +6,7 @@ import random
 import pytest
 
 from glycast.errors import GlycastError
-from glycast.gateway.alert_test import alert_test_messages
+from glycast.gateway.alert_test import requested_test
 from glycast.integrations.notify.ledger import DeliveryLedger, Note
 from glycast.integrations.notify.options import NotifyOptions, read_options
 from glycast.integrations.notify.targets.interface import Loudness
@@ -76,9 +76,9 @@ def test_whoever_wants_a_kind_gets_the_graver_ones():
 
 def test_a_test_alert_that_waited_at_the_broker_wakes_nobody():
     request = {"id": "1", "time": format_time(START_S)}
-    assert alert_test_messages("me", request, START_S + 5)[0].payload["kind"] == "test"
+    assert requested_test(request, START_S + 5).kind == "test"
     with pytest.raises(GlycastError, match="too long ago"):
-        alert_test_messages("me", request, START_S + 3600)
+        requested_test(request, START_S + 3600)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -1,79 +1,31 @@
-"""What the manner of arrival tells, and the stored events cannot: a late feed, a wrong clock, values that are refused.
-
-Forecasts depend on the stored events alone. Alerts also use this, so that no low is lost to its date or its unit.
-"""
+"""Watches each delivery of events, and keeps the arrival facts."""
 
 from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from typing import Any, NamedTuple
 
-from glycast.core.dose_questions import DoseQuestion, DoseQuestioner
+from glycast.core.evidence.arrival_facts import (
+    PRESENT_S,
+    ArrivalFacts,
+    DoseQuestion,
+    LiveReading,
+    PossibleReading,
+    Refusals,
+)
+from glycast.core.evidence.clock import SKEW_S
+from glycast.core.evidence.dose_questions import DoseQuestioner
 from glycast.core.intake import Admitted, Checked
-from glycast.core.person_clock import SKEW_S
 from glycast.core.store import Store
 from glycast.events import MG_DL_PER_MMOL_L, Event, event_key
 from glycast.parsing import AmbiguousValue, RefusedReading, SensorFault
 from glycast.times import HOUR_S, MINUTE_S
 
-PRESENT_S = 30 * MINUTE_S  # an older reading raises nothing
 _TICK_S = 0.001  # times are kept to the millisecond
 _DELIVERY_S = 30.0  # readings that come this close together are one delivery
 _IN_STEP_S = 2 * MINUTE_S  # two deliveries whose delays differ by less are from a clock that runs, if wrongly set
 _RUNNING_S = 8 * MINUTE_S  # a sensor that read this recently is still running
 _REFUSALS_LAST_S = HOUR_S
 _NEAR_LOW_MG_DL = 100.0
-
-
-class LiveReading(NamedTuple):
-    """A reading that tells of the present."""
-
-    time_s: float  # on the gateway's clock
-    kind: str
-    value: float
-    detail: str
-    came_s: float
-    misdated_s: float = 0.0  # how far its own date was ahead of time_s
-    doubted_number: float = 0.0  # as it was sent, if it may be in mmol/L
-
-    @property
-    def taken_s(self) -> float:
-        """A sender's clock may be a few minutes ahead, but nothing is measured after it has come."""
-        return min(self.time_s, self.came_s)
-
-    def as_event(self) -> Event:
-        return Event(self.time_s, self.kind, self.value, self.detail)
-
-
-class Refusals(NamedTuple):
-    """Sensor readings that were refused, with none taken since."""
-
-    since_s: float
-    last_s: float
-    reason: str
-
-
-class PossibleReading(NamedTuple):
-    """A value that cannot count as a present reading, but may be one."""
-
-    time_s: float  # when it came
-    mg_dl: float
-    why_not: str
-
-
-class ArrivalFacts(NamedTuple):
-    """A time of 0 means never."""
-
-    started_s: float = 0.0  # when the watch began
-    complete_since_s: float = 0.0  # a live reading that came before this may not be the last
-    sensor: LiveReading | None = None  # the last of each kind to come
-    meter: LiveReading | None = None
-    delay_s: float = 0.0  # how long the sensor's readings usually take to come
-    fault_s: float = 0.0  # when the sensor last sent an error code
-    refusals: Refusals | None = None
-    possible: PossibleReading | None = None
-    question: DoseQuestion | None = None
-
-
 _SAVED = {"sensor": LiveReading, "meter": LiveReading, "possible": PossibleReading, "question": DoseQuestion}
 
 
@@ -84,7 +36,7 @@ class _Delivery(NamedTuple):
 
 
 class ArrivalLog:
-    """Keeps `facts` up to date. They are replaced, never changed, so that alerts can tell by identity what is new."""
+    """Keeps `facts` up to date. They are replaced and never changed, so that evidence can hold them."""
 
     def __init__(self, store: Store, now_s: float) -> None:
         self._store, self._questioner = store, DoseQuestioner(store)

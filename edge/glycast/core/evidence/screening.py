@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from glycast.events import Event
-from glycast.model.forecast import LOW_MG_DL
 from glycast.parsing import SCALE_MG_DL
 from glycast.times import HOUR_S, MINUTE_S
+from glycast.units import LOW_MG_DL
 
 TWIN_S = 30.0  # one reading by two routes; a one-minute sensor is well clear of it
 TWIN_MG_DL = 2.0  # one route may have rounded to mmol/L

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import tzinfo
-from typing import NamedTuple
 
 from glycast import doses
+from glycast.core.evidence.arrival_facts import DoseQuestion
 from glycast.core.intake import Admitted
 from glycast.core.store import Store
 from glycast.events import Event, event_key, is_mirrored
@@ -18,14 +18,6 @@ _SERIES_GAP_S = 16 * MINUTE_S  # an extended bolus is stored as a series of smal
 _RESEND_LASTS_S = 10 * MINUTE_S
 _SAME_CAUSE_PAUSE_S = 6 * HOUR_S  # a wrong clock spoils every dose, and is worth one alert
 _MOST_CHECKED = 50  # of one delivery
-
-
-class DoseQuestion(NamedTuple):
-    """One doubt, as it is put to the person."""
-
-    time_s: float  # when it arose
-    key: str  # of the event; correcting or deleting that answers it
-    text: str
 
 
 class DoseQuestioner:

@@ -1,0 +1,186 @@
+"""Runs each rule under its own guard, ranks what they find, and turns that into alerts."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from glycast.core.alerts import wording
+from glycast.core.alerts.episode import Episode, Stage
+from glycast.core.alerts.finding import NOTHING, Finding
+from glycast.core.alerts.kinds import KINDS, LOWS, MEASURED, SENSOR_KINDS, SENSOR_OFF, as_grave, row_of
+from glycast.core.alerts.rules import doses, measured, predicted, sensor, silence
+from glycast.core.alerts.snoozes import SensorOff, Snooze, check_snooze
+from glycast.core.alerts.state import AlertState
+from glycast.core.evidence.prediction import Evidence
+from glycast.core.guards import Guards
+from glycast.core.outputs import ActiveAlert, ActiveAlerts, Alert, AlertDetails
+from glycast.core.track_record import RECORD_DAYS
+from glycast.times import DAY_S, MINUTE_S
+
+
+class Rule(NamedTuple):
+    """One way to find a kind of alert."""
+
+    kind: str
+    look: Callable[[Evidence, Finding], Finding]
+
+
+# By name, the measured ones first. Of two that find the same kind, the earlier counts.
+RULES = {
+    "urgent_low": Rule("urgent_low", measured.urgent_low),
+    "low": Rule("low", measured.low),
+    "high": Rule("high", measured.high),
+    "no_data": Rule("no_data", silence.no_data),
+    "sensor": Rule("sensor", sensor.suspect),
+    "needs_meter": Rule("check_glucose", sensor.needs_meter),
+    "check_dose": Rule("check_dose", doses.questioned),
+    "low_soon": Rule("low_soon", predicted.low_soon),
+    "check_glucose": Rule("check_glucose", predicted.unseen_low),
+    "high_soon": Rule("high_soon", predicted.high_soon),
+}
+VITAL_RULES = (*MEASURED, "no_data")  # while one of these fails, silence no longer means that all is well
+
+
+class AlertEngine:
+    """One person's alerts. `guards.failures` names each rule that fails."""
+
+    def __init__(self, state: AlertState | None = None, guards: Guards | None = None) -> None:
+        self.state, self.guards = state or AlertState(), guards or Guards()
+        self.found = self._by_kind()  # all that holds, whether or not it is switched off, outranked or snoozed
+        self.is_unsaved = False
+        self._details: dict[str, AlertDetails] = {}
+
+    @property
+    def is_impaired(self) -> bool:
+        return not self.guards.failures.keys().isdisjoint(("alerts", *RULES))
+
+    def update(self, evidence: Evidence) -> list[Alert]:
+        state, before = self.state, self.found
+        state.watched_since_s = state.watched_since_s or evidence.now_s
+        carried = self._run_rules(evidence)
+        self._end_snoozes(evidence)
+        if not (self.found or state.active):
+            return []
+        speaking, alerts = self._rank(evidence), []
+        # Endings go first, so that the last message always tells how things stand.
+        chains: dict[str | None, str] = {}
+        for kind in [kind for kind in state.active if kind not in speaking]:
+            heir = self._heir(kind, before.get(kind, NOTHING), speaking, evidence)
+            if heir in speaking and heir not in SENSOR_KINDS:
+                chains.setdefault(heir, state.active[kind].episode)
+            alerts += self._end(kind, before.get(kind, NOTHING), heir, evidence)
+        for kind in reversed(KINDS):
+            if kind in speaking:
+                alerts += self._continue(kind, chains.get(kind), evidence, kind in carried)
+        return alerts
+
+    def snooze(self, kind: str, minutes: float, now_s: float) -> None:
+        """Quietens this kind and the lesser ones of its ladder, or says that the sensor is off."""
+        check_snooze(kind, minutes)
+        if kind == SENSOR_OFF:
+            self.state.sensor_off = SensorOff(now_s, now_s + minutes * MINUTE_S) if minutes else None
+        else:
+            self.state.snoozes[kind] = Snooze.of(kind, minutes, now_s, self.found, self.state.active)
+        self.is_unsaved = True
+
+    def summary(self, now_s: float) -> ActiveAlerts:
+        state = self.state
+        active = tuple(
+            ActiveAlert(
+                *(each.id, kind, each.since_s, each.message, state.snoozed_until_s(kind), each.episode),
+                row_of(kind, self.found.get(kind, NOTHING).cause).is_loud,
+                self._details.get(kind, AlertDetails()),
+            )
+            for kind in KINDS
+            if (each := state.active.get(kind))
+        )
+        snoozed = {kind: snooze.until_s for kind, snooze in state.snoozes.items()}
+        return ActiveAlerts(now_s, active, snoozed, state.sensor_off.until_s if state.sensor_off else None)
+
+    def _run_rules(self, evidence: Evidence) -> set[str]:
+        """Returns the kinds whose last finding is carried over, because their rule cannot tell at the moment."""
+        findings, carried = self.state.findings, set()
+        for name, (kind, look) in RULES.items():
+            last = findings.get(name, NOTHING)
+            is_same_limit = last.threshold_mg_dl in (0.0, evidence.threshold_mg_dl(kind))
+            finding = self.guards.run(name, look, evidence, last if is_same_limit else NOTHING)
+            is_blind = evidence.is_starting and kind not in MEASURED and not (finding and finding.cause)
+            if last.cause and (is_blind or (finding is None and name in VITAL_RULES)):
+                carried.add(kind)
+            else:
+                findings[name] = finding or NOTHING
+        self.found = self._by_kind()
+        return carried
+
+    def _by_kind(self) -> dict[str, Finding]:
+        findings = self.state.findings
+        return {RULES[name].kind: findings[name] for name in reversed(RULES) if findings.get(name, NOTHING).cause}
+
+    def _end_snoozes(self, evidence: Evidence) -> None:
+        state = self.state
+        if state.sensor_off and not evidence.is_starting and state.sensor_off.is_over(evidence):
+            state.sensor_off, self.is_unsaved = None, True
+        for kind, snooze in list(state.snoozes.items()):
+            before = snooze.has_begun, snooze.reaches
+            has_news = kind in state.active and state.active[kind].has_news(self.found.get(kind, NOTHING))
+            if has_news or not snooze.goes_on(kind, self.found, evidence):
+                del state.snoozes[kind]
+            self.is_unsaved |= kind not in state.snoozes or before != (snooze.has_begun, snooze.reaches)
+
+    def _rank(self, evidence: Evidence) -> set[str]:
+        """Of the kinds that hold, those that are neither switched off nor outranked."""
+        on = self.found.keys() - evidence.settings.off.union(SENSOR_KINDS if self.state.sensor_off else ())
+        above = {kind: as_grave(kind)[1:] + row_of(kind, self.found[kind].cause).gives_way_to for kind in on}
+        return {kind for kind in on if on.isdisjoint(above[kind])}
+
+    def _heir(self, kind: str, last: Finding, speaking: set[str], evidence: Evidence) -> str | None:
+        """The kind that describes matters from now on. None is an all-clear, and that takes evidence."""
+        has_failed = any(name in self.guards.failures for name, rule in RULES.items() if rule.kind == kind)
+        if kind == "check_dose":
+            return None
+        if kind in SENSOR_KINDS:
+            if (self.state.sensor_off or not evidence.uses_sensor) and last.cause != "never":
+                return "check_glucose"
+            return "no_data" if "no_data" in self.found else kind if has_failed or kind in self.found else None
+        ladder = KINDS[kind].ladder or LOWS
+        # A kind that is switched off is named too: glucose is past its threshold all the same.
+        unspoken = [each for each in ladder if each != kind and each in self.found and each in MEASURED]
+        if heirs := [each for each in ladder if each in speaking] or unspoken:
+            return heirs[-1]
+        if sensor.unconfirmed_fingerstick(evidence):
+            return "check_glucose" if kind != "check_glucose" else "sensor"
+        if last.cause in sensor.ANSWERED_BY_METER:
+            stick = evidence.fingerstick
+            return None if stick and stick.time_s >= self.state.active[kind].since_s else "sensor"
+        if not evidence.is_fresh:
+            return "check_glucose" if "check_glucose" in speaking and ladder is LOWS else "no_data"
+        # It may have ended only because the settings changed with the hour, or because it can no longer be judged.
+        is_rescheduled = kind in self.found or last.threshold_mg_dl not in (0.0, evidence.threshold_mg_dl(kind))
+        return kind if is_rescheduled or has_failed or (last.risk and evidence.prediction is None) else None
+
+    def _end(self, kind: str, last: Finding, heir: str | None, evidence: Evidence) -> list[Alert]:
+        ended, off, self.is_unsaved = self.state.active.pop(kind), self.state.sensor_off, True
+        if ended.stage == Stage.WAITING:
+            return []
+        worded = self.guards.run(f"wording of {kind}", wording.ended, kind, heir, evidence, off and off.until_s)
+        message, details = worded or wording.bare(kind, evidence, has_ended=True)
+        is_loud = row_of(kind, last.cause).is_loud
+        return [Alert(evidence.now_s, ended.id, kind, "cleared", message, heir, ended.episode, details, is_loud)]
+
+    def _continue(self, kind: str, chain: str | None, evidence: Evidence, is_carried: bool) -> list[Alert]:
+        state, finding, now_s = self.state, self.found[kind], evidence.now_s
+        if (episode := state.active.get(kind)) is None:
+            name = f"{kind}-{now_s * 1000:.0f}"
+            episode = state.active[kind] = Episode(name, now_s, episode=chain or name)
+            self.is_unsaved = True
+        if not (is_carried and episode.message):
+            worded = self.guards.run(f"wording of {kind}", wording.holding, kind, finding, evidence)
+            episode.message, self._details[kind] = worded or wording.bare(kind, evidence)
+        stage = episode.stage
+        said = episode.step(kind, finding, evidence, is_snoozed=bool(state.snoozed_until_s(kind)))
+        self.is_unsaved |= bool(said) or stage != episode.stage
+        if not said:
+            return []
+        if kind == "low_soon":
+            state.warned_s = [*(each for each in state.warned_s if now_s - each < RECORD_DAYS * DAY_S), now_s]
+        details, is_loud = self._details.get(kind, AlertDetails()), row_of(kind, finding.cause).is_loud
+        return [Alert(now_s, episode.id, kind, said, episode.message, None, episode.episode, details, is_loud)]

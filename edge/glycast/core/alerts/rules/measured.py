@@ -1,0 +1,68 @@
+"""A reading beyond a limit. These rules need no model, and a doubted low is still a low."""
+
+from glycast.core.alerts.finding import NOTHING, Finding
+from glycast.core.evidence.arrival_facts import PRESENT_S
+from glycast.core.evidence.measurements import FORGOTTEN_S, Measurements
+from glycast.events import Event
+from glycast.parsing import SCALE_MG_DL
+from glycast.times import MINUTE_S
+
+# An alert is over when glucose is this far back, or has been back for this long.
+BACK_MG_DL = {"urgent_low": 5.0, "low": 10.0, "high": 20.0}
+BACK_S = {"urgent_low": 15 * MINUTE_S, "low": 15 * MINUTE_S, "high": 60 * MINUTE_S}
+_WAVERING_S = 20 * MINUTE_S  # beyond the limit again this soon, as when two sensors take turns
+
+
+def urgent_low(known: Measurements, last: Finding) -> Finding:
+    found = _beyond("urgent_low", known, last, known.age_s)
+    # While it fades it still outranks the low that remains, so it must go on ringing for that.
+    if found.is_fading and known.excess_mg_dl("low") > 0:
+        return found._replace(cause="easing", is_fading=False)
+    return found
+
+
+def low(known: Measurements, last: Finding) -> Finding:
+    return _beyond("low", known, last, known.age_s)
+
+
+def high(known: Measurements, last: Finding) -> Finding:
+    """A high may lead to a dose, so a spike or a stuck sensor is not believed."""
+    is_stuck = known.screen.is_stuck and known.reading is not None and known.reading.kind == "cgm"
+    if not last.cause and (is_stuck or _is_spike(known)):
+        return last
+    found = _beyond("high", known, last, known.news_age_s if is_stuck else known.age_s)
+    if found.cause and _is_spike(known):
+        return found._replace(excess_mg_dl=last.excess_mg_dl, off_scale_rank=last.off_scale_rank)
+    return found._replace(is_fading=True) if last.cause and known.news_age_s >= known.silence_s else found
+
+
+def _beyond(kind: str, known: Measurements, last: Finding, age_s: float) -> Finding:
+    reading, excess_mg_dl = known.reading, known.excess_mg_dl(kind)
+    if reading is None or age_s > (FORGOTTEN_S if last.cause else PRESENT_S):
+        return NOTHING
+    since_seen_s = reading.time_s - last.seen_s
+    if excess_mg_dl > 0:
+        is_wavering = last.cause == "wavering" or (not last.cause and 0 <= since_seen_s <= _WAVERING_S)
+        return Finding(
+            "wavering" if is_wavering else "measured",
+            threshold_mg_dl=known.threshold_mg_dl(kind),
+            seen_s=reading.time_s,
+            excess_mg_dl=excess_mg_dl,
+            off_scale_rank=_off_scale_rank(reading, "high" if kind == "high" else "low"),
+        )
+    if not last.cause:
+        return last
+    is_near = last.cause == "wavering" or -excess_mg_dl < BACK_MG_DL[kind]
+    if _is_spike(known) or (is_near and 0 < since_seen_s < BACK_S[kind]):
+        return last._replace(is_fading=True, excess_mg_dl=0.0, off_scale_rank=0)
+    return Finding(seen_s=last.seen_s)
+
+
+def _is_spike(known: Measurements) -> bool:
+    return known.reading is not None and (known.reading.kind, known.reading.time_s) == ("cgm", known.screen.spike_s)
+
+
+def _off_scale_rank(reading: Event, side: str) -> int:
+    end_mg_dl = SCALE_MG_DL[reading.kind][side]
+    is_at_end = reading.value >= end_mg_dl - 0.5 if side == "high" else reading.value <= end_mg_dl + 0.5
+    return 2 if reading.detail == side else int(is_at_end)

@@ -1,0 +1,125 @@
+"""A low or a high that the forecast sees coming. benchmarks/alert_constants.py measures the constants."""
+
+from typing import NamedTuple
+
+from glycast.core.alerts.finding import NOTHING, Finding
+from glycast.core.calibration import shifted
+from glycast.core.evidence.arrival_facts import PRESENT_S
+from glycast.core.evidence.prediction import Evidence, Prediction
+from glycast.settings import AlertSettings
+from glycast.times import MINUTE_S
+
+
+class AlertPolicy(NamedTuple):
+    """What one sensitivity means."""
+
+    look_ahead_min: float
+    raise_p: float  # low_soon: the probability of a low within that time
+    check_p: float  # check_glucose: the same within CHECK_AHEAD_MIN
+    # The next three are probabilities of a low if nothing is eaten.
+    fall_p: float = 0.4  # low_soon, in a fall that ends in silence
+    dose_p: float = 0.98  # low_soon, from a dose that the sensor does not show yet
+    check_dose_p: float = 0.89  # check_glucose, likewise
+
+
+POLICIES = {
+    "low": AlertPolicy(30, raise_p=0.45, check_p=0.35, fall_p=0.6, dose_p=0.995, check_dose_p=0.945),
+    "normal": AlertPolicy(30, raise_p=0.25, check_p=0.25),
+    "high": AlertPolicy(45, raise_p=0.18, check_p=0.17, dose_p=0.95, check_dose_p=0.8),
+}
+CLEAR_SHARE = 0.7  # a warning stands until its probability is under this share of what raised it
+# From further up, a warning can wait for the next reading and still be in time, so it needs more: in log odds for
+# each mg/dL, counted from _NEAR_MG_DL over the limit.
+WAITING_LOG_ODDS = 0.03
+_NEAR_MG_DL = 15.0
+CHECK_AHEAD_MIN = 60.0
+HIGH_AHEAD_MIN = 30.0
+HIGH_RAISE_P, HIGH_CLEAR_P = 0.7, 0.3
+_OVERDUE_S = 4 * MINUTE_S
+_FALLING_MG_DL_PER_MIN, _STEEP_MG_DL_PER_MIN, _RISING_MG_DL_PER_MIN = -0.75, -1.5, 0.5
+_LOGS_MEALS_G = 30.0  # a day. For someone who logs less, the model takes up to an hour to assume a meal
+
+
+def look_ahead_min(settings: AlertSettings) -> float:
+    return settings.look_ahead_min or POLICIES[settings.sensitivity].look_ahead_min
+
+
+def low_soon(evidence: Evidence, last: Finding) -> Finding:
+    prediction, reading, settings = evidence.prediction, evidence.reading, evidence.settings
+    if prediction is None or reading is None or evidence.news_age_s > PRESENT_S:
+        return _without_forecast(evidence, last)
+    policy, share = POLICIES[settings.sensitivity], CLEAR_SHARE if last.cause else 1.0
+    risk = prediction.risk("low", settings.low_mg_dl, look_ahead_min(settings))
+    above_mg_dl = reading.value - settings.low_mg_dl - _NEAR_MG_DL if reading.kind == "cgm" else 0.0
+    is_likely = shifted(risk, -WAITING_LOG_ODDS * above_mg_dl) >= share * policy.raise_p
+    # On the way out of a low the risk is still high, but is no news.
+    if is_likely and (last.cause or (evidence.trend_mg_dl_per_min or 0.0) <= 0):
+        return _found("forecast", "low_soon", risk, evidence)
+    cause = _untreated_low(evidence, prediction, last) if reading.kind == "cgm" else ""
+    return _found(cause, "low_soon", risk, evidence) if cause else NOTHING
+
+
+def unseen_low(evidence: Evidence, last: Finding) -> Finding:
+    """A reason to measure, while no sensor is reading."""
+    prediction, reading, settings = evidence.prediction, evidence.stored, evidence.settings
+    if reading is None or evidence.now_s - evidence.sensor_s <= PRESENT_S:
+        return NOTHING
+    if prediction is None:
+        return _without_forecast(evidence, last)
+    policy, is_present = POLICIES[settings.sensitivity], evidence.news_age_s <= PRESENT_S
+    risk = prediction.risk("band_low", settings.low_mg_dl, CHECK_AHEAD_MIN)
+    # A meter user is best told at the reading itself, while they are awake and have the meter in their hand.
+    found = _found("at_reading" if is_present else "forecast", "check_glucose", risk, evidence)
+    if risk >= policy.check_p:
+        return found
+    is_asked = not is_present and _had_time_to_eat(evidence, prediction, 30)
+    dose_risk = prediction.risk("untreated_low", settings.low_mg_dl, 120) if is_asked else 0.0
+    if dose_risk >= policy.check_dose_p:
+        return found._replace(cause="dose")
+    stands = risk >= CLEAR_SHARE * policy.check_p or dose_risk >= CLEAR_SHARE * policy.check_dose_p
+    return found._replace(is_fading=True) if stands and last.cause and last.seen_s == reading.time_s else NOTHING
+
+
+def high_soon(evidence: Evidence, last: Finding) -> Finding:
+    if evidence.excess_mg_dl("high") > 0:
+        return NOTHING
+    if evidence.prediction is None or not evidence.is_fresh:
+        return _without_forecast(evidence, last)
+    risk = evidence.prediction.risk("high", evidence.settings.high_mg_dl, HIGH_AHEAD_MIN)
+    is_likely = risk >= (HIGH_CLEAR_P if last.cause else HIGH_RAISE_P)
+    return _found("forecast", "high_soon", risk, evidence) if is_likely else NOTHING
+
+
+def _untreated_low(evidence: Evidence, prediction: Prediction, last: Finding) -> str:
+    """Rare and grave things, which no score favours: diaries hardly show them, as people notice them and eat."""
+    if not _had_time_to_eat(evidence, prediction, 20):
+        return ""
+    low_mg_dl, policy = evidence.settings.low_mg_dl, POLICIES[evidence.settings.sensitivity]
+    trend, share = evidence.trend_mg_dl_per_min or 0.0, CLEAR_SHARE if last.cause in ("fall", "dose") else 1.0
+    # Sensors tend to drop out in a fall, and then no later reading comes to warn from.
+    is_overdue = evidence.news_age_s >= evidence.screen.interval_s + evidence.arrivals.delay_s + _OVERDUE_S
+    if is_overdue and trend <= _FALLING_MG_DL_PER_MIN:
+        within_min = 60 if trend <= _STEEP_MG_DL_PER_MIN else 30
+        if prediction.risk("untreated_low", low_mg_dl, within_min) >= share * policy.fall_p:
+            return "fall"
+    # A large dose with no meal shows on the sensor only when there is little time left.
+    if evidence.low_soon_at_s and (last.cause == "dose" or trend <= _RISING_MG_DL_PER_MIN):
+        return "dose" if prediction.risk("untreated_low", low_mg_dl, 60) >= share * policy.dose_p else ""
+    return ""
+
+
+def _had_time_to_eat(evidence: Evidence, prediction: Prediction, wait_min: float) -> bool:
+    """People dose first and log the meal later, and until then the untreated curve dives."""
+    logs_meals = prediction.forecast.daily_carbs_g >= _LOGS_MEALS_G
+    return evidence.now_s - prediction.experience.dosed_s >= (wait_min if logs_meals else 60) * MINUTE_S
+
+
+def _found(cause: str, kind: str, risk: float, evidence: Evidence) -> Finding:
+    seen_s = evidence.stored.time_s if evidence.stored else 0.0
+    return Finding(cause, threshold_mg_dl=evidence.threshold_mg_dl(kind), seen_s=seen_s, risk=risk)
+
+
+def _without_forecast(evidence: Evidence, last: Finding) -> Finding:
+    """What was foreseen stands for as long as the reading that it came from tells of the present."""
+    stands = last.cause and evidence.reading and evidence.now_s - last.seen_s <= PRESENT_S
+    return last._replace(is_fading=True) if stands else NOTHING

@@ -1,0 +1,167 @@
+"""How things stand, in a line. The page, the pushes, `watch` and Home Assistant only show it.
+
+It starts from what the alerts' rules have found, so it cannot contradict an alert. It also speaks of what is too
+unlikely or too far off to ring for, and of what is switched off or snoozed.
+"""
+
+from collections.abc import Mapping
+
+from glycast.core.alerts import phrases, wording
+from glycast.core.alerts.finding import NOTHING, Finding
+from glycast.core.alerts.phrases import reading, when
+from glycast.core.alerts.rules.predicted import CHECK_AHEAD_MIN
+from glycast.core.evidence.prediction import Evidence, Prediction
+from glycast.core.outputs import AlertDetails, Assessment
+from glycast.model.forecast import STEP_MIN
+from glycast.times import HOUR_S, MINUTE_S
+
+# The chance of a low within the hour from which it is spoken of. benchmarks/alert_constants.py measures both.
+SENSOR_POSSIBLE_P = 0.08
+METER_POSSIBLE_P = 0.12
+FINGERSTICK_SPEAKS_S = 2 * HOUR_S  # after that, a meal or a dose may have taken glucose anywhere
+FINGERSTICK_WARNS_S = 14 * HOUR_S  # it can still point to a low, through the night that follows it
+
+_Verdict = tuple[str, str, str]  # state, headline, detail
+_ONLY_A_FINGERSTICK = "Only a fingerstick can tell."
+
+
+def assess(evidence: Evidence, found: Mapping[str, Finding]) -> Assessment:
+    """`found` has the finding of each kind of alert that holds."""
+    state, headline, detail = (
+        _measured_low(evidence, found)
+        or _warned_of(evidence, found)
+        or _measured_high(evidence, found)
+        or _foreseen(evidence, found)
+        or _unknown(evidence, found)
+    )
+    low_at_s = evidence.low_at_s if state in ("low_expected", "ok") else None
+    if "sensor" in found and state not in ("low", "high"):
+        detail += f" The sensor may be wrong, as {phrases.sensor_doubt(evidence)}."
+    details = AlertDetails(evidence.reading, evidence.trend_mg_dl_per_min, low_at_s, is_fresh=evidence.is_fresh)
+    return Assessment(state, headline, detail.strip(), details)
+
+
+def _measured_low(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict | None:
+    if not (finding := found.get("urgent_low") or found.get("low")):
+        return None
+    detail = f"{reading(evidence.reading, evidence)}. {wording.doubt('low', evidence)}"
+    if not evidence.is_fresh:
+        return "low", "Low at the last reading", f"{detail.rstrip()} There has been none since. {_ONLY_A_FINGERSTICK}"
+    if finding.is_fading:
+        return "low", "Not surely out of a low yet", detail
+    return "low", "Very low now" if evidence.excess_mg_dl("urgent_low") > 0 else "Low now", detail
+
+
+def _warned_of(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict | None:
+    cause = found.get("check_glucose", NOTHING).cause
+    reason = _sentence(wording.reason_to_measure(cause, evidence))
+    if reason and cause != "unconfirmed_high":
+        return "low_possible", "A low is possible: check with a fingerstick", reason
+    if not (kind := "low_soon" if "low_soon" in found else "check_glucose" if cause and not reason else ""):
+        return None
+    detail = f"{_sentence(wording.forecast(kind, found[kind], evidence))} {_assumed_meal(evidence)}"
+    if not evidence.is_fresh:
+        detail = f"{detail.rstrip()} {_last_reading(evidence)} {_ONLY_A_FINGERSTICK}"
+    if low_at_s := wording.expected_low_s(found[kind], evidence):
+        return "low_expected", f"Low expected {phrases.low_time(low_at_s, evidence)}", detail
+    return "low_possible", "A low is possible soon", detail
+
+
+def _measured_high(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict | None:
+    if found.get("check_glucose", NOTHING).cause == "unconfirmed_high" and "high" not in found:
+        reason = wording.reason_to_measure("unconfirmed_high", evidence)
+        return "unknown", "The sensor and the meter disagree", _sentence(reason)
+    if "high" not in found:
+        return None
+    headline = "High now" if evidence.excess_mg_dl("high") > 0 else "Just under the high limit"
+    detail = (
+        f"{reading(evidence.reading, evidence)}. {phrases.acting_insulin(evidence)}{wording.doubt('high', evidence)}"
+    )
+    return "high", headline if evidence.is_fresh else "High at the last reading", detail
+
+
+def _foreseen(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict | None:
+    prediction, last = evidence.prediction, evidence.reading
+    if prediction is None or last is None:
+        return None
+    if evidence.is_fresh and last.kind == "cgm":
+        return _by_sensor(evidence, prediction) or _no_low(evidence, prediction, found)
+    if last.kind == "fingerstick" and evidence.age_s < FINGERSTICK_WARNS_S:
+        is_recent = evidence.is_fresh or (evidence.age_s < FINGERSTICK_SPEAKS_S and "no_data" not in found)
+        return _by_meter(evidence, prediction) or (_no_low(evidence, prediction, found) if is_recent else None)
+    return None
+
+
+def _by_sensor(evidence: Evidence, prediction: Prediction) -> _Verdict | None:
+    if low_at_s := evidence.low_soon_at_s:
+        detail = (
+            f"That is with no more food than is logged. {phrases.acting_insulin(evidence)}{_assumed_meal(evidence)}"
+        )
+        return "low_expected", f"Low expected {phrases.low_time(low_at_s, evidence)}", detail
+    if (risk := prediction.risk("low", evidence.settings.low_mg_dl, CHECK_AHEAD_MIN)) < SENSOR_POSSIBLE_P:
+        return None
+    chance = _sentence(phrases.chance(risk, "low", CHECK_AHEAD_MIN, evidence))
+    return "low_possible", "A low is possible within the hour", f"{chance} {_assumed_meal(evidence)}"
+
+
+def _by_meter(evidence: Evidence, prediction: Prediction) -> _Verdict | None:
+    """A meter leaves the forecast too unsure to name a time, unless a dose is large enough to ring for."""
+    risk = prediction.risk("band_low", evidence.settings.low_mg_dl, CHECK_AHEAD_MIN)
+    if risk < METER_POSSIBLE_P and not (evidence.low_soon_at_s and evidence.age_s < FINGERSTICK_SPEAKS_S):
+        return None
+    detail = f"{_last_reading(evidence)} {phrases.acting_insulin(evidence)}{_assumed_meal(evidence)}".rstrip()
+    advice = "Measure again within the hour." if evidence.is_fresh else _ONLY_A_FINGERSTICK
+    return "low_possible", "A low is possible within the hour", f"{detail} {advice}"
+
+
+def _no_low(evidence: Evidence, prediction: Prediction, found: Mapping[str, Finding]) -> _Verdict:
+    later = ""
+    if low_at_s := evidence.low_at_s:
+        later = f"With no more food than is logged, a low is expected {phrases.low_time(low_at_s, evidence)}. "
+    since = "" if evidence.is_fresh else f"{_last_reading(evidence)} "
+    detail = f"{since}{later}{_assumed_meal(evidence)}"
+    if "high_soon" in found:
+        return (
+            "high_expected",
+            "High expected soon",
+            _sentence(wording.forecast("high_soon", found["high_soon"], evidence)),
+        )
+    if evidence.excess_mg_dl("high") > 0:  # a spike, or a fingerstick too old to keep its alert raised
+        return "unknown", "High at the last reading", f"{_last_reading(evidence)} {_ONLY_A_FINGERSTICK}"
+    if max(prediction.forecast.untreated[: 60 // STEP_MIN + 1].tolist()) > evidence.settings.high_mg_dl:
+        return (
+            "high_expected",
+            "High expected within the hour",
+            f"That is with no more insulin than is logged. {detail}",
+        )
+    return "ok", "No low expected in the next hour", detail
+
+
+def _unknown(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict:
+    if evidence.reading is None:
+        return "unknown", "No reading yet", "There is no forecast until a sensor reads or a fingerstick is logged."
+    if evidence.is_fresh:
+        return "unknown", "No forecast at the moment", f"{_last_reading(evidence)} A measured low will still ring."
+    if evidence.screen.is_stuck and evidence.reading.kind == "cgm":
+        return "unknown", "Glucose is not known", f"The sensor only repeats itself. {_ONLY_A_FINGERSTICK}"
+    return "unknown", "Glucose is not known", f"{_last_reading(evidence)} {_ONLY_A_FINGERSTICK}"
+
+
+def _assumed_meal(evidence: Evidence) -> str:
+    """Someone who logs no meals is taken to eat with each dose, and must be told what follows if they do not."""
+    if evidence.prediction is None or not (forecast := evidence.prediction.forecast).without_meal.size:
+        return ""
+    is_under = forecast.without_meal < evidence.settings.low_mg_dl
+    if not is_under.any():
+        return "The usual meal is assumed with the last dose. No low is expected without it either."
+    low_at_s = forecast.time_s + (int(is_under.argmax()) - 1) * STEP_MIN * MINUTE_S
+    without = f"by {when(low_at_s, evidence)}" if low_at_s > evidence.now_s else "by now"
+    return f"The usual meal is assumed with the last dose. If it was not eaten, glucose may be low {without}."
+
+
+def _last_reading(evidence: Evidence) -> str:
+    return f"The last reading was {reading(evidence.reading, evidence)}."
+
+
+def _sentence(text: str) -> str:
+    return text and f"{text[0].upper()}{text[1:]}."

@@ -1,0 +1,150 @@
+"""Which reading counts at a moment, how old it is, and where it is heading. No model is needed for any of it."""
+
+import math
+from dataclasses import dataclass
+from datetime import tzinfo
+from functools import cached_property
+
+from glycast.core.evidence.arrival_facts import PRESENT_S, ArrivalFacts, LiveReading
+from glycast.core.evidence.screening import FLAT_S, SensorQuality
+from glycast.events import Event
+from glycast.settings import AlertSettings, PersonSettings
+from glycast.times import DAY_S, HOUR_S, MINUTE_S
+
+FORGOTTEN_S = 45 * MINUTE_S  # an older reading keeps nothing raised
+METER_STANDS_S = 15 * MINUTE_S  # a low or high on the meter overrules the sensor for this long
+UNCONFIRMED_S = 3 * HOUR_S  # how long a low is asked about, if no reading has shown it to be over
+SILENCE_S = 20 * MINUTE_S
+_LEAST_DELAY_S = 3 * MINUTE_S  # a feed that is usually later than this is given that much longer
+_DOUBT_S = 45 * MINUTE_S  # how long the sensor is suspect after a spike, an error code or a fingerstick that disagrees
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """All that has been measured of one person, as it stands at one moment."""
+
+    now_s: float
+    person: PersonSettings
+    zone: tzinfo
+    stored: Event | None  # the newest reading in the store
+    screen: SensorQuality
+    arrivals: ArrivalFacts
+    is_starting: bool  # the stored events have not all been walked yet, so `screen` is blank
+
+    @cached_property
+    def settings(self) -> AlertSettings:
+        return self.person.alerts_at(self.now_s, self.zone)
+
+    @cached_property
+    def reading(self) -> Event | None:
+        """The one that was taken last, whatever the dates say, unless that would overrule the meter too soon."""
+        reading, stick = self.stored, self.fingerstick
+        live, meter = self.arrivals.sensor, self.arrivals.meter
+        if live is None or (meter and meter.taken_s >= live.taken_s):
+            live = meter
+        is_stored = live and reading and (live.time_s, live.value) == (reading.time_s, reading.value)
+        if live and not is_stored and (reading is None or self._is_later(live, reading.time_s)):
+            reading = live.as_event()
+        if not (stick and reading) or reading.kind != "cgm" or abs(reading.time_s - stick.time_s) >= METER_STANDS_S:
+            return reading
+        if stick.value < min(self.settings.low_mg_dl, reading.value):
+            return stick
+        return stick if reading.value >= self.settings.low_mg_dl and self.sensor_missed_high else reading
+
+    @cached_property
+    def fingerstick(self) -> Event | None:
+        screen, live = self.screen, self.arrivals.meter
+        if live and self._is_later(live, screen.stick_s):
+            return live.as_event()
+        return Event(screen.stick_s, "fingerstick", screen.stick_mg_dl) if screen.stick_s else None
+
+    @property
+    def age_s(self) -> float:
+        return self.now_s - self.reading.time_s if self.reading else math.inf
+
+    @property
+    def sensor_s(self) -> float:
+        """When the sensor last brought news. One that repeats itself brings none, however fresh its timestamps."""
+        if self.screen.is_stuck:
+            return self.screen.flat_since_s + FLAT_S
+        return self.stored.time_s if self.stored and self.stored.kind == "cgm" else self.screen.cgm_s
+
+    @cached_property
+    def news_age_s(self) -> float:
+        """The age of what the forecast last had to go on."""
+        if self.stored is None:
+            return math.inf
+        return self.now_s - (self.sensor_s if self.stored.kind == "cgm" else self.stored.time_s)
+
+    @property
+    def silence_s(self) -> float:
+        """A sensor that has not read for this long counts as silent."""
+        chosen_s, delay_s = (self.settings.no_data_min or 0.0) * MINUTE_S, self.arrivals.delay_s
+        usual_s = chosen_s or max(SILENCE_S, 2 * self.screen.interval_s + 5 * MINUTE_S)
+        return usual_s + (delay_s if _LEAST_DELAY_S < delay_s <= PRESENT_S else 0.0)
+
+    @property
+    def is_fresh(self) -> bool:
+        """Whether the reading tells how things stand now, and so may be shown as current or give an all-clear."""
+        return (self.news_age_s if self.screen.is_stuck else self.age_s) < min(self.silence_s, PRESENT_S)
+
+    @property
+    def was_just_metered(self) -> bool:
+        return self.fingerstick is not None and self.now_s - self.fingerstick.time_s < PRESENT_S
+
+    @property
+    def uses_sensor(self) -> bool:
+        """Someone who goes on with fingersticks for a day after their sensor's last reading has become a meter user."""
+        return self.sensor_s > 0 and not (self.fingerstick and self.fingerstick.time_s - self.sensor_s > DAY_S)
+
+    @property
+    def trend_mg_dl_per_min(self) -> float | None:
+        """None where the reading has no trend, as with a fingerstick, a spike or the first after a gap."""
+        reading, screen = self.reading, self.screen
+        has_trend = reading and reading.kind == "cgm" and reading.time_s == screen.cgm_s and screen.has_trend
+        return screen.trend_mg_dl_per_min if has_trend else None
+
+    @property
+    def ended_on_a_low(self) -> bool:
+        """The last thing known is a low, and nobody has measured since."""
+        return PRESENT_S < self.age_s < UNCONFIRMED_S and self.excess_mg_dl("low") > 0
+
+    @cached_property
+    def sensor_doubt(self) -> str:
+        """Why the sensor is suspect: fault, disagreed, zigzag, spike, plunge, flat, still, or nothing."""
+        screen, since_s = self.screen, self.now_s - _DOUBT_S
+        is_reading = screen.cgm_s > since_s
+        doubts = {
+            "fault": self.arrivals.fault_s > max(since_s, screen.cgm_s),
+            "disagreed": screen.disagreed_s > since_s,
+            "zigzag": is_reading and screen.is_zigzag,
+            "spike": screen.spike_s > since_s,
+            "plunge": is_reading and screen.plunged_from_mg_dl,
+            "flat": is_reading and screen.is_flat,
+            "still": is_reading and screen.is_still,
+        }
+        return next(filter(doubts.get, doubts), "")
+
+    @property
+    def sensor_missed_high(self) -> bool:
+        screen, stick, high_mg_dl = self.screen, self.fingerstick, self.settings.high_mg_dl
+        if stick is None or screen.disagreed_s != stick.time_s:
+            return False
+        return stick.value > high_mg_dl >= max(screen.disagreed_cgm_mg_dl, screen.cgm_mg_dl)
+
+    def threshold_mg_dl(self, kind: str) -> float:
+        if kind in ("high", "high_soon"):
+            return self.settings.high_mg_dl
+        return self.settings.urgent_low_mg_dl if kind == "urgent_low" else self.settings.low_mg_dl
+
+    def excess_mg_dl(self, kind: str) -> float:
+        """How far the reading is beyond the threshold of `low`, `urgent_low` or `high`. Off the scale is beyond any."""
+        if (reading := self.reading) is None:
+            return -math.inf
+        side, sign = ("high", 1) if kind == "high" else ("low", -1)
+        return max(sign * (reading.value - self.threshold_mg_dl(kind)), 1.0 if reading.detail == side else -math.inf)
+
+    def _is_later(self, live: LiveReading, stored_s: float) -> bool:
+        """A stored reading that was still in the future when the last one came has a wrong date."""
+        is_last = live.came_s > self.arrivals.complete_since_s
+        return live.time_s >= stored_s or (is_last and stored_s > max(live.came_s, self.now_s - PRESENT_S))

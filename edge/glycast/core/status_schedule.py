@@ -1,0 +1,45 @@
+"""When the list of alerts, the assessment and the record are published: at once when they change."""
+
+import math
+from dataclasses import replace
+
+from glycast.core.alerts.state import AlertState
+from glycast.core.outputs import ActiveAlerts, Assessment, AssessmentUpdate, RecordUpdate
+from glycast.core.track_record import TrackRecord
+from glycast.times import MINUTE_S
+
+ASSESSMENT_LASTS_S = 10 * MINUTE_S  # so that a gateway which has stopped does not go on reassuring
+_RENEW_S = 6 * MINUTE_S  # just over a sensor's five minutes, so that its readings come first
+RECORD_S = 15 * MINUTE_S  # its counts move with every reading, so only a new low is worth a message at once
+
+
+class StatusSchedule:
+    """Remembers what was last published of each."""
+
+    def __init__(self) -> None:
+        self._alerts: object = None
+        self._assessment: AssessmentUpdate | None = None
+        self._record: RecordUpdate | None = None
+        self._dips: object = None
+        self._recorded_s = -math.inf
+
+    def alerts(self, alerts: ActiveAlerts) -> list[ActiveAlerts]:
+        before, self._alerts = self._alerts, (alerts.active, alerts.snoozed_until_s, alerts.sensor_off_until_s)
+        return [] if before == self._alerts else [alerts]
+
+    def assessment(self, assessment: Assessment, now_s: float) -> list[AssessmentUpdate]:
+        last = self._assessment
+        is_same = last is not None and last.assessment == assessment
+        if last and is_same and 0 <= now_s - last.time_s < _RENEW_S:
+            return []
+        self._assessment = AssessmentUpdate(now_s, now_s + ASSESSMENT_LASTS_S, assessment, is_refresh=is_same)
+        return [self._assessment]
+
+    def record(self, record: TrackRecord, alerts: AlertState, now_s: float) -> list[RecordUpdate]:
+        if not (record.earlier_days or self._record):
+            return []
+        if record.dips == self._dips and 0 <= now_s - self._recorded_s < RECORD_S:
+            return []
+        before, self._dips, self._recorded_s = self._record, record.dips, now_s
+        self._record = record.summary(now_s, alerts.warned_s, alerts.watched_since_s or now_s)
+        return [] if before and replace(before, time_s=now_s) == self._record else [self._record]
