@@ -1,156 +1,164 @@
-"""Choose the constants of low_soon and check_glucose, on the last four weeks of each person's training diary.
+"""What each constant of the warnings and of the headline is worth, on sensor diaries and the shipped model.
 
-python benchmarks/alert_constants.py DIARIES/cgm --cache FOLDER [--sweep raise_p=0.25,0.28,0.31 ...]
-python benchmarks/alert_constants.py DIARIES/cgm --cache FOLDER --meter --sweep check_p=0.13,0.15
-python benchmarks/alert_constants.py DIARIES/cgm --test BUNDLES     the held-out figures
+python benchmarks/alert_constants.py DIARY ... --cache FOLDER [--trial raise_p=0.3 raise_p=0.2,CLEAR_SHARE=0.5 ...]
+python benchmarks/alert_constants.py DIARY ... --cache FOLDER --meter --trial METER_POSSIBLE_P=0.1
 
-The real alert tracker runs on cached forecasts. A name to sweep is a field of AlertPolicy, or a constant of
-core/alerts/policy.py or core/calibration.py. For each sweep, the value is also chosen with each person left out
-in turn, as the one that catches the most lows within the budget, and that person is scored with it.
+Choose on training diaries only. The real engine and assessment run on recorded evidence, which the cache keeps.
+A trial sets fields of the normal AlertPolicy, constants of rules/predicted.py or assessment.py, or `repeat_min`.
+A probability of 2 switches its rule off. The measures are those of docs/accuracy.md, "What it is like to live with".
 """
 
 import argparse
+import pickle
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 
-from alert_forecasts import cached, forecast_at, forecasts_of
-from glycast.core import calibration
-from glycast.core.alerts import policy
-from glycast.core.alerts.situation import Situation
-from glycast.core.alerts.tracker import AlertTracker
+from glycast.core import assessment
+from glycast.core.alerts import kinds
+from glycast.core.alerts.engine import AlertEngine
+from glycast.core.alerts.rules import predicted
 from glycast.core.drive import record
-from glycast.core.experience import Experience
-from glycast.core.evidence.screening import SensorQuality, screen_reading
+from glycast.core.track_record import TrackRecord
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecaster import Forecaster
-from glycast.settings import PersonSettings
-from glycast.times import DAY_S, HOUR_S
-from glycast_trainer.evaluation.lows import pooled, score_warnings
+from glycast_trainer.evaluation.lows import low_onsets_min
 from glycast_trainer.event_columns import tabulate
-from meter_prompts import PROMPTS, WARM_UP_DAYS, as_meter_diary
-from meter_prompts import score as score_prompts
 from outlook_nights import UTC, load
 
-FALSE_A_DAY, PROMPTS_A_DAY = 1.0, 0.86
+WARM_UP_MIN = 2 * 1440
+PEER_LIMITS_MG_DL = range(70, 112, 2)
+PARTS = ("night", "day")
 
 
-def last_days(events, days):
-    return [event for event in events if event.time_s > events[-1].time_s - days * DAY_S]
+def part_of(time_min):
+    return "day" if 7 * 60 <= time_min % 1440 < 23 * 60 else "night"
 
 
-def situations(events, columns, is_meter):
-    """What the alerts know at each forecast. Hours in which a sensor is far from any low are left out, for speed."""
-    found, screen, experience, reading, index, near_s = [], SensorQuality(), Experience(), None, 0, 0.0
-    is_near = (columns["untreated"][:, :13].min(1) < 70) | (columns["mean"][:, 0] < 130) | is_meter
-    for row, time_s in enumerate(columns["time_s"].tolist()):
-        near_s = time_s if is_near[row] else near_s
-        forecast = forecast_at(columns, row)
-        while index < len(events) and (event := events[index]).time_s <= time_s:
-            index += 1
-            if event.kind == "bolus":
-                experience = experience.after_bolus(event)
-            elif event.is_reading:
-                reading, (screen, ignored) = event, screen_reading(screen, event)
-                experience = experience if ignored else experience.after_reading(event, forecast, screen)
-        if time_s - near_s <= HOUR_S / 4:
-            found.append((time_s, Situation(reading, forecast, screen, experience=experience)))
-    return found
+def could_matter(evidence, before):
+    """For speed: the minutes between two readings that come on time are left out, and so are readings far from a low."""
+    if evidence.prediction is before.prediction and (evidence.news_age_s < 480 or evidence.now_s % 300 >= 60):
+        return False
+    prediction = evidence.prediction
+    is_far = prediction and prediction.risk("low", 70, 60) < 0.02 and prediction.forecast.untreated[:25].min() > 90
+    return not (is_far and before.reading and before.reading.value > 130 and evidence.is_fresh and evidence.uses_sensor)
 
 
-class Person:
-    """One diary, ready to be rung under any policy."""
+def recorded(path, cache):
+    """The readings, and the evidence of each moment."""
+    kept = cache / f"{path.parent.name}-{path.stem}.pickle"
+    if not kept.exists():
+        events = load(path)
+        moments = record(events, Forecaster(load_bundle(population_path()), UTC)).moments
+        moments = [now for before, now in zip(moments, moments[1:], strict=False) if could_matter(now, before)]
+        for prediction in filter(None, (each.prediction for each in moments)):
+            prediction.experience = prediction.experience._replace(record=TrackRecord())
+        cache.mkdir(parents=True, exist_ok=True)
+        kept.write_bytes(pickle.dumps((tabulate([each for each in events if each.is_reading], UTC), moments)))
+    return pickle.loads(kept.read_bytes())
 
-    def __init__(self, folder, args):
-        events, part = last_days(load(folder / "train.csv"), 28), "train"
-        start_s = events[0].time_s + WARM_UP_DAYS * DAY_S * args.meter
-        self.sensor = tabulate([event for event in events if event.kind == "cgm" and event.time_s >= start_s], UTC)
-        if args.meter:
-            events, part = as_meter_diary(events, np.random.default_rng(0)), "meter"
-        self.events, self.is_meter = events, args.meter
-        self.columns = cached(
-            args.cache / part / f"{folder.name}.npz",
-            lambda: forecasts_of(events, Forecaster(load_bundle(population_path()), UTC), 900 * args.meter),
+
+def tried(moments, trial):
+    """When a warning of a low rang, when anything else loud did, and whether each moment's headline spoke of a low."""
+    with ExitStack() as changes:
+        for name, value in (each.split("=") for each in trial.split(",") if each):
+            if name == "repeat_min":
+                row = kinds.KINDS["low_soon"]._replace(repeat_min=float(value))
+                changes.enter_context(patch.dict(kinds.KINDS, low_soon=row))
+            elif name in predicted.AlertPolicy._fields:
+                policy = predicted.POLICIES["normal"]._replace(**{name: float(value)})
+                changes.enter_context(patch.dict(predicted.POLICIES, normal=policy))
+            else:
+                module = predicted if hasattr(predicted, name) else assessment
+                changes.enter_context(patch.object(module, name, float(value)))
+        engine, lows_min, prompts_min, speaks = AlertEngine(), [], [], []
+        for evidence in moments:
+            for alert in engine.update(evidence):
+                if alert.is_loud and alert.state != "cleared" and alert.kind != "no_data":
+                    (lows_min if alert.kind in kinds.LOWS else prompts_min).append(alert.time_s / 60)
+            speaks.append(assessment.assess(evidence, engine.found).state.startswith("low"))
+    return np.array(lows_min), np.array(prompts_min), np.array(speaks)
+
+
+def count_rings(time_min, mg_dl, onsets_min, rung_min):
+    counts = Counter()
+    for onset in onsets_min:
+        notice_min = onset - rung_min[(onset - 60 <= rung_min) & (rung_min <= onset - 10)]
+        counts.update({("lows", part_of(onset)): 1, ("warned", part_of(onset)): int(notice_min.size > 0)})
+        counts["notice_min", part_of(onset)] += notice_min.max(initial=0)
+    for at in rung_min[(np.diff(rung_min, prepend=0) > 60) & (rung_min >= time_min[0])]:
+        first, soon, last = np.searchsorted(time_min, [at - 1e-6, at + 20, at + 60], "right")
+        counts["needless", part_of(at)] += bool((time_min[first:soon] > at).any() and mg_dl[first:last].min() >= 70)
+    return counts
+
+
+def peer_rings(time_min, mg_dl, limit_mg_dl):
+    rung_min = []
+    for at in time_min[mg_dl < limit_mg_dl].tolist():
+        if not rung_min or at - rung_min[-1] >= 29.5:
+            rung_min.append(at)
+    return np.array(rung_min)
+
+
+def score_person(path, args):
+    """Counts by trial, and by the limit of the sensor's own alarm."""
+    readings, moments = recorded(path, args.cache)
+    is_scored = readings.time_min >= readings.time_min[0] + WARM_UP_MIN
+    readings = readings.rows(is_scored)
+    time_min, mg_dl = readings.time_min, readings.value
+    onsets_min, moments_min = low_onsets_min(readings), np.array([each.now_s / 60 for each in moments])
+    scores = {
+        limit: count_rings(time_min, mg_dl, onsets_min, peer_rings(time_min, mg_dl, limit))
+        for limit in PEER_LIMITS_MG_DL
+    }
+    if args.meter:
+        asked_min, before_lows_min = (time_min[:, None] - np.arange(5, 180, 15)).ravel(), time_min[mg_dl < 70, None] - 5
+    else:
+        asked_min, before_lows_min = time_min[mg_dl >= 80], onsets_min[:, None] - np.array([25, 30, 35, 40])
+    for trial in args.trial:
+        lows_min, prompts_min, speaks = tried(moments, trial)
+        counts = scores[trial] = count_rings(time_min, mg_dl, onsets_min, lows_min)
+        asked, before_lows = (
+            speaks[np.searchsorted(moments_min, at, "right") - 1] for at in (asked_min, before_lows_min)
         )
-        self.situations = situations(events, self.columns, self.is_meter)
-
-    def score(self, name=None, value=None):
-        """Under the normal sensitivity, with one constant changed."""
-        normal, moments = policy.POLICIES["normal"], self.situations
-        if name in normal._fields:
-            normal = normal._replace(**{name: value})
-        elif name:
-            with patch.object(module := calibration if hasattr(calibration, name) else policy, name, value):
-                self.situations = (
-                    situations(self.events, self.columns, self.is_meter) if module is calibration else moments
-                )
-                score, self.situations = self.score(), moments
-                return score
-        tracker = AlertTracker(PersonSettings(), UTC, {"normal": normal})
-        alerts = (alert for moment in moments for alert in tracker.update(*moment) if alert.state != "cleared")
-        kinds = PROMPTS if self.is_meter else ("low_soon",)
-        rung_min = np.unique([alert.time_s / 60 for alert in alerts if alert.kind in kinds])
-        return (score_prompts if self.is_meter else score_warnings)(self.sensor, rung_min)
+        counts.update(spoke=asked.sum(), asked=asked.size, foresaw=before_lows.any(1).sum(), lows=len(before_lows))
+        counts.update(prompts=len(prompts_min), days=np.diff(time_min).clip(max=720 if args.meter else 30).sum() / 1440)
+    return scores
 
 
-def held_out(folder, bundle):
-    """The whole core on the test diary, after two weeks of the training diary, with the person's trained model."""
-    test = load(folder / "test.csv")
-    alerts = record(last_days(load(folder / "train.csv"), 14) + test, Forecaster(load_bundle(bundle), UTC)).alerts
-    rung_min = [alert.time_s / 60 for alert in alerts if alert.kind == "low_soon" and alert.state != "cleared"]
-    others = Counter(alert.kind for alert in alerts if alert.state != "cleared" and alert.time_s >= test[0].time_s)
-    return score_warnings(tabulate([event for event in test if event.is_reading], UTC), np.array(rung_min)), others
-
-
-def show(label, scores):
-    total = pooled(scores)
-    tenth, ninetieth = np.percentile([score.false_per_day for score in scores], [10, 90])
-    print(
-        f"{label:34}{total.caught_pct:5.1f}% of {total.lows} lows, {total.lead_min:4.1f} min ahead; a day:",
-        f"{total.warnings_per_day:.2f} rung, {total.false_per_day:.2f} false ({tenth:.2f} to {ninetieth:.2f})",
-    )
-
-
-def chosen_without_each(scores_by_value, is_meter):
-    def merit(scores, left_out):
-        total = pooled(scores[:left_out] + scores[left_out + 1 :])
-        excess = total.warnings_per_day - PROMPTS_A_DAY if is_meter else total.false_per_day - FALSE_A_DAY
-        return -max(excess, 0.0), total.caught, total.lead_min
-
-    people = range(len(scores_by_value[0]))
-    return [max(scores_by_value, key=lambda scores: merit(scores, person))[person] for person in people]
+def show(trial, totals, is_meter):
+    counts, line = totals[trial], f"{trial or 'as shipped':44}"
+    for part in () if is_meter else PARTS:
+        peers = [totals[limit] for limit in PEER_LIMITS_MG_DL]
+        warned, needless = counts["warned", part], counts["needless", part]
+        as_many = np.maximum.accumulate([peer["warned", part] for peer in peers])
+        ratio = needless / np.interp(warned, as_many, [peer["needless", part] for peer in peers])
+        line += f"{part} {warned / counts['lows', part]:.1%} {counts['notice_min', part] / warned:.1f} min"
+        line += f" {7 * needless / counts['days']:.2f}/week x{ratio:.3f}  "
+    line += f"headline {counts['spoke'] / counts['asked']:.1%} {counts['foresaw'] / counts['lows']:.1%}"
+    print(f"{line}  prompts {counts['prompts'] / counts['days']:.2f}/day", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("diaries", type=Path)
-    parser.add_argument("--cache", type=Path, default=Path("alert-forecasts"))
-    parser.add_argument("--sweep", nargs="*", default=[], metavar="NAME=VALUE,...")
-    mode = parser.add_mutually_exclusive_group()
-    mode.add_argument("--meter", action="store_true")
-    mode.add_argument("--test", type=Path, metavar="BUNDLES", help="a folder with each person's trained bundle")
+    parser.add_argument("diaries", nargs="+", type=Path)
+    parser.add_argument("--cache", type=Path, required=True)
+    parser.add_argument("--trial", nargs="*", default=[], metavar="NAME=VALUE,...")
+    parser.add_argument("--meter", action="store_true", help="the diaries hold only fingersticks")
+    parser.add_argument("--jobs", type=int, default=2)
     args = parser.parse_args()
-    if args.test:
-        found = [held_out(folder, args.test / folder.name) for folder in sorted(args.diaries.iterdir())]
-        show("held out", [score for score, _ in found])
-        days, rung = sum(score.days for score, _ in found), sum((others for _, others in found), Counter())
-        print("rung a day:", ", ".join(f"{kind} {count / days:.2f}" for kind, count in rung.most_common()))
-        return
-    sweeps = {name: [*map(float, values.split(","))] for name, values in (each.split("=") for each in args.sweep)}
-    trials = [(None, None), *((name, value) for name, values in sweeps.items() for value in values)]
-    scores = {trial: [] for trial in trials}
-    for folder in sorted(args.diaries.iterdir()):
-        person = Person(folder, args)
-        for trial in trials:
-            scores[trial].append(person.score(*trial))
-    show("as shipped", scores[None, None])
-    for name, values in sweeps.items():
-        for value in values:
-            show(f"{name} = {value:g}", scores[name, value])
-        by_value = [scores[None, None], *(scores[name, value] for value in values)]
-        show(f"{name}, people left out", chosen_without_each(by_value, args.meter))
+    args.trial, totals = ["", *args.trial], {}
+    with ProcessPoolExecutor(args.jobs) as pool:
+        for scores in pool.map(partial(score_person, args=args), args.diaries):
+            for name, counts in scores.items():
+                totals.setdefault(name, Counter()).update(counts)
+    for trial in args.trial:
+        show(trial, totals, args.meter)
 
 
 if __name__ == "__main__":

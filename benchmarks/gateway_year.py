@@ -7,9 +7,9 @@ import psutil
 
 from gateway_rig import argument_parser, scratch
 from glycast.core.drive import Driver
+from glycast.core.evidence.clock import ClockReading
 from glycast.core.monitor import Monitor
 from glycast.core.payloads import encode
-from glycast.core.evidence.clock import ClockReading
 from glycast.core.rendering import render
 from glycast.gateway.models import load_model
 from glycast.gateway.storage.journal import Journal

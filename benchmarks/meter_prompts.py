@@ -8,8 +8,8 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-
 from glycast.core.alerts.policy import POLICIES
+
 from glycast.core.drive import record, ring
 from glycast.events import Event
 from glycast.model.bundle import load_bundle, population_path

@@ -5,12 +5,11 @@ from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from typing import Any
 
-from glycast.published_curves import UNTREATED, USUAL, expected_low_s
+from glycast.published_curves import UNTREATED, USUAL
 from glycast.times import MINUTE_S, clock_time, parse_time
 from glycast.units import MMOL_L
 
 _HORIZONS_MIN = (30, 60, 120)
-_LOW_MG_DL = 70.0
 
 
 def json_object(payload: bytes) -> dict[str, Any]:
@@ -33,21 +32,18 @@ def band(forecast: Mapping[str, Any], minutes: int, curve: Sequence[str] = USUAL
     return f"{mean} ({lower}-{upper})"
 
 
-def low_warning(forecast: Mapping[str, Any], zone: tzinfo, now_s: float, low_mg_dl: float = _LOW_MG_DL) -> str:
-    """Such as `LOW at about 03:35`; empty if the untreated curve has no low."""
-    if (low_s := expected_low_s(forecast, low_mg_dl, now_s)) is None:
-        return ""
-    return f"LOW at about {clock_time(low_s, zone)}" if low_s > now_s + MINUTE_S else "LOW now"
+def assessment_text(assessment: Mapping[str, Any]) -> str:
+    return f"{assessment['headline']}. {assessment['detail']}".rstrip()
 
 
-def usual_text(forecast: Mapping[str, Any], is_low_expected: bool) -> str:
+def usual_text(forecast: Mapping[str, Any]) -> str:
     """Beside a low it says what it counts on, so that it is not taken for a reason to do nothing."""
     value = number(forecast["mean"][_HORIZONS_MIN[-1] // forecast["step_min"]], forecast["unit"])
-    proviso = ", but only with food that you have not eaten yet" if is_low_expected else ""
+    proviso = ", but only with food that you have not eaten yet" if forecast.get("untreated_low_at") else ""
     return f"as you usually go on: {value} in {_HORIZONS_MIN[-1] // 60} hours{proviso}"
 
 
-def forecast_line(forecast: Mapping[str, Any], zone: tzinfo, now_s: float, low_mg_dl: float = _LOW_MG_DL) -> str:
+def forecast_line(forecast: Mapping[str, Any], zone: tzinfo, now_s: float) -> str:
     time_s, unit = parse_time(forecast["time"]), forecast["unit"]
     if now_s > parse_time(forecast["expires"]):
         return f"{clock_time(time_s, zone)}  the forecast has expired, {(now_s - time_s) / MINUTE_S:.0f} min old"
@@ -59,19 +55,19 @@ def forecast_line(forecast: Mapping[str, Any], zone: tzinfo, now_s: float, low_m
     # A gateway of the first release publishes no untreated curve.
     label, curve = ("if you do nothing", UNTREATED) if "untreated" in forecast else ("as you usually go on", USUAL)
     ahead = [f"+{minutes} min {band(forecast, minutes, curve)}" for minutes in _HORIZONS_MIN]
-    parts = filter(None, (low_warning(forecast, zone, now_s, low_mg_dl), *ahead))
-    return f"{clock_time(time_s, zone)}  {reading}  {label}: {'  '.join(parts)}"
+    return f"{clock_time(time_s, zone)}  {reading}  {label}: {'  '.join(ahead)}"
 
 
-def message_lines(
-    name: str, body: Mapping[str, Any], retained: bool, zone: tzinfo, now_s: float, low_mg_dl: float = _LOW_MG_DL
-) -> list[str]:
+def message_lines(name: str, body: Mapping[str, Any], retained: bool, zone: tzinfo, now_s: float) -> list[str]:
     when = clock_time(parse_time(body["time"]), zone)
     if name == "forecast":
-        lines = [forecast_line(body, zone, now_s, low_mg_dl)]
+        lines = [forecast_line(body, zone, now_s)]
         if "untreated" in body and now_s <= parse_time(body["expires"]):
-            lines.append(f"{'':{len(when)}}  ({usual_text(body, bool(low_warning(body, zone, now_s, low_mg_dl)))})")
+            lines.append(f"{'':{len(when)}}  ({usual_text(body)})")
         return lines
+    if name == "assessment":
+        is_expired = now_s > parse_time(body["expires"])
+        return [f"{when}  {'nothing is known since then' if is_expired else assessment_text(body)}"]
     if name == "alert":
         return [f"{when}  {'cleared' if body['state'] == 'cleared' else 'ALERT'}  {body['message']}"]
     if name == "alerts" and retained:

@@ -2,7 +2,7 @@
 
 from zoneinfo import ZoneInfo
 
-from glycast.terminal import forecast_line, message_lines
+from glycast.terminal import message_lines
 from glycast.times import format_time, parse_time
 
 NIGHT_S, ZONE = parse_time("2026-03-02T02:00:00Z"), ZoneInfo("Europe/Berlin")
@@ -18,16 +18,17 @@ RELEASED = {
 FORECAST = RELEASED | dict.fromkeys(("untreated", "untreated_lower", "untreated_upper"), FALLING)
 
 
-def test_it_leads_with_doing_nothing_and_the_clock_time_of_the_low():
-    lead, usual = message_lines("forecast", FORECAST, False, ZONE, NIGHT_S)
-    assert lead.startswith("03:00  6.0 mmol/L  if you do nothing: LOW at about 03:55  +30 min 4.8 (")
+def test_it_leads_with_doing_nothing_and_says_what_the_usual_curve_counts_on():
+    forecast = FORECAST | {"untreated_low_at": format_time(NIGHT_S + 3300)}
+    lead, usual = message_lines("forecast", forecast, False, ZONE, NIGHT_S)
+    assert lead.startswith("03:00  6.0 mmol/L  if you do nothing: +30 min 4.8 (")
     assert usual.strip() == "(as you usually go on: 7.0 in 2 hours, but only with food that you have not eaten yet)"
 
 
-def test_the_low_is_by_the_persons_own_level_and_never_in_the_past():
-    assert "LOW at about 03:30" in forecast_line(FORECAST, ZONE, NIGHT_S, low_mg_dl=88)
-    assert "LOW now" in forecast_line(FORECAST, ZONE, NIGHT_S + 900, low_mg_dl=105)
-    assert "LOW" not in forecast_line(FORECAST, ZONE, NIGHT_S + 1201)
+def test_an_assessment_is_shown_as_it_came_until_it_expires():
+    said = RELEASED | {"headline": "No low expected in the next hour", "detail": ""}
+    assert message_lines("assessment", said, True, ZONE, NIGHT_S) == ["03:00  No low expected in the next hour."]
+    assert message_lines("assessment", said, True, ZONE, NIGHT_S + 1201) == ["03:00  nothing is known since then"]
 
 
 def test_the_usual_curve_of_an_older_gateway_is_not_passed_off_as_doing_nothing():

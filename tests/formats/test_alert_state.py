@@ -23,6 +23,7 @@ def test_it_opens_whole():
     low = saved["active"]["low"]
     assert state.findings["low"].seen_s == low.pop("beyond_s")
     assert (low.pop("cause"), low.pop("is_flapping")) == (state.findings["low"].cause, False)
+    assert low.pop("least_mg_dl") is None  # only a low_soon had one, to be held by a rule that is gone
     assert holds(state.saved() | {"arrivals": arrivals.saved()}, saved)
     active = AlertEngine(state).summary(NOW_S).active
     assert [(each.kind, each.snoozed_until_s) for each in active] == [("low", 1772350200.0)]

@@ -14,7 +14,7 @@ from glycast.events import EVENT_KINDS, READING_KINDS, Event
 from glycast.gateway.mqtt.session import Session
 from glycast.parsing import event_fields, parse_event
 from glycast.settings import PersonSettings, add_settings_arguments, settings_from_arguments
-from glycast.terminal import forecast_line, json_object, printable
+from glycast.terminal import assessment_text, forecast_line, json_object, printable
 from glycast.times import MINUTE_S, clock_time, format_time, parse_time
 from glycast.zones import find_zone
 
@@ -41,16 +41,18 @@ def run(args: argparse.Namespace) -> int:
     person = settings.only_person()
     zone = person.zone or find_zone(None)
     event = _event(args, person, zone)
-    answers = [person_topic(person.name, name) for name in ("forecast", "rejected")]
+    answers = [person_topic(person.name, name) for name in ("assessment", "forecast", "rejected")]
     with Session(settings.broker, answers) as session:
         session.send(person_topic(person.name, "event"), encode(event_fields(event)))
-        forecast = _await_forecast(session, event)
+        forecast, assessment = _await_forecast(session, event)
     what = " ".join(filter(None, (args.kind, args.value, args.detail)))
     print(
         f"deleted {event.id}" if event.deleted else f"logged {what} at {clock_time(event.time_s, zone)}, id {event.id}"
     )
     if forecast:
         print(printable(forecast_line(forecast, zone, time.time())))
+        if assessment:
+            print(printable(assessment_text(assessment)))
     elif event.is_modelled and not event.deleted and event.time_s <= time.time():
         print(
             f"the broker has it, but no gateway answered for {person.name}; is `glycast run` running?", file=sys.stderr
@@ -79,11 +81,15 @@ def _time_s(text: str, zone: ZoneInfo) -> float:
     return (moment if moment <= now + timedelta(minutes=5) else moment - timedelta(days=1)).timestamp()
 
 
-def _await_forecast(session: Session, event: Event) -> dict[str, object]:
+def _await_forecast(session: Session, event: Event) -> tuple[dict[str, object], dict[str, object]]:
+    """With the assessment, which comes just before it if it has changed."""
+    assessment: dict[str, object] = {}
     for heard in session.listen(_ANSWER_S if event.is_modelled else _REJECTION_S):
         body = json_object(heard.payload)
         if heard.topic.endswith("/rejected") and body.get("event", {}).get("id") == event.id:
             raise GlycastError(printable(f"the gateway rejected it: {body.get('reason')}"))
-        if not heard.retained and "expires" in body and parse_time(body["expires"]) > time.time():
-            return body
-    return {}
+        if heard.topic.endswith("/assessment"):
+            assessment = body
+        elif not heard.retained and "expires" in body and parse_time(body["expires"]) > time.time():
+            return body, assessment
+    return {}, assessment

@@ -12,8 +12,7 @@ from glycast.events import INPUT_KINDS
 from glycast.gateway.mqtt.session import ANSWER_S, Session
 from glycast.gateway.requests import read_what_if
 from glycast.settings import add_settings_arguments, settings_from_arguments
-from glycast.terminal import json_object, number, printable
-from glycast.times import parse_time
+from glycast.terminal import assessment_text, json_object, number, printable
 
 _ROWS_MIN = (0, 30, 60, 90, 120, 180, 240)
 _COLUMNS = ("untreated_baseline", "untreated", "untreated_lower", "untreated_upper", "baseline", "mean")
@@ -68,8 +67,6 @@ def _table(answer: Mapping[str, Any]) -> str:
         )
         with_band = f"{asked} ({lower}-{upper})"
         lines.append(f"{f'+{minutes} min':>8}  {plain:>7}  {with_band:<20}  {usual_plain:>7}  {usual_asked:>5}")
-    if answer["untreated_low_at"]:
-        in_min = (parse_time(answer["untreated_low_at"]) - parse_time(answer["time"])) / 60
-        when = f"in about {in_min:.0f} minutes" if in_min else "already"
-        lines.append(f"With this and nothing more, glucose would be LOW {when}.")
+    if said := answer.get("assessment"):
+        lines.append(printable(f"With this and nothing more: {assessment_text(said)}"))
     return "\n".join([*lines, "This is a model's guess, not advice on a dose."])

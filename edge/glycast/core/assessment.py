@@ -6,13 +6,16 @@ unlikely or too far off to ring for, and of what is switched off or snoozed.
 
 from collections.abc import Mapping
 
+import numpy as np
+from numpy.typing import NDArray
+
 from glycast.core.alerts import phrases, wording
 from glycast.core.alerts.finding import NOTHING, Finding
 from glycast.core.alerts.phrases import reading, when
 from glycast.core.alerts.rules.predicted import CHECK_AHEAD_MIN
 from glycast.core.evidence.prediction import Evidence, Prediction
 from glycast.core.outputs import AlertDetails, Assessment
-from glycast.model.forecast import STEP_MIN
+from glycast.model.forecast import STEP_MIN, Forecast
 from glycast.times import HOUR_S, MINUTE_S
 
 # The chance of a low within the hour from which it is spoken of. benchmarks/alert_constants.py measures both.
@@ -22,6 +25,7 @@ FINGERSTICK_SPEAKS_S = 2 * HOUR_S  # after that, a meal or a dose may have taken
 FINGERSTICK_WARNS_S = 14 * HOUR_S  # it can still point to a low, through the night that follows it
 
 _Verdict = tuple[str, str, str]  # state, headline, detail
+_POSSIBLE = "A low is possible within the hour"
 _ONLY_A_FINGERSTICK = "Only a fingerstick can tell."
 
 
@@ -34,11 +38,38 @@ def assess(evidence: Evidence, found: Mapping[str, Finding]) -> Assessment:
         or _foreseen(evidence, found)
         or _unknown(evidence, found)
     )
-    low_at_s = evidence.low_at_s if state in ("low_expected", "ok") else None
+    low_at_s = evidence.low_at_s if state in ("low_expected", "high", "high_expected", "ok") else None
+    if low_at_s and state != "low_expected":
+        later = f"With no more food than is logged, a low is expected {phrases.low_time(low_at_s, evidence)}."
+        detail = f"{detail.strip()} {later}"
+    if state not in ("low", "unknown"):
+        detail = f"{detail.strip()} {_assumed_meal(evidence)}"
     if "sensor" in found and state not in ("low", "high"):
-        detail += f" The sensor may be wrong, as {phrases.sensor_doubt(evidence)}."
+        detail = f"{detail.strip()} The sensor may be wrong, as {phrases.sensor_doubt(evidence)}."
     details = AlertDetails(evidence.reading, evidence.trend_mg_dl_per_min, low_at_s, is_fresh=evidence.is_fresh)
     return Assessment(state, headline, detail.strip(), details)
+
+
+def assess_what_if(evidence: Evidence, forecast: Forecast) -> Assessment:
+    """Of a forecast with planned events. Whoever asks is planning, so it speaks of the whole curve."""
+    settings = evidence.settings
+
+    def first(is_beyond: NDArray[np.bool_]) -> str:
+        return (
+            when(forecast.time_s + int(is_beyond.argmax()) * STEP_MIN * MINUTE_S, evidence) if is_beyond.any() else ""
+        )
+
+    if evidence.is_fresh and evidence.excess_mg_dl("low") > 0:
+        return Assessment("low", "Low now", "")
+    if low_at_s := evidence.low_at_s:
+        headline = f"Low expected {phrases.low_time(low_at_s, evidence)}"
+        return Assessment("low_expected", headline, _assumed_meal(evidence), AlertDetails(low_at_s=low_at_s))
+    possible_from = first(forecast.untreated_lower < settings.low_mg_dl)
+    detail = f"{possible_from and f'A low is possible from {possible_from}.'} {_assumed_meal(evidence)}".strip()
+    if high_from := first(forecast.untreated > settings.high_mg_dl):
+        return Assessment("high_expected", f"High from about {high_from}", detail)
+    end_s = forecast.time_s + (len(forecast.untreated) - 1) * STEP_MIN * MINUTE_S
+    return Assessment("ok", f"No low expected before {when(end_s, evidence)}", detail)
 
 
 def _measured_low(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict | None:
@@ -59,9 +90,9 @@ def _warned_of(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict | N
         return "low_possible", "A low is possible: check with a fingerstick", reason
     if not (kind := "low_soon" if "low_soon" in found else "check_glucose" if cause and not reason else ""):
         return None
-    detail = f"{_sentence(wording.forecast(kind, found[kind], evidence))} {_assumed_meal(evidence)}"
+    detail = _sentence(wording.forecast(kind, found[kind], evidence))
     if not evidence.is_fresh:
-        detail = f"{detail.rstrip()} {_last_reading(evidence)} {_ONLY_A_FINGERSTICK}"
+        detail = f"{detail} {_last_reading(evidence)} {_ONLY_A_FINGERSTICK}"
     if low_at_s := wording.expected_low_s(found[kind], evidence):
         return "low_expected", f"Low expected {phrases.low_time(low_at_s, evidence)}", detail
     return "low_possible", "A low is possible soon", detail
@@ -94,14 +125,11 @@ def _foreseen(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict | No
 
 def _by_sensor(evidence: Evidence, prediction: Prediction) -> _Verdict | None:
     if low_at_s := evidence.low_soon_at_s:
-        detail = (
-            f"That is with no more food than is logged. {phrases.acting_insulin(evidence)}{_assumed_meal(evidence)}"
-        )
+        detail = f"That is with no more food than is logged. {phrases.acting_insulin(evidence)}"
         return "low_expected", f"Low expected {phrases.low_time(low_at_s, evidence)}", detail
     if (risk := prediction.risk("low", evidence.settings.low_mg_dl, CHECK_AHEAD_MIN)) < SENSOR_POSSIBLE_P:
         return None
-    chance = _sentence(phrases.chance(risk, "low", CHECK_AHEAD_MIN, evidence))
-    return "low_possible", "A low is possible within the hour", f"{chance} {_assumed_meal(evidence)}"
+    return "low_possible", _POSSIBLE, _sentence(phrases.chance(risk, "low", CHECK_AHEAD_MIN, evidence))
 
 
 def _by_meter(evidence: Evidence, prediction: Prediction) -> _Verdict | None:
@@ -109,32 +137,19 @@ def _by_meter(evidence: Evidence, prediction: Prediction) -> _Verdict | None:
     risk = prediction.risk("band_low", evidence.settings.low_mg_dl, CHECK_AHEAD_MIN)
     if risk < METER_POSSIBLE_P and not (evidence.low_soon_at_s and evidence.age_s < FINGERSTICK_SPEAKS_S):
         return None
-    detail = f"{_last_reading(evidence)} {phrases.acting_insulin(evidence)}{_assumed_meal(evidence)}".rstrip()
     advice = "Measure again within the hour." if evidence.is_fresh else _ONLY_A_FINGERSTICK
-    return "low_possible", "A low is possible within the hour", f"{detail} {advice}"
+    return "low_possible", _POSSIBLE, f"{_last_reading(evidence)} {phrases.acting_insulin(evidence)}{advice}"
 
 
 def _no_low(evidence: Evidence, prediction: Prediction, found: Mapping[str, Finding]) -> _Verdict:
-    later = ""
-    if low_at_s := evidence.low_at_s:
-        later = f"With no more food than is logged, a low is expected {phrases.low_time(low_at_s, evidence)}. "
-    since = "" if evidence.is_fresh else f"{_last_reading(evidence)} "
-    detail = f"{since}{later}{_assumed_meal(evidence)}"
-    if "high_soon" in found:
-        return (
-            "high_expected",
-            "High expected soon",
-            _sentence(wording.forecast("high_soon", found["high_soon"], evidence)),
-        )
+    since = "" if evidence.is_fresh else _last_reading(evidence)
+    if finding := found.get("high_soon"):
+        return "high_expected", "High expected soon", _sentence(wording.forecast("high_soon", finding, evidence))
     if evidence.excess_mg_dl("high") > 0:  # a spike, or a fingerstick too old to keep its alert raised
         return "unknown", "High at the last reading", f"{_last_reading(evidence)} {_ONLY_A_FINGERSTICK}"
-    if max(prediction.forecast.untreated[: 60 // STEP_MIN + 1].tolist()) > evidence.settings.high_mg_dl:
-        return (
-            "high_expected",
-            "High expected within the hour",
-            f"That is with no more insulin than is logged. {detail}",
-        )
-    return "ok", "No low expected in the next hour", detail
+    if prediction.forecast.untreated[: 60 // STEP_MIN + 1].max() > evidence.settings.high_mg_dl:
+        return "high_expected", "High expected within the hour", f"That is if nothing is done. {since}"
+    return "ok", "No low expected in the next hour", since
 
 
 def _unknown(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict:

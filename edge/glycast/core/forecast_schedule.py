@@ -18,7 +18,6 @@ REFRESH_S = 6 * MINUTE_S  # just over a sensor's five minutes, so that its readi
 SLOW_REFRESH_S = 15 * MINUTE_S  # once the newest reading is an hour old
 FORECAST_LASTS_S = 20 * MINUTE_S
 OUTLOOK_S = 59 * MINUTE_S  # time is looked at once a minute, and the promise is hourly
-_NIGHT_RISK_STEP = 0.01  # a smaller change of tonight's risk waits for the hourly outlook
 OUTLOOK_LASTS_S = 90 * MINUTE_S
 ABANDONED_S = 7 * DAY_S  # with no event for this long there is nothing to forecast from
 _EARLY_S = 30.0  # a sender's clock is rarely exact
@@ -103,14 +102,12 @@ class ForecastSchedule:
         return self._publish(now_s, now_s, newest, is_refresh=True) if is_due else []
 
     def outlook(self, now_s: float, newest: Event | None) -> list[OutlookUpdate]:
-        """It is made anew after every event, and published if tonight's risk has moved, and else hourly."""
+        """After every event, so that tonight's risk follows the readings, and else hourly."""
         head_s, shown, is_due = self.timeline.head_s, self._outlook, now_s - self._outlook_s >= OUTLOOK_S
         if not (self.with_outlook and self._is_caught_up and (is_due or self._is_outlook_stale)):
             return []
         self._is_outlook_stale = False
         outlook = self.timeline.outlook(max(now_s // 1, head_s)) if newest and now_s - head_s <= ABANDONED_S else None
-        if outlook and shown and not is_due and abs(outlook.night_low - shown.outlook.night_low) < _NIGHT_RISK_STEP:
-            return []
         self._outlook_s = now_s
         self._outlook = outlook and OutlookUpdate(outlook, newest, outlook.time_s + OUTLOOK_LASTS_S)
         if self._outlook:

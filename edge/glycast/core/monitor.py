@@ -6,12 +6,13 @@ Alerts come first in what these return. Each part of the work has its own guard,
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 from glycast.core.alerts.engine import VITAL_RULES, AlertEngine
 from glycast.core.alerts.rules.predicted import look_ahead_min
 from glycast.core.alerts.state import AlertState
-from glycast.core.assessment import assess
+from glycast.core.assessment import assess, assess_what_if
 from glycast.core.evidence.arrivals import ArrivalLog
 from glycast.core.evidence.clock import SKEW_S, ClockReading, PersonClock
 from glycast.core.evidence.prediction import Evidence, Prediction
@@ -105,10 +106,12 @@ class Monitor:
         self._save_alerts()
         self.busy = True
 
-    def what_if(self, events: Sequence[Event], moment: ClockReading) -> tuple[ForecastUpdate, Forecast]:
-        """The forecast with these events, and without them. Nothing is stored."""
+    def what_if(self, events: Sequence[Event], moment: ClockReading) -> tuple[ForecastUpdate, Forecast, Assessment]:
+        """The forecast with these events, the one without them, and the first in a line. Nothing is stored."""
         self._read_clock(moment)
-        return self.curves.what_if(self.now_s, self._newest, events)
+        update, baseline = self.curves.what_if(self.now_s, self._newest, events)
+        evidence = replace(self._evidence(), prediction=Prediction(update.forecast, self.curves.experience))
+        return update, baseline, assess_what_if(evidence, update.forecast)
 
     def change_model(self, model: Model, zone: ZoneInfo) -> None:
         self.curves.change_model(model)

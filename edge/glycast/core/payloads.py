@@ -101,6 +101,7 @@ class WhatIfPayload(ForecastPayload):
     id: str | None
     baseline: list[float]  # the mean without the events
     untreated_baseline: list[float]
+    assessment: "AssessmentPayload"  # of the whole curve with the events
 
 
 class AlertReadingPayload(LastReadingPayload):

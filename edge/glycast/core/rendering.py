@@ -9,6 +9,7 @@ from glycast.core.outputs import (
     ActiveAlerts,
     Alert,
     AlertDetails,
+    Assessment,
     AssessmentUpdate,
     ForecastUpdate,
     OutlookUpdate,
@@ -66,9 +67,18 @@ def render(output: Output, person: str, unit: str) -> Message:
             return message("rejected", _rejected(output))
 
 
-def what_if_payload(update: ForecastUpdate, baseline: Forecast, unit: str, request_id: str | None) -> WhatIfPayload:
+def what_if_payload(
+    update: ForecastUpdate, baseline: Forecast, said: Assessment, unit: str, request_id: str | None
+) -> WhatIfPayload:
     usual, untreated = _glucose(unit, baseline.mean, baseline.untreated)
-    return {**_forecast(update, unit), "id": request_id, "baseline": usual, "untreated_baseline": untreated}
+    assessment = _assessment(AssessmentUpdate(update.forecast.time_s, update.expires_s, said), unit)
+    return {
+        **_forecast(update, unit),
+        "id": request_id,
+        "baseline": usual,
+        "untreated_baseline": untreated,
+        "assessment": assessment,
+    }
 
 
 def _forecast(update: ForecastUpdate, unit: str) -> ForecastPayload:

@@ -116,8 +116,8 @@ class PersonScheduler:
     def what_if(self, person: str, items: Any, request: str | None = None) -> Mapping[str, Any]:
         monitor = self.monitor(person)
         self._serve(person)  # so that the answer knows what was logged just before the question
-        update, baseline = monitor.what_if(read_what_if(items, self._now_s(person)), self._clock.now())
-        return what_if_payload(update, baseline, monitor.person.unit, request)
+        answer = monitor.what_if(read_what_if(items, self._now_s(person)), self._clock.now())
+        return what_if_payload(*answer, monitor.person.unit, request)
 
     def wake(self, person: str) -> None:
         if self.monitors[person].busy:

@@ -359,5 +359,6 @@ def test_a_fall_that_ends_in_silence_is_warned_of(every):
 
 def test_the_nights_risk_follows_a_dose_and_then_its_meal():
     played = play(sensor((0, 130), (45, 130)), send(11, "bolus", 10), send(26, "carbs", 110))
-    before, dosed, fed = (each["night"]["p_low"] for each in played.on("outlook"))
+    risks = {minute: body["night"]["p_low"] for minute, name, body in played.messages if name == "outlook"}
+    before, dosed, fed = risks[10], risks[11], risks[26]
     assert dosed > 2 * before and fed < dosed / 2

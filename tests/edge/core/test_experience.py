@@ -28,19 +28,13 @@ def calibrated(true_p, said_p, dips_a_day, days=28):
     for step in range(days * 96):
         since_dip = step % (96 // dips_a_day)
         mg_dl = 60.0 if since_dip == 1 and chance.random() < true_p else 100.0
-        calibration = calibration.after(1e9 + 900 * step, mg_dl, said_p if since_dip == 0 else 0.0, is_falling=True)
+        calibration = calibration.after(1e9 + 900 * step, mg_dl, said_p if since_dip == 0 else 0.0)
     return calibration
 
 
 @pytest.mark.parametrize("true_p", [0.15, 0.3, 0.5])
 def test_the_probability_comes_to_match_how_often_lows_follow(true_p):
     assert shifted(0.3, calibrated(true_p, 0.3, dips_a_day=12).offset) == pytest.approx(true_p, abs=0.05)
-
-
-def test_the_threshold_rises_with_false_warnings_and_falls_without():
-    assert calibrated(0.0, 0.3, dips_a_day=3).threshold_shift > 0.4
-    assert calibrated(1.0, 0.3, dips_a_day=3).threshold_shift < -0.4
-    assert Calibration().threshold_shift == 0
 
 
 def days_with_lows(days):

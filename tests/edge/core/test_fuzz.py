@@ -25,7 +25,10 @@ def feed(messages):
     clock, published = ManualClock(NOW_S), []
     monitor = Monitor(PersonSettings(), UTC, quick_model(), MemoryStore(), clock.now())
     scheduler = PersonScheduler(
-        {"me": monitor}, clock, lambda message: published.append((message.name, encode(message.payload).encode()))
+        {"me": monitor},
+        clock,
+        lambda message: published.append((message.name, encode(message.payload).encode())),
+        lambda *_: None,
     )
     for topic, payload in messages:
         list(scheduler.receive("me", topic, payload, retained=False))

@@ -10,7 +10,7 @@ from itertools import groupby
 from operator import attrgetter
 
 from glycast.published_curves import UNTREATED
-from glycast.terminal import band, forecast_line, low_warning, message_lines, number
+from glycast.terminal import band, forecast_line, message_lines, number
 from glycast.times import HOUR_S, MINUTE_S, parse_time
 from glycast_trainer.demo.chart import BLUE, BOLD, CYAN, DIM, RED, YELLOW, Span, TextChart
 from glycast_trainer.demo.recording import DemoRecording
@@ -33,7 +33,8 @@ class LineScreen:
         if len(progress.forecasts) > self._forecasts and (
             now_s - self._shown_s >= HOUR_S or not self._recording.is_dense
         ):
-            print(forecast_line(progress.forecasts[-1], zone, now_s), flush=True)
+            headline = progress.assessment["headline"] if progress.assessment else ""
+            print(f"{forecast_line(progress.forecasts[-1], zone, now_s)}  {headline}".rstrip(), flush=True)
             self._shown_s = now_s
         self._forecasts = len(progress.forecasts)
 
@@ -75,9 +76,10 @@ class ChartScreen:
             age_min = (progress.now_s - parse_time(last["time"])) / MINUTE_S
             reading = last.get("detail", "").upper() or f"{number(last['value'], forecast['unit'])} {forecast['unit']}"
             age = f", {age_min:.0f} min ago" if age_min >= 10 else ""
-            low = low_warning(forecast, zone, progress.now_s)
-            ahead = Span(low, f"{BOLD};{RED}") if low else Span(f"{band(forecast, 60, UNTREATED)} in an hour", CYAN)
-            yield [clock, Span(reading, BOLD), Span(age), Span("   if you do nothing: ", CYAN), ahead]
+            said = progress.assessment or {"state": "unknown", "headline": ""}
+            headline = Span(f"   {said['headline']}", f"{BOLD};{RED}" if said["state"].startswith("low") else BOLD)
+            ahead = Span(f"   if you do nothing: {band(forecast, 60, UNTREATED)} in an hour", CYAN)
+            yield [clock, Span(reading, BOLD), Span(age), headline, ahead]
             yield from TextChart(progress, columns, plot_rows).lines(forecast["unit"], zone)
         key = (("━", CYAN, "if you do nothing"), ("░", BLUE, "90% band"), ("·", DIM, "as you usually go on"))
         yield [span for mark, colour, name in key for span in (Span(f"  {mark} ", colour), Span(name, DIM))]

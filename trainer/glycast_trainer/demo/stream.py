@@ -32,6 +32,7 @@ class StreamProgress:
     now_s: float
     sent: list[Event] = field(default_factory=list)
     forecast: Payload | None = None
+    assessment: Payload | None = None
     forecasts: list[Payload] = field(default_factory=list)  # one for each streamed reading
     alerts: list[Payload] = field(default_factory=list)
     active: list[Payload] = field(default_factory=list)
@@ -42,7 +43,7 @@ def stream(
     recording: DemoRecording, gateway: DemoGateway, person: str, seconds: float, show: Callable[[StreamProgress], None]
 ) -> StreamProgress:
     """Takes about `seconds`, or longer on a slow machine: the clock never runs ahead of the gateway."""
-    topics = [person_topic(person, name) for name in ("forecast", "alert", "alerts", "rejected")]
+    topics = [person_topic(person, name) for name in ("assessment", "forecast", "alert", "alerts", "rejected")]
     start_s, end_s = recording.live[0].time_s, recording.live[-1].time_s
     with Session(gateway.broker, topics) as session:
         sender = _Sender(session, gateway, person, StreamProgress(start_s))
@@ -103,6 +104,8 @@ class _Sender:
             match heard.topic.rpartition("/")[2]:
                 case "forecast":
                     self.progress.forecast = body
+                case "assessment":
+                    self.progress.assessment = body
                 case "alert":
                     self.progress.alerts.append(body)
                 case "alerts":

@@ -98,6 +98,7 @@ def _sensors(person: PersonSettings) -> dict[str, Entity]:
     risk = {"unit_of_measurement": "%", "icon": "mdi:arrow-down-bold-circle-outline"}
     sensors: dict[str, tuple[str, dict[str, Any]]] = {
         "glucose": ("Glucose", glucose | {"state_class": "measurement"}),
+        "assessment": ("Assessment", {"icon": "mdi:text-short", "attributes": True}),
         "last_reading": ("Last reading", {"device_class": "timestamp"}),
         **{f"forecast_{minutes}": (f"Forecast {minutes} min", glucose) for minutes in HORIZONS_MIN},
         **{f"untreated_{minutes}": (f"If untreated, {minutes} min", glucose) for minutes in HORIZONS_MIN},

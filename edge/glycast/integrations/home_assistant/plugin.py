@@ -12,7 +12,6 @@ from typing import Any
 from glycast.core.payloads import Message, encode
 from glycast.errors import GlycastError
 from glycast.gateway.plugins.interface import Host, Plugin
-from glycast.integrations.common.freshness import fresh_for_s
 from glycast.integrations.home_assistant.controls import Controls
 from glycast.integrations.home_assistant.discovery import RESEND_S, command_topic, device_id, discovery, state_topic
 from glycast.integrations.home_assistant.missed_alerts import MissedAlerts
@@ -51,7 +50,7 @@ class HomeAssistant(Plugin):
         self._missed.resend_soon(filter(self._missed.is_confirming, self._people))
 
     def on_message(self, message: Message) -> None:
-        if message.person in self._controls and message.name in ("forecast", "outlook", "alerts"):
+        if message.person in self._controls and message.name in ("assessment", "forecast", "outlook", "alerts"):
             self._latest[message.person][message.name] = message.payload
             self._send_state(message.person)
         elif message.person in self._controls and message.name == "alert":
@@ -98,12 +97,9 @@ class HomeAssistant(Plugin):
                     self._host.durably(partial(self._send_state, name))
 
     def _send_state(self, name: str) -> None:
-        host, person, now_s = self._host, self._people[name], self._host.now_s()
-        fresh_s = fresh_for_s(person.alerts_at(now_s, host.zone(name)))
-        # From the journal, so that a reading shows even when no model can forecast from it.
-        readings = [event for event in host.events(name, now_s - fresh_s) if event.is_reading]
+        host = self._host
         problems = [each["message"] for each in host.problems() if each["person"] in (name, None)]
-        values = entity_values(self._latest[name], readings[-1] if readings else None, person.unit, now_s)
+        values = entity_values(self._latest[name], host.now_s())
         values |= {"problem": ("ON" if problems else "OFF", {"problems": problems})}
         state = {key: value for key, (value, _) in values.items()} | self._controls[name].values()
         state["attributes"] = {key: attributes for key, (_, attributes) in values.items()}

@@ -4,11 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from glycast.core.alerts.kinds import SENSOR_OFF
-from glycast.events import Event
 from glycast.integrations.home_assistant.discovery import HORIZONS_MIN
 from glycast.settings import ALERT_KINDS
 from glycast.times import MINUTE_S, format_time, parse_time
-from glycast.units import from_mg_dl
 
 RISK_MIN = 60  # the risk is that of the likeliest moment within this time
 _CURVE_FIELDS = {
@@ -23,19 +21,27 @@ Payload = Mapping[str, Any]
 Values = dict[str, tuple[Any, dict[str, Any]]]  # by entity: its value and its attributes
 
 
-def entity_values(latest: Mapping[str, Payload], fresh: Event | None, unit: str, now_s: float) -> Values:
-    """`fresh` is the newest reading, if it is recent enough to stand for the glucose now."""
-    forecast = latest.get("forecast")
-    last = forecast and forecast["last_reading"]
+def entity_values(latest: Mapping[str, Payload], now_s: float) -> Values:
     return {
-        "glucose": (from_mg_dl(fresh.value, unit), {"kind": fresh.kind, "off_scale": fresh.detail or None})
-        if fresh
-        else (None, {}),
-        "last_reading": (format_time(fresh.time_s) if fresh else last and last["time"], {}),
-        **_forecasts(_unexpired(forecast, now_s), now_s),
+        **_assessment(_unexpired(latest.get("assessment"), now_s)),
+        **_forecasts(_unexpired(latest.get("forecast"), now_s), now_s),
         "night_risk": _night(_unexpired(latest.get("outlook"), now_s)),
         **_alerts(latest.get("alerts")),
     }
+
+
+def _assessment(assessment: Payload | None) -> Values:
+    values: Values = dict.fromkeys(("glucose", "last_reading", "assessment", "low_expected"), (None, {}))
+    if assessment is None:
+        return values
+    values["assessment"] = (assessment["headline"], {name: assessment[name] for name in ("state", "detail")})
+    values["low_expected"] = (assessment["low_at"], {})
+    if last := assessment["last_reading"]:
+        values["last_reading"] = (last["time"], {})
+    if last and assessment["fresh"]:
+        about = {"kind": last["kind"], "off_scale": last.get("detail"), "direction": last.get("direction")}
+        values["glucose"] = (last["value"], about)
+    return values
 
 
 def _unexpired(curve: Payload | None, now_s: float) -> Payload | None:
@@ -43,7 +49,7 @@ def _unexpired(curve: Payload | None, now_s: float) -> Payload | None:
 
 
 def _forecasts(forecast: Payload | None, now_s: float) -> Values:
-    values: Values = dict.fromkeys((*_HORIZON_KEYS, "untreated_lowest", "low_expected", "low_risk"), (None, {}))
+    values: Values = dict.fromkeys((*_HORIZON_KEYS, "untreated_lowest", "low_risk"), (None, {}))
     if forecast is None:
         return values
     step_min, start_s = forecast["step_min"], parse_time(forecast["time"])
@@ -59,7 +65,6 @@ def _forecasts(forecast: Payload | None, now_s: float) -> Values:
         curve[lowest],
         {"at": format_time(start_s + lowest * step_min * MINUTE_S)} | whole_curve,
     )
-    values["low_expected"] = (forecast["untreated_low_at"], {})
     values["low_risk"] = (round(100 * max(forecast["p_low"][now : now + RISK_MIN // step_min + 1])), {})
     return values
 
@@ -76,5 +81,5 @@ def _alerts(alerts: Payload | None) -> Values:
     until = alerts["sensor_off_until"] if alerts else None
     values[SENSOR_OFF] = ("ON" if until else "OFF", {"until": until})
     for alert in alerts["active"] if alerts else ():
-        values[alert["kind"]] = ("ON", {name: alert[name] for name in ("message", "since", "snoozed_until")})
+        values[alert["kind"]] = ("ON", {name: alert[name] for name in ("message", "since", "snoozed_until", "loud")})
     return values

@@ -3,13 +3,11 @@
 import secrets
 import threading
 from collections.abc import Mapping
-from datetime import datetime, time
 from typing import Any
 
 from glycast.core.alerts.kinds import KINDS
 from glycast.events import Event, event_key
 from glycast.gateway.plugins.interface import Host
-from glycast.integrations.common.freshness import fresh_for_s
 from glycast.times import DAY_S, HOUR_S
 
 SENSOR_S = 12 * HOUR_S
@@ -17,7 +15,6 @@ ENTRIES_S = 2 * DAY_S
 MOST_ENTRIES = 400
 QUIET_S = 5.0  # the page hears from a living gateway at least this often
 ENTRY_KINDS = ("fingerstick", "carbs", "bolus", "basal", "exercise")
-_NIGHT = (time(22), time(7))
 
 
 class PageView:
@@ -46,8 +43,6 @@ class PageView:
         latest, events = self.host.latest(name), self.recent_events()
         now_s, zone = self.host.now_s(), self.host.zone(name)
         limits = self.person.alerts_at(now_s, zone)
-        # From the journal, so that a reading shows even when no model can forecast from it.
-        newest = next((event for event in reversed(events) if event.is_reading), None)
         return {
             "revision": revision,
             "now_s": now_s,
@@ -55,10 +50,9 @@ class PageView:
             "person": name,
             "zone": zone.key,
             "unit": self.person.unit,
-            "is_night": self._is_night(datetime.fromtimestamp(now_s, zone).time()),
+            "is_night": self.person.is_night(now_s, zone),
             "limits": {"low": limits.low_mg_dl, "high": limits.high_mg_dl},
-            "newest": newest and _entry(newest),
-            "fresh_for_s": fresh_for_s(limits),
+            "assessment": latest.get("assessment"),
             "sensor": [[e.time_s, e.value] for e in events if e.kind == "cgm" and e.time_s > now_s - SENSOR_S],
             "entries": [_entry(event) for event in events if event.kind in ENTRY_KINDS][-MOST_ENTRIES:],
             "forecast": latest.get("forecast"),
@@ -66,15 +60,10 @@ class PageView:
             "alerts": latest.get("alerts"),
             "record": latest.get("record"),
             "learning": self.learning,
-            "loud_kinds": [kind for kind, row in KINDS.items() if row.is_loud],
             "alert_titles": {kind: row.title for kind, row in KINDS.items()},
             "longest_snooze_min": {kind: row.longest_snooze_min for kind, row in KINDS.items()},
             "problems": [each["message"] for each in self.host.problems() if each["person"] in (name, None)],
         }
-
-    def _is_night(self, now: time) -> bool:
-        start, end = (night.start, night.end) if (night := self.person.night) else _NIGHT
-        return start <= now < end if start < end else not end <= now < start
 
 
 def _entry(event: Event) -> dict[str, Any]:

@@ -5,6 +5,8 @@ import random
 
 import pytest
 
+from glycast.core.alerts.kinds import KINDS
+from glycast.core.outputs import ActiveAlert
 from glycast.errors import GlycastError
 from glycast.gateway.alert_test import requested_test
 from glycast.integrations.notify.ledger import DeliveryLedger, Note
@@ -18,12 +20,12 @@ START_S = 1_772_452_800.0
 
 def ledger_with(kind, repeats_itself=False, **options):
     ledger = DeliveryLedger(NotifyOptions(**options), repeats_itself)
-    ledger.ring(kind, kind, "", START_S)
+    ledger.ring(listed(kind), START_S)
     return ledger
 
 
 def listed(kind, snoozed=False):
-    return {"id": kind, "kind": kind, "message": "", "since": format_time(START_S), "snoozed_until": snoozed or None}
+    return ActiveAlert(kind, kind, START_S, "", START_S if snoozed else None, is_loud=KINDS[kind].is_loud)
 
 
 def sent_minutes(ledger, minutes):
@@ -44,7 +46,7 @@ def test_only_a_low_repeats_by_itself_and_not_for_ever():
 def test_an_unanswered_low_that_ends_in_silence_goes_on_ringing():
     ledger = ledger_with("low", kinds=frozenset({"low"}), loud=frozenset({"low"}))
     ledger.end("low", START_S, replaced_by="no_data")
-    assert ledger.loudness(ledger.ring("no_data", "no_data", "", START_S)) == Loudness.LOUD
+    assert ledger.loudness(ledger.ring(listed("no_data"), START_S)) == Loudness.LOUD
     assert sent_minutes(ledger, range(11)) == [0, 5, 10]
 
 
@@ -65,7 +67,7 @@ def test_a_clock_set_back_does_not_stretch_a_wait():
 def test_an_all_clear_that_is_not_yet_sent_gives_way_to_a_new_alert():
     ledger = DeliveryLedger(NotifyOptions(), False)
     ledger.add_note(Note("ended", "", Loudness.QUIET, START_S + 600, is_status=True))
-    ledger.ring("low", "low", "", START_S)
+    ledger.ring(listed("low"), START_S)
     assert ledger.notes == []
 
 

@@ -66,7 +66,7 @@ def test_the_heartbeat_resumes_with_the_quota_and_no_phone_notices(target_at, se
         home.alert("high", "cleared")
         assert home.run(90) == 0
         server.is_over_quota, server.remaining = False, 100
-        assert home.run(3) and not home.problems() and server.messages == []
+        assert home.run(4) and not home.problems() and server.messages == []
 
 
 @pytest.mark.parametrize("status", [0, 400, 403, 429, 503])

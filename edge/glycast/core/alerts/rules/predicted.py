@@ -33,6 +33,7 @@ CLEAR_SHARE = 0.7  # a warning stands until its probability is under this share 
 WAITING_LOG_ODDS = 0.03
 _NEAR_MG_DL = 15.0
 CHECK_AHEAD_MIN = 60.0
+NIGHT = 1
 HIGH_AHEAD_MIN = 30.0
 HIGH_RAISE_P, HIGH_CLEAR_P = 0.7, 0.3
 _OVERDUE_S = 4 * MINUTE_S
@@ -98,8 +99,11 @@ def _untreated_low(evidence: Evidence, prediction: Prediction, last: Finding) ->
     trend, share = evidence.trend_mg_dl_per_min or 0.0, CLEAR_SHARE if last.cause in ("fall", "dose") else 1.0
     # Sensors tend to drop out in a fall, and then no later reading comes to warn from.
     is_overdue = evidence.news_age_s >= evidence.screen.interval_s + evidence.arrivals.delay_s + _OVERDUE_S
-    if is_overdue and trend <= _FALLING_MG_DL_PER_MIN:
-        within_min = 60 if trend <= _STEEP_MG_DL_PER_MIN else 30
+    # At night nobody notices a steep fall and eats, as the usual forecast expects.
+    is_steep = trend <= _STEEP_MG_DL_PER_MIN
+    is_asleep = is_steep and NIGHT and evidence.person.is_night(evidence.now_s, evidence.zone)
+    if is_asleep or (is_overdue and trend <= _FALLING_MG_DL_PER_MIN):
+        within_min = 60 if is_overdue and is_steep else 30
         if prediction.risk("untreated_low", low_mg_dl, within_min) >= share * policy.fall_p:
             return "fall"
     # A large dose with no meal shows on the sensor only when there is little time left.

@@ -70,7 +70,7 @@ $("#alarm button").addEventListener("click", () => {
 document.addEventListener("visibilitychange", keepAwake);
 
 export function showAlarm({ state, isLost, needsPassword, silentS }) {
-  const rings = ({ kind, snoozed_until }) => !snoozed_until && state.loud_kinds.includes(kind);
+  const rings = ({ loud, snoozed_until }) => loud && !snoozed_until;
   isWanted = needsPassword || (isLost && silentS > LOST_S) || Boolean(state?.alerts?.active.some(rings));
   $("#alarm").hidden = !state && !audio;
   refresh();

@@ -3,14 +3,17 @@
 import { $, html, update } from "./dom.js";
 import { percent, seconds, sentence, toMgDl } from "./format.js";
 
+const LOW_MG_DL = 70; // the record counts by this, whatever the person's own limit
 const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 
-function recordLines({ unit, forecasts, lows, lows_warned, lead_min, warnings, false_warnings }, format) {
+function recordLines({ unit, forecasts, dips, lows, lows_warned, lead_min, warnings, false_warnings }, format) {
   const glucose = (value) => `${format.glucose(toMgDl(value, unit))} ${format.unit}`;
+  const limit = `${format.glucose(LOW_MG_DL)} ${format.unit}`;
   const lead = lead_min === null ? "" : `, typically ${Math.round(lead_min)} min ahead`;
   const hour = forecasts.find(({ ahead_min }) => ahead_min === 60);
   return [
-    lows ? `It warned of ${lows_warned} of ${count(lows, "low")}${lead}.` : "No low was measured.",
+    dips ? `Readings went under ${limit} ${dips === 1 ? "once" : `${dips} times`}.` : `No reading was under ${limit}.`,
+    lows && `Of ${count(lows, "lasting low")} while it was watching, it warned of ${lows_warned}${lead}.`,
     warnings && `Of ${count(warnings, "warning")}, ${false_warnings} had no low after it. Food may have prevented some.`,
     hour &&
       `An hour ahead, “as you usually go on” was off by ${glucose(hour.mean_error)} on average, and the last reading ` +

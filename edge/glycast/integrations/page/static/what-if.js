@@ -1,9 +1,9 @@
 // The what-if: the person names the amounts, and the page shows the curve. It never fills in or proposes one.
 
 import { drawChart } from "./chart.js";
-import { points, UNTREATED, verdict } from "./curve.js";
-import { $ } from "./dom.js";
-import { sentence } from "./format.js";
+import { points, UNTREATED } from "./curve.js";
+import { $, html } from "./dom.js";
+import { seconds, sentence } from "./format.js";
 import { ask, explain } from "./gateway.js";
 import { aheadColumns, verdictLines } from "./glucose.js";
 
@@ -33,12 +33,13 @@ function showAnswer(answer, events) {
   const { state: { sensor, limits }, nowS, format } = moment;
   const [curve, faint] = [UNTREATED, WITHOUT].map((names) => points(answer, nowS, names));
   if (!curve.length) return forget("There is no forecast to start from.");
-  const said = verdict(curve, moment);
+  const said = answer.assessment;
   const what = events.map(({ kind, value }) => `${value} ${WORDS[kind]}`).join(" and ");
   $("#what-if-answer").hidden = false;
-  $("#what-if .verdict").replaceChildren(...verdictLines(`With ${what}, then nothing`, said));
+  $("#what-if .verdict").replaceChildren(html("small", {}, `With ${what}, then nothing`), ...verdictLines(said, format));
+  const lowS = said.low_at && Math.max(seconds(said.low_at), nowS);
   const label = "The forecast with these amounts, and without them";
-  drawChart($("#what-if .chart"), { fromS: nowS - HOUR_S, untilS: nowS + 4 * HOUR_S, nowS, curve, faint, lowS: said.lowS, sensor, limits, format, label });
+  drawChart($("#what-if .chart"), { fromS: nowS - HOUR_S, untilS: nowS + 4 * HOUR_S, nowS, curve, faint, lowS, sensor, limits, format, label });
   $("#what-if .ahead").replaceChildren(...aheadColumns(curve, moment));
   $("#what-if .faint-key").textContent = "Without them: if you do nothing";
   answered = { timeS: nowS, ground: ground(moment) };
