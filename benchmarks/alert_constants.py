@@ -14,6 +14,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from unittest.mock import patch
 
@@ -41,7 +42,7 @@ def part_of(time_min):
 
 
 def could_matter(evidence, before):
-    """For speed: the minutes between two readings that come on time are left out, and so are readings far from a low."""
+    """For speed, leave out the minutes between readings that come on time, and readings far from a low."""
     if evidence.prediction is before.prediction and (evidence.news_age_s < 480 or evidence.now_s % 300 >= 60):
         return False
     prediction = evidence.prediction
@@ -55,7 +56,7 @@ def recorded(path, cache):
     if not kept.exists():
         events = load(path)
         moments = record(events, Forecaster(load_bundle(population_path()), UTC)).moments
-        moments = [now for before, now in zip(moments, moments[1:], strict=False) if could_matter(now, before)]
+        moments = [now for before, now in pairwise(moments) if could_matter(now, before)]
         for prediction in filter(None, (each.prediction for each in moments)):
             prediction.experience = prediction.experience._replace(record=TrackRecord())
         cache.mkdir(parents=True, exist_ok=True)

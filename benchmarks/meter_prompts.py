@@ -6,9 +6,10 @@ python benchmarks/meter_prompts.py DIARY [DIARY ...]
 import sys
 from collections import defaultdict
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
-from glycast.core.alerts.policy import POLICIES
+from glycast.core.alerts.rules.predicted import POLICIES
 
 from glycast.core.drive import record, ring
 from glycast.events import Event
@@ -63,8 +64,9 @@ def main() -> None:
         recording = record(as_meter_diary(events, rng), forecaster)
         for sensitivity in POLICIES:
             person = PersonSettings(alerts=AlertSettings(sensitivity=sensitivity))
-            for label, policies in ((sensitivity, POLICIES), (f"{sensitivity}, no untreated", WITHOUT_UNTREATED)):
-                alerts = ring(recording, person, policies)
+            for label, policies in ((sensitivity, {}), (f"{sensitivity}, no untreated", WITHOUT_UNTREATED)):
+                with patch.dict(POLICIES, policies):
+                    alerts = ring(recording, person)
                 rung_min = [each.time_s / 60 for each in alerts if each.kind in PROMPTS and each.state != "cleared"]
                 scores[label].append(score(sensor, np.unique(rung_min)))
         scores["at random, twice a day"].append(score(sensor, at_random_min(sensor, rng)))

@@ -27,18 +27,17 @@ POLICIES = {
     "normal": AlertPolicy(30, raise_p=0.25, check_p=0.25),
     "high": AlertPolicy(45, raise_p=0.18, check_p=0.17, dose_p=0.95, check_dose_p=0.8),
 }
-CLEAR_SHARE = 0.7  # a warning stands until its probability is under this share of what raised it
+CLEAR_SHARE = 0.7  # a warning stands until its probability has been under this share of what raised it, for LULL_S
+LULL_S = 9 * MINUTE_S
 # From further up, a warning can wait for the next reading and still be in time, so it needs more: in log odds for
 # each mg/dL, counted from _NEAR_MG_DL over the limit.
 WAITING_LOG_ODDS = 0.03
 _NEAR_MG_DL = 15.0
 CHECK_AHEAD_MIN = 60.0
-NIGHT = 1
 HIGH_AHEAD_MIN = 30.0
 HIGH_RAISE_P, HIGH_CLEAR_P = 0.7, 0.3
 _OVERDUE_S = 4 * MINUTE_S
 _FALLING_MG_DL_PER_MIN, _STEEP_MG_DL_PER_MIN, _RISING_MG_DL_PER_MIN = -0.75, -1.5, 0.5
-_LOGS_MEALS_G = 30.0  # a day. For someone who logs less, the model takes up to an hour to assume a meal
 
 
 def look_ahead_min(settings: AlertSettings) -> float:
@@ -56,8 +55,11 @@ def low_soon(evidence: Evidence, last: Finding) -> Finding:
     # On the way out of a low the risk is still high, but is no news.
     if is_likely and (last.cause or (evidence.trend_mg_dl_per_min or 0.0) <= 0):
         return _found("forecast", "low_soon", risk, evidence)
-    cause = _untreated_low(evidence, prediction, last) if reading.kind == "cgm" else ""
-    return _found(cause, "low_soon", risk, evidence) if cause else NOTHING
+    if reading.kind == "cgm" and (cause := _untreated_low(evidence, prediction, last)):
+        return _found(cause, "low_soon", risk, evidence)
+    # The risk jumps from reading to reading, and a warning that is called off may have to ring again at once.
+    is_lull = last.cause and reading.kind == "cgm" and 0 < reading.time_s - last.seen_s < LULL_S
+    return last._replace(is_fading=True, risk=risk) if is_lull else NOTHING
 
 
 def unseen_low(evidence: Evidence, last: Finding) -> Finding:
@@ -74,7 +76,7 @@ def unseen_low(evidence: Evidence, last: Finding) -> Finding:
     if risk >= policy.check_p:
         return found
     is_asked = not is_present and _had_time_to_eat(evidence, prediction, 30)
-    dose_risk = prediction.risk("untreated_low", settings.low_mg_dl, 120) if is_asked else 0.0
+    dose_risk = _dose_risk(evidence, prediction, 120) if is_asked else 0.0
     if dose_risk >= policy.check_dose_p:
         return found._replace(cause="dose")
     stands = risk >= CLEAR_SHARE * policy.check_p or dose_risk >= CLEAR_SHARE * policy.check_dose_p
@@ -101,21 +103,34 @@ def _untreated_low(evidence: Evidence, prediction: Prediction, last: Finding) ->
     is_overdue = evidence.news_age_s >= evidence.screen.interval_s + evidence.arrivals.delay_s + _OVERDUE_S
     # At night nobody notices a steep fall and eats, as the usual forecast expects.
     is_steep = trend <= _STEEP_MG_DL_PER_MIN
-    is_asleep = is_steep and NIGHT and evidence.person.is_night(evidence.now_s, evidence.zone)
+    is_asleep = is_steep and evidence.person.is_night(evidence.now_s, evidence.zone)
     if is_asleep or (is_overdue and trend <= _FALLING_MG_DL_PER_MIN):
         within_min = 60 if is_overdue and is_steep else 30
         if prediction.risk("untreated_low", low_mg_dl, within_min) >= share * policy.fall_p:
             return "fall"
     # A large dose with no meal shows on the sensor only when there is little time left.
     if evidence.low_soon_at_s and (last.cause == "dose" or trend <= _RISING_MG_DL_PER_MIN):
-        return "dose" if prediction.risk("untreated_low", low_mg_dl, 60) >= share * policy.dose_p else ""
+        return "dose" if _dose_risk(evidence, prediction, 60) >= share * policy.dose_p else ""
     return ""
+
+
+def _dose_risk(evidence: Evidence, prediction: Prediction, within_min: float) -> float:
+    """Of a low if nothing more is eaten.
+
+    A meal that is only assumed widens the band so far upward that no dose could make a low near certain. So it
+    counts as certain if the curve falls to an urgent low even with that meal.
+    """
+    is_severe = (
+        prediction.untreated_under_s(evidence.settings.urgent_low_mg_dl) - evidence.now_s < within_min * MINUTE_S
+    )
+    if is_severe and prediction.forecast.without_meal.size:
+        return 1.0
+    return prediction.risk("untreated_low", evidence.settings.low_mg_dl, within_min)
 
 
 def _had_time_to_eat(evidence: Evidence, prediction: Prediction, wait_min: float) -> bool:
     """People dose first and log the meal later, and until then the untreated curve dives."""
-    logs_meals = prediction.forecast.daily_carbs_g >= _LOGS_MEALS_G
-    return evidence.now_s - prediction.experience.dosed_s >= (wait_min if logs_meals else 60) * MINUTE_S
+    return evidence.now_s - prediction.experience.dosed_s >= wait_min * MINUTE_S
 
 
 def _found(cause: str, kind: str, risk: float, evidence: Evidence) -> Finding:
