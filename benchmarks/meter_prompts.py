@@ -9,8 +9,8 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from glycast.core.alerts.rules.predicted import POLICIES
 
+from glycast.core.alerts.rules.predicted import POLICIES
 from glycast.core.drive import record, ring
 from glycast.events import Event
 from glycast.model.bundle import load_bundle, population_path

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from glycast.core.alerts.engine import AlertEngine
 from glycast.core.alerts.state import AlertState
-from glycast.core.evidence.arrivals import ArrivalLog
+from glycast.core.arrival_log import ArrivalLog
 from glycast.core.store import MemoryStore
 
 NOW_S = 1772348700.0

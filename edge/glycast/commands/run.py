@@ -6,7 +6,8 @@ import os
 import signal
 import sys
 
-from glycast.settings import add_settings_arguments, settings_from_arguments
+from glycast.settings import add_settings_arguments
+from glycast.settings.last_good import working_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    settings = settings_from_arguments(args)
+    working = working_settings(args)
     # If numba is needed after all, it would load SciPy for routines that no model here uses. That costs some 15 MB.
     sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
     # After the settings, so that a mistake in them is told at once.
@@ -25,7 +26,13 @@ def run(args: argparse.Namespace) -> int:
     stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "  # systemd adds its own
     logging.basicConfig(format=f"{stamp}%(message)s", datefmt="%Y-%m-%d %H:%M:%S")
     logging.getLogger("glycast").setLevel(logging.INFO)
-    gateway = Gateway(settings, watchdog=Watchdog(), strict_models=args.model is not None, wait_for_compiler=False)
+    gateway = Gateway(
+        working.settings,
+        working=working,
+        watchdog=Watchdog(),
+        strict_models=args.model is not None,
+        wait_for_compiler=False,
+    )
 
     def stop(number: int, _: object) -> None:
         gateway.stop()

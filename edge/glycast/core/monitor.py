@@ -12,8 +12,8 @@ from zoneinfo import ZoneInfo
 from glycast.core.alerts.engine import VITAL_RULES, AlertEngine
 from glycast.core.alerts.rules.predicted import look_ahead_min
 from glycast.core.alerts.state import AlertState
+from glycast.core.arrival_log import ArrivalLog
 from glycast.core.assessment import assess, assess_what_if
-from glycast.core.evidence.arrivals import ArrivalLog
 from glycast.core.evidence.clock import SKEW_S, ClockReading, PersonClock
 from glycast.core.evidence.prediction import Evidence, Prediction
 from glycast.core.forecast_schedule import ForecastSchedule
@@ -62,6 +62,11 @@ class Monitor:
         self.alerts = AlertEngine(AlertState.restored(saved or {}, self.now_s), self.guards)
         if isinstance(saved, dict):
             self._arrivals.restore(saved.get("arrivals", {}), self.now_s)
+
+    @property
+    def has_live_low(self) -> bool:
+        newest, low_mg_dl = self._newest, self.person.alerts_at(self.now_s, self.zone).low_mg_dl
+        return newest is not None and self.now_s - newest.time_s <= LIVE_S and newest.value < low_mg_dl
 
     def submit(
         self, items: Iterable[object], moment: ClockReading, retained: bool = False, continues: bool = False
@@ -112,6 +117,10 @@ class Monitor:
         update, baseline = self.curves.what_if(self.now_s, self._newest, events)
         evidence = replace(self._evidence(), prediction=Prediction(update.forecast, self.curves.experience))
         return update, baseline, assess_what_if(evidence, update.forecast)
+
+    def say_again(self) -> None:
+        """Give the active alerts, the assessment and the record at the next tick, changed or not."""
+        self._status = StatusSchedule()
 
     def change_model(self, model: Model, zone: ZoneInfo) -> None:
         self.curves.change_model(model)

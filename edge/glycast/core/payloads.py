@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, NotRequired, TypedDict
 
 ALARM, SETTINGS = "alarm", "settings"  # the sources of problems that phones are told of
+CANNOT_RING = "cannot ring"  # how the problem of a [[notify]] or [heartbeat] table that does not work begins
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)
 
 
@@ -218,6 +219,7 @@ class HealthPayload(TypedDict):
 
     time: str
     version: str
+    instance: str  # random, and new at each start
     problems: list[Problem]
     learning: dict[str, LearningRound]  # the last round of each person who has had one
 

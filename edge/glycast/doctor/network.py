@@ -31,7 +31,7 @@ def check_broker(evidence: Evidence) -> Iterator[Finding]:
         unseen = f"no gateway named {settings.name} has been here, or the access list hides it"
         yield Finding(FAIL, f"{unseen}; give it the same settings as this command, and {_START}")
     others = (name for name in PLUGINS if name not in (*_FEEDS, *RINGERS))
-    yield from evidence.complaints("broker", "gateway", "model", "learning", *others)
+    yield from evidence.complaints("alarm", "settings", "broker", "gateway", "model", "learning", *others)
 
 
 def check_feeds(evidence: Evidence) -> Iterator[Finding]:

@@ -43,6 +43,9 @@ class Backlog:
     def has_room(self) -> bool:
         return self._size_bytes < MOST_BYTES
 
+    def is_waiting(self, owner: str) -> bool:
+        return owner in self._queues
+
     def add(self, owner: str, job: Job, receipt: Receipt | None = None) -> None:
         self._queues.setdefault(owner, deque()).append((job, receipt))
 

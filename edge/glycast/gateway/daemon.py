@@ -8,11 +8,11 @@ import hashlib
 import logging
 import threading
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 
 from glycast.core.monitor import Monitor
-from glycast.core.payloads import Problem, person_topic, status_topic
+from glycast.core.payloads import SETTINGS, Problem, health_topic, person_topic, status_topic
 from glycast.core.timeline import Model
 from glycast.gateway.backlog import Backlog, Job
 from glycast.gateway.clock import Clock, SystemClock
@@ -25,11 +25,14 @@ from glycast.gateway.mqtt.embedded_broker import EmbeddedBroker
 from glycast.gateway.mqtt.publisher import Publisher
 from glycast.gateway.plugins.interface import Plugin, load_plugins
 from glycast.gateway.plugins.running import GatewayParts, PluginHost, Plugins
+from glycast.gateway.plugins.starting import PluginStarter
 from glycast.gateway.scheduler import PersonScheduler
 from glycast.gateway.storage.journal import Journal
 from glycast.gateway.therapy_settings import STATE_OWNER, keep_profile, therapy_of
+from glycast.gateway.twin import TwinWatch
 from glycast.gateway.watchdog import Watchdog
 from glycast.settings import Settings
+from glycast.settings.last_good import WorkingSettings
 from glycast.therapy import Therapy
 from glycast.zones import find_zone
 
@@ -53,10 +56,18 @@ class Gateway(GatewayParts):
         watchdog: Watchdog | None = None,
         strict_models: bool = True,
         wait_for_compiler: bool = True,
+        working: WorkingSettings | None = None,
+        connect: Callable[..., BrokerConnection] = BrokerConnection,
     ) -> None:
-        """`plugins` run beside those of the settings. Unless `strict_models`, a damaged bundle does not stop it."""
+        """`plugins` run in addition to those of the settings, or in place of those of the same name.
+
+        Unless `strict_models`, a damaged bundle does not stop it. With `working`, neither does a plug-in's table.
+        """
         self.settings, self.clock = settings, clock or SystemClock()
-        self.plugins = Plugins({**load_plugins(settings), **(plugins or {})})
+        self.plugins = Plugins({})
+        self._given = {**({} if working else load_plugins(settings)), **(plugins or {})}
+        self._working, self._connect = working or WorkingSettings(settings), connect
+        self._starter = PluginStarter(settings, self._working.last_good, self._start_plugin, self._given)
         self.inbox = Inbox()
         self.ready = threading.Event()  # set when it first says `online`
         self._watchdog, self._strict_models, self._wait_for_compiler = watchdog, strict_models, wait_for_compiler
@@ -65,26 +76,38 @@ class Gateway(GatewayParts):
         self._is_stopping = False
 
     def run(self) -> None:
+        with self.started():
+            round_s = timers_s = 0.0
+            while not self._is_stopping:
+                wait_s = 0.0 if self.has_work else min(round_s, timers_s) - time.monotonic()
+                self.connection.wait(wait_s, self.inbox.wake_socket)
+                if timers_are_due := time.monotonic() >= timers_s:
+                    timers_s = time.monotonic() + min(ROUND_S, max(20 / self.clock.speed, 0.01))
+                self.turn(timers_are_due)
+                if time.monotonic() >= round_s:
+                    self.make_round()
+                    round_s = time.monotonic() + ROUND_S
+                    timers_s = round_s if self.clock.speed == 1 else timers_s
+
+    @contextmanager
+    def started(self) -> Iterator[None]:
+        """`run` is this, with calls of `turn` and `make_round`. A simulation makes those calls on its own clock."""
         self.inbox.claim()
         with ExitStack() as cleanup:
             self._start(cleanup)
-            round_s = timers_s = 0.0
-            while not self._is_stopping:
-                is_busy = self._backlog.has_work or self.scheduler.has_work or self.inbox.has_work
-                self.connection.wait(
-                    0.0 if is_busy else min(round_s, timers_s) - time.monotonic(), self.inbox.wake_socket
-                )
-                self._take_news()
-                self._commit_and_answer()
-                if time.monotonic() >= timers_s:
-                    timers_s = time.monotonic() + min(ROUND_S, max(20 / self.clock.speed, 0.01))
-                    self.scheduler.wake_due()
-                if self.scheduler.work_in_background(TURN_S):
-                    self._commit_and_answer()
-                if time.monotonic() >= round_s:
-                    self._make_round()
-                    round_s = time.monotonic() + ROUND_S
-                    timers_s = round_s if self.clock.speed == 1 else timers_s
+            yield
+
+    @property
+    def has_work(self) -> bool:
+        return self._backlog.has_work or self.scheduler.has_work or self.inbox.has_work
+
+    def turn(self, with_timers: bool = True) -> None:
+        self._take_news()
+        self._commit_and_answer()
+        if with_timers:
+            self.scheduler.wake_due()
+        if self.scheduler.work_in_background(TURN_S):
+            self._commit_and_answer()
 
     def stop(self) -> None:
         self._is_stopping = True
@@ -100,7 +123,11 @@ class Gateway(GatewayParts):
 
     def received(self, delivery: Delivery) -> bool:
         jobs: list[tuple[str, Job]] = self.plugins.delivery_jobs(delivery)
+        if delivery.topic == health_topic(self.settings.name) and self._twins.must_change_id(delivery):
+            self.inbox.put(self._change_id)
         if route := self._routes.get(delivery.topic):
+            if route[1] == "event" and self._backlog.is_waiting(route[0]):
+                self.scheduler.look_ahead(route[0], delivery.payload, delivery.retained)
             jobs.append((route[0], self.scheduler.receive(*route, delivery.payload, delivery.retained)))
         self._backlog.add_delivery(delivery, jobs)
         return self._backlog.has_room
@@ -118,28 +145,32 @@ class Gateway(GatewayParts):
         settings = self.settings
         cleanup.callback(self.inbox.close)
         self._embedded = EmbeddedBroker(settings.broker.port) if settings.broker.embedded else None
-        self.connection = BrokerConnection(settings.broker, _client_id(settings), status_topic(settings.name), self)
         self.journal = Journal(settings.state)
         cleanup.callback(self.journal.close)
+        self._twins = TwinWatch(settings.name, _client_id(settings), self.journal.plugin_state("client ids"))
+        self.connection = self._connect(settings.broker, self._twins.client_id, status_topic(settings.name), self)
         self._learning = LearningTimer(settings, lambda: self.clock.now().wall_s)
         self._models = Models(self._learning.people, self._strict_models, self._wait_for_compiler)
         if self._embedded:
             self._embedded.start()
             cleanup.callback(self._embedded.stop)
         self.publisher = Publisher(self.connection, self.journal, self.plugins.on_message)
-        self.health = Health(settings.name, self.publisher.publish)
+        self.health = Health(settings.name, self._twins.instance, self.publisher.publish)
         self.scheduler = PersonScheduler(
             {name: self._monitor(name) for name in settings.people},
             self.clock,
             self.publisher.publish,
             self.plugins.on_alerts,
         )
-        for topic in self._routes:
+        for topic in (*self._routes, health_topic(settings.name)):
             self.connection.subscribe(topic)
         cleanup.callback(self.connection.stop)
-        for name, plugin in self.plugins.by_name.items():
-            plugin.start(PluginHost(name, self))
-            cleanup.callback(self.plugins.call_hook, name, plugin.stop)
+        cleanup.callback(self.plugins.stop)
+        for name, plugin in self._given.items():
+            self._start_plugin(name, plugin)
+        self._starter.start_waiting(self.clock.now().steady_s)
+        if not self._starter.mistakes:
+            self._working.keep_as_good()
         # First of all, so that a plug-in's thread which waits for the loop lets go before it is joined.
         cleanup.callback(setattr, self.inbox, "is_closed", True)
         self._learning.start()
@@ -147,6 +178,18 @@ class Gateway(GatewayParts):
         if self._watchdog:
             self._watchdog.ready()
             cleanup.callback(self._watchdog.stop)
+
+    def _start_plugin(self, name: str, plugin: Plugin) -> None:
+        plugin.start(PluginHost(name, self))
+        self.plugins.by_name[name] = plugin
+        if self.connection.is_ready:
+            self.plugins.call_hook(name, plugin.on_connect)
+        for monitor in self.scheduler.monitors.values():
+            monitor.say_again()  # one that starts late must learn of the alerts that are already active
+
+    def _change_id(self) -> None:
+        self.connection.change_id(self._twins.client_id)
+        self.publisher.start_anew()
 
     def _monitor(self, name: str) -> Monitor:
         person, model = self.settings.people[name], self._models.of[name].model
@@ -186,7 +229,8 @@ class Gateway(GatewayParts):
             self.connection.write()
         self.inbox.answer("" if is_stored else self.journal.database.failure or "the last write failed")
 
-    def _make_round(self) -> None:
+    def make_round(self) -> None:
+        self._starter.start_waiting(self.clock.now().steady_s)
         self.connection.keep_alive()
         if self._watchdog:
             self._watchdog.beat()
@@ -209,6 +253,7 @@ class Gateway(GatewayParts):
         disk = f"cannot write {database.path} ({database.failure}); alerts go on from memory"
         clock = "the system clock has not been synchronised since it booted"
         for source, message in (
+            (SETTINGS, self._working.problem),
             ("broker", self.connection.problem or self.connection.refusal),
             ("disk", database.failure and disk),
             ("journal", database.damage),
@@ -218,9 +263,11 @@ class Gateway(GatewayParts):
                 yield Problem(source=source, person=None, message=message)
         for slot in self._models.slots:
             if slot.problem:
-                yield Problem(
-                    source="model", person=slot.people[0] if len(slot.people) == 1 else None, message=slot.problem
-                )
+                person = slot.people[0] if len(slot.people) == 1 else None
+                is_missing = slot.path is not None and slot.contents is None
+                yield Problem(source=SETTINGS if is_missing else "model", person=person, message=slot.problem)
+        yield from self._starter.problems()
+        yield from self._twins.problems()
         yield from self._learning.problems()
         yield from self.scheduler.problems()
         yield from self.plugins.problems()

@@ -13,8 +13,8 @@ log = logging.getLogger(__name__)
 class Health:
     """Publishes the list of problems whenever it changes."""
 
-    def __init__(self, gateway: str, publish: Callable[[Message], None]) -> None:
-        self._topic, self._publish = health_topic(gateway), publish
+    def __init__(self, gateway: str, instance: str, publish: Callable[[Message], None]) -> None:
+        self._topic, self._instance, self._publish = health_topic(gateway), instance, publish
         self.problems: list[Problem] = []
         self._learning: dict[str, LearningRound] = {}
         self._is_published = False
@@ -28,5 +28,11 @@ class Health:
         for source in {each["source"] for each in self.problems} - {each["source"] for each in problems}:
             log.info("%s: in order again", source)
         self.problems, self._learning, self._is_published = problems, learning, True
-        payload = HealthPayload(time=format_time(now_s // 1), version=__version__, problems=problems, learning=learning)
+        payload = HealthPayload(
+            time=format_time(now_s // 1),
+            version=__version__,
+            instance=self._instance,
+            problems=problems,
+            learning=learning,
+        )
         self._publish(Message(self._topic, payload, retain=True, name="health"))

@@ -67,7 +67,7 @@ class Models:
     """The models of a gateway's people. After the start, all loading is done in the background."""
 
     def __init__(self, people: Iterable[PersonSettings], strict: bool, wait_for_compiler: bool = True) -> None:
-        """Unless strict, a damaged bundle gives way to the population model: alerts matter more.
+        """Unless strict, a damaged or missing bundle gives way to the population model: alerts matter more.
 
         Unless `wait_for_compiler`, slots have no model until the kernels are compiled and `poll` has loaded one.
         """
@@ -85,7 +85,7 @@ class Models:
         can_load_now = wait_for_compiler or kernels.LIBRARY.load_if_built()
         for slot in self.slots:
             slot.contents = _contents(slot.path)
-            must_load = slot.path is not None and (strict or not slot.path.exists())
+            must_load = slot.path is not None and strict
             if can_load_now:
                 slot.model, slot.problem = _load_or_stand_in(slot, must_load)
                 continue

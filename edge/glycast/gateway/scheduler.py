@@ -13,6 +13,7 @@ from glycast.core.rendering import render, what_if_payload
 from glycast.errors import GlycastError
 from glycast.gateway.alert_test import ANSWER, requested_test
 from glycast.gateway.clock import Clock
+from glycast.gateway.live_lows import live_lows
 from glycast.gateway.requests import read_snooze, read_what_if, request_id
 from glycast.gateway.token_bucket import TokenBucket
 from glycast.parsing import MAX_PAYLOAD_EVENTS, parse_json, payload_items
@@ -24,6 +25,7 @@ REQUEST_EVENTS = 50  # what a snooze or a what-if counts for
 BYTES_AN_EVENT = 400  # a payload counts for at least its size, so that junk is no cheaper than events
 BURST_REJECTIONS = 200
 PART_EVENTS = 250  # a longer array is stored in parts, and others have their turn in between
+_SHORT_BYTES = 4096
 _PROBLEM_LASTS_S = 10 * MINUTE_S
 _TOO_FAST = f"more than {EVENTS_A_SECOND} events a second for too long; these were dropped, so send them again slowly"
 
@@ -87,12 +89,24 @@ class PersonScheduler:
         except Exception as error:
             self._note_bug(person, name, error, is_vital=name == "event")  # the event may have been a low
 
+    def look_ahead(self, person: str, payload: bytes, retained: bool) -> None:
+        """For an event message that has to wait its turn. A low in it is stored now, and is a harmless repeat then."""
+        if len(payload) <= _SHORT_BYTES and not retained:
+            try:
+                self._store_live_lows(person, payload_items(payload))
+            except GlycastError:
+                return  # it is refused, with its reason, in its turn
+            except Exception as error:
+                self._note_bug(person, "event", error, is_vital=False)
+
     def submit_in_parts(
         self, person: str, items: Sequence[object], retained: bool, reasons: list[str], paid: int = 0
     ) -> Iterator[None]:
         """Stores a part at each step, and adds to `reasons` why any events were rejected."""
         monitor = self.monitor(person)
         self._charge(person, max(len(items) - paid, 0))
+        if len(items) > PART_EVENTS and not retained:
+            self._store_live_lows(person, items)
         self._open_arrays[person] += 1
         try:
             for start in range(0, len(items), PART_EVENTS):
@@ -149,6 +163,12 @@ class PersonScheduler:
             if self._clock.now().steady_s - steady_s < _PROBLEM_LASTS_S:
                 yield Problem(source=source, person=name, message=message)
 
+    def _store_live_lows(self, person: str, items: Sequence[object]) -> None:
+        monitor, now_s = self.monitors[person], self._now_s(person)
+        if lows := live_lows(items, now_s, monitor.person.alerts_at(now_s, monitor.zone).low_mg_dl):
+            monitor.submit(lows, self._clock.now())
+            self.wake(person)
+
     def _work(self, queue: dict[str, None], for_s: float) -> None:
         deadline_s = time.monotonic() + for_s
         for _ in range(len(queue)):
@@ -158,9 +178,9 @@ class PersonScheduler:
                 return
 
     def _serve(self, person: str, may_tick: bool = False) -> None:
-        if self._open_arrays[person]:
-            return  # half of a history would ring for lows that its other half shows to be over
         monitor, moment = self.monitors[person], self._clock.now()
+        if self._open_arrays[person] and not monitor.has_live_low:
+            return  # half of a history would ring for lows that its other half shows to be over
         try:
             if may_tick and monitor.due_s <= moment.steady_s:
                 self._say(person, monitor.tick(moment))

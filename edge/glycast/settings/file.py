@@ -8,6 +8,7 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from glycast.errors import GlycastError
 from glycast.settings.broker import BrokerSettings, read_broker
@@ -68,7 +69,13 @@ class Settings:
 
 def load_settings(path: Path | None, broker_url: str | None = None, embedded_port: int | None = None) -> Settings:
     """The file's settings, or the defaults when there is no file."""
-    root = SettingsSection(_read_toml(path) if path else {}, file=path)
+    return _settings_of(_read_toml(path) if path else {}, path, broker_url, embedded_port)
+
+
+def _settings_of(
+    values: Mapping[str, Any], path: Path | None, broker_url: str | None, embedded_port: int | None
+) -> Settings:
+    root = SettingsSection(values, file=path)
     if (version := root.whole("version", SETTINGS_VERSION, 1, 10**9)) > SETTINGS_VERSION:
         raise root.error("version", f"is {version}, and this glycast reads up to {SETTINGS_VERSION}; upgrade glycast")
     gateway, people = root.table("gateway"), root.table("people")
@@ -93,15 +100,17 @@ def add_settings_arguments(parser: argparse.ArgumentParser, *flags: str) -> None
         parser.add_argument(f"--{flag}", type=kind, metavar=metavar, help=help_text)
 
 
-def settings_from_arguments(args: argparse.Namespace) -> Settings:
-    """The settings file with the flags laid over it. --person leaves only that person."""
+def settings_from_arguments(args: argparse.Namespace, values: Mapping[str, Any] | None = None) -> Settings:
+    """The settings file, or `values` in its place, with the flags laid over it. --person leaves only that person."""
     given = {flag: getattr(args, flag, None) for flag in _FLAGS}
     path = given["config"] or settings_path_without_flag()
     if given["port"] is not None and (given["broker"] or not 0 < given["port"] < 65536):
         raise GlycastError("--port is the embedded broker's port, from 1 to 65535; leave it out with --broker")
-    settings = load_settings(path, given["broker"], given["port"])
+    if values is None:
+        values = _read_toml(path) if path else {}
+    settings = _settings_of(values, path, given["broker"], given["port"])
     if name := given["person"]:
-        if name not in settings.people and path and _read_toml(path).get("people"):
+        if name not in settings.people and values.get("people"):
             raise GlycastError(f"{path} has no [people.{name}]; it names {', '.join(list(settings.people)[:12])}")
         person = settings.people.get(name) or PersonSettings(checked_name(name, "person"))
         settings = replace(settings, people={name: person})

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from glycast.errors import GlycastError
+from glycast.gateway.learning.process import end_with_parent
 from glycast.gateway.learning.rounds import (
     RoundResult,
     bundle_in_use,
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    end_with_parent()
     settings = settings_from_arguments(args)
     person = settings.only_person()
     if not args.person and person == PersonSettings(model=person.model):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from glycast.core.alerts.finding import NOTHING, Finding
 from glycast.core.alerts.kinds import KINDS, LONGEST_SENSOR_OFF_MIN, SENSOR_OFF, as_grave
-from glycast.core.evidence.arrival_facts import PRESENT_S
+from glycast.core.evidence.arrivals import PRESENT_S
 from glycast.core.evidence.measurements import Measurements
 from glycast.errors import GlycastError
 from glycast.settings import ALERT_KINDS

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from functools import cached_property
 
-from glycast.core.evidence.arrival_facts import PRESENT_S, ArrivalFacts, LiveReading
+from glycast.core.evidence.arrivals import PRESENT_S, ArrivalFacts, LiveReading
 from glycast.core.evidence.screening import FLAT_S, SensorQuality
 from glycast.events import Event
 from glycast.settings import AlertSettings, PersonSettings

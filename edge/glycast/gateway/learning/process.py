@@ -11,6 +11,7 @@ from pathlib import Path
 
 LONGEST_RUN_S = 6 * 3600.0  # many times what a round should take on a busy Pi
 _WATCH_EVERY_S = 0.1
+_CHILD_VARIABLE = "GLYCAST_END_WITH_PARENT"
 
 
 def available_memory_mb() -> float | None:
@@ -24,7 +25,11 @@ def run_in_background(
     """Run the command to its end, or until `stopping` is set. Returns why it failed, or nothing."""
     with tempfile.TemporaryFile() as errors:
         child = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=errors, env=environment
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=errors,
+            env={**environment, _CHILD_VARIABLE: "1"},
         )
         try:
             _lower_priority(child.pid)
@@ -32,7 +37,7 @@ def run_in_background(
                 return reason
         finally:
             child.kill()
-            child.wait()
+            child.communicate()
         if child.returncode == 0:
             return ""
         errors.seek(0)
@@ -40,6 +45,17 @@ def run_in_background(
     if child.returncode < 0 or not last_lines:
         return f"its process ended with status {child.returncode}"
     return last_lines[0].removeprefix("glycast: ")[:300]
+
+
+def end_with_parent() -> None:
+    """For the child to call. Its standard input is a pipe, which the system closes however the gateway ends."""
+
+    def wait() -> None:
+        os.read(0, 1)
+        os._exit(1)
+
+    if os.environ.pop(_CHILD_VARIABLE, None):
+        threading.Thread(target=wait, name="parent", daemon=True).start()
 
 
 def _watch(child: "subprocess.Popen[bytes]", memory_limit_mb: float, stopping: threading.Event) -> str | None:

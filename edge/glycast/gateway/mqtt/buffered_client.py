@@ -12,7 +12,12 @@ from typing import Any
 from paho.mqtt.client import PUBACK, PUBLISH, Client
 from paho.mqtt.enums import MQTTErrorCode, MQTTProtocolVersion
 
+from glycast.parsing import MAX_PAYLOAD_BYTES
+
 BUFFER_BYTES = 2**16
+# Above the limit for a payload, so that one which is a little too large gets a reason. An MQTT 5 broker sends none
+# that is larger. Of one from an older broker only this much is kept, which is then refused for its size.
+LARGEST_PACKET_BYTES = 2 * MAX_PAYLOAD_BYTES
 
 
 class BufferedClient(Client):
@@ -65,6 +70,9 @@ class BufferedClient(Client):
         return super()._packet_queue(*arguments, **options)
 
     def _sock_recv(self, bufsize: int) -> bytes:
+        if len(packet := self._in_packet["packet"]) > LARGEST_PACKET_BYTES:
+            del packet[LARGEST_PACKET_BYTES:]
+        bufsize = min(bufsize, 16 * BUFFER_BYTES)  # paho asks for all that is left, and room is made for that each time
         if data := self._buffer.read(bufsize):
             return data
         data = super()._sock_recv(max(bufsize, BUFFER_BYTES))

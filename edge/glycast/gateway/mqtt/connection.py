@@ -16,7 +16,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from glycast.errors import GlycastError
-from glycast.gateway.mqtt.buffered_client import BufferedClient
+from glycast.gateway.mqtt.buffered_client import LARGEST_PACKET_BYTES, BufferedClient
 from glycast.gateway.mqtt.client import KEEPALIVE_S, new_client, why_refused, why_unreachable
 from glycast.settings import BrokerSettings
 
@@ -120,6 +120,15 @@ class BrokerConnection:
             self.write()
             sock.close()
 
+    def change_id(self, client_id: str) -> None:
+        """Leave the session at the broker to whoever else uses it, and connect with one of its own."""
+        if sock := self._socket():
+            sock.close()
+        self._client_id, self._connect_at_s = client_id, 0.0
+        self.is_ready = self._is_connected = False
+        self._connection += 1
+        self._client = self._new_client()
+
     def subscribe(self, topic_filter: str) -> None:
         self._filters.append(topic_filter)
         if self._is_connected:
@@ -179,6 +188,7 @@ class BrokerConnection:
         if self._is_v5:
             properties = Properties(PacketTypes.CONNECT)
             properties.SessionExpiryInterval, properties.ReceiveMaximum = SESSION_S, 65535
+            properties.MaximumPacketSize = LARGEST_PACKET_BYTES
             session = {"clean_start": False, "properties": properties}
         client.connect_async(self._broker.host, self._broker.port, KEEPALIVE_S, **session)
         self._was_answered = False

@@ -3,7 +3,7 @@
 import time
 
 from glycast.errors import GlycastError
-from glycast.parsing import MAX_PAYLOAD_BYTES
+from glycast.gateway.mqtt.buffered_client import LARGEST_PACKET_BYTES
 
 _PORT_FREES_S = 2.0  # the broker of a gateway that was killed takes a moment to follow it
 
@@ -20,8 +20,7 @@ class EmbeddedBroker:
                 "or install glycast with it: pip install '.[broker]'"
             ) from None
         self._port = port
-        # Above the gateway's own limit, so that a payload too large gets a reason and not a dropped connection.
-        self._broker = Broker(port, listen="127.0.0.1", max_payload_size=2 * MAX_PAYLOAD_BYTES)
+        self._broker = Broker(port, listen="127.0.0.1", max_payload_size=LARGEST_PACKET_BYTES)
 
     @property
     def is_running(self) -> bool:

@@ -39,6 +39,10 @@ class Publisher:
             for topic, text, qos in messages.values():
                 self._connection.publish(topic, text, qos, retain=True)
 
+    def start_anew(self) -> None:
+        """The connection has a new client, which knows nothing of what the old one was handed."""
+        self._in_flight, self._handed_over = {}, 0
+
     def sent(self, mid: int) -> None:
         if (number := self._in_flight.pop(mid, None)) is not None:
             self._journal.delivered(number)

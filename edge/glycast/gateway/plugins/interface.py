@@ -117,7 +117,7 @@ class Plugin:
         """Read and check the table, and start nothing. Keys that were not asked for are refused afterwards."""
 
     def start(self, host: Host) -> None:
-        """Before the first connection. A GlycastError here, such as a port in use, stops the gateway starting."""
+        """Before the first connection. After an error here the gateway runs without it, and tries again."""
 
     def on_connect(self) -> None:
         """The gateway has subscribed, for the first time or again."""
@@ -140,10 +140,11 @@ class Plugin:
 
 def load_plugins(settings: Settings) -> dict[str, Plugin]:
     """The plug-ins that the settings ask for, checked but not started, by their tables' names."""
-    plugins = {}
-    for name, tables in settings.plugins.items():
-        module, _, class_name = PLUGINS[name].partition(":")
-        for table in tables:
-            plugins[table.name] = getattr(importlib.import_module(module), class_name)(table, settings)
-            table.finish()
-    return plugins
+    return {table.name: open_plugin(table, settings) for tables in settings.plugins.values() for table in tables}
+
+
+def open_plugin(table: SettingsSection, settings: Settings) -> Plugin:
+    module, _, class_name = PLUGINS[table.name.partition("[")[0]].partition(":")
+    plugin: Plugin = getattr(importlib.import_module(module), class_name)(table, settings)
+    table.finish()
+    return plugin

@@ -37,7 +37,7 @@ class Plugins:
     """Passes messages to every plug-in, and turns their exceptions into health problems."""
 
     def __init__(self, plugins: Mapping[str, Plugin]) -> None:
-        self.by_name = plugins
+        self.by_name = dict(plugins)
         self._handlers: list[tuple[str, str, Handler]] = []
         self._errors: dict[str, tuple[float, str]] = {}
 
@@ -64,6 +64,10 @@ class Plugins:
     def on_message(self, message: Message) -> None:
         for name, plugin in self.by_name.items():
             self.call_hook(name, plugin.on_message, message)
+
+    def stop(self) -> None:
+        for name, plugin in reversed(self.by_name.items()):
+            self.call_hook(name, plugin.stop)
 
     def problems(self) -> Iterator[Problem]:
         for name, plugin in self.by_name.items():

@@ -94,6 +94,8 @@ class Database:
                 self._commit(change)
         except (sqlite3.Error, OSError) as error:
             self.failure = getattr(error, "strerror", None) or str(error)
+            # SQLite quietly opens a file that it may not write as read-only, and that connection stays so.
+            self._is_writable &= not getattr(error, "sqlite_errorname", "").startswith("SQLITE_READONLY")
             return False
         self.failure = ""
         return True

@@ -19,8 +19,10 @@ from typing import Any, NamedTuple
 import bottle
 import waitress
 from waitress import wasyncore
+from waitress.channel import HTTPChannel
 
 from glycast.errors import GlycastError
+from glycast.integrations.common.crowding import make_room
 from glycast.settings import SettingsSection
 
 RETRY_S = 5.0
@@ -140,6 +142,10 @@ class HttpServer:
             self._open()
         while not self._stopping.is_set():
             wasyncore.loop(timeout=RETRY_S, use_poll=True, map=self._channels, count=1)
+            make_room(
+                [(each.addr[0], each.socket) for each in self._channels.values() if isinstance(each, HTTPChannel)],
+                MOST_CONNECTIONS,
+            )
         with self._opening:
             if self._server:
                 self._server.task_dispatcher.shutdown(timeout=1)
@@ -163,7 +169,7 @@ class HttpServer:
                 map=self._channels,
                 sockets=[listener],
                 ident="glycast",
-                connection_limit=MOST_CONNECTIONS,
+                connection_limit=2 * MOST_CONNECTIONS,  # at its own limit it would stop accepting
                 max_request_header_size=MAX_HEADER_BYTES,
                 channel_timeout=IDLE_S,
                 cleanup_interval=IDLE_S // 4,

@@ -34,7 +34,7 @@ class Difference(NamedTuple):
 
 
 class JournalCopy:
-    """The events of one person whose ids start with `prefix`. It is for one thread at a time."""
+    """The events of one person whose ids start with `prefix`. It is for one thread at a time, except `store`."""
 
     def __init__(self, host: Host, person: str, prefix: str) -> None:
         self._host, self._person, self._prefix = host, person, prefix

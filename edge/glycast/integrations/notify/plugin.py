@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from glycast.core.outputs import ActiveAlerts, Alert
-from glycast.core.payloads import Message
+from glycast.core.payloads import CANNOT_RING, Message
 from glycast.errors import GlycastError, NotStoredError
 from glycast.gateway.plugins.interface import Host, Plugin, Result
 from glycast.integrations.common.http_client import RequestError
@@ -16,7 +16,6 @@ from glycast.integrations.notify.dispatcher import DeliveryJob, Dispatcher
 from glycast.integrations.notify.options import read_options, read_target
 from glycast.integrations.notify.reachability import (
     CANNOT_HEAR,
-    CANNOT_RING,
     LONGEST_RETRY_S,
     RETRY_S,
     Reachability,

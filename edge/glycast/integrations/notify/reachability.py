@@ -3,8 +3,7 @@
 from glycast.integrations.common.http_client import RequestError
 from glycast.times import HOUR_S, MINUTE_S
 
-CANNOT_RING = "cannot ring"  # how the health problem of a failing target begins
-CANNOT_HEAR = "cannot hear a snooze"  # and of one that still rings
+CANNOT_HEAR = "cannot hear a snooze"  # how the health problem of a target that still rings begins
 
 RETRY_S = 5.0  # Pushover asks for no less, also between two questions about a receipt
 LONGEST_RETRY_S = 15.0

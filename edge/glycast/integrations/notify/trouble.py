@@ -4,11 +4,10 @@ import hashlib
 import math
 from collections.abc import Sequence
 
-from glycast.core.payloads import ALARM, SETTINGS, Problem
+from glycast.core.payloads import ALARM, CANNOT_RING, SETTINGS, Problem
 from glycast.gateway.plugins.interface import Host, PluginState
 from glycast.integrations.notify.ledger import Note
 from glycast.integrations.notify.options import tables_of
-from glycast.integrations.notify.reachability import CANNOT_RING
 from glycast.integrations.notify.targets.interface import Loudness
 from glycast.integrations.notify.wording import PushWording
 from glycast.times import HOUR_S, MINUTE_S
@@ -26,7 +25,7 @@ _ALARM_WORDS = (
 )
 _SETTINGS_WORDS = (
     "glycast's settings need fixing",
-    f"It runs without the part that is wrong. Correct that, {_DOCTOR}, and restart glycast.",
+    f"It runs on what still works. Correct the mistake, {_DOCTOR}, and restart glycast.",
     Loudness.NORMAL,
 )
 _PHONE_WORDS = (

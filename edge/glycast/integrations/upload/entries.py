@@ -1,12 +1,14 @@
 """Readings in, as entries, and out again for followers and watch faces. They are kept only as the journal's events."""
 
+import contextlib
 import threading
 from collections.abc import Iterator, Sequence
 
-from glycast.errors import GlycastError
+from glycast.core.evidence.arrivals import PRESENT_S
+from glycast.errors import GlycastError, NotStoredError
 from glycast.events import MG_DL_PER_MMOL_L, Event
 from glycast.gateway.plugins.interface import Host
-from glycast.integrations.common.journal_copy import JournalCopy
+from glycast.integrations.common.journal_copy import BATCH_EVENTS, JournalCopy
 from glycast.integrations.common.timestamps import iso_milliseconds
 from glycast.integrations.nightscout.client import Document
 from glycast.integrations.nightscout.entries import read_entry
@@ -56,8 +58,12 @@ class UploadedEntries:
                 records[key] = record._replace(id=ID_PREFIX + key)
         if reasons:
             self._host.reject(self._person, describe_refusals("entry", reasons))
-        with self._lock:
-            self._copy.store(list(records.values()))
+        # With no lock, and the present first, so that a low waits neither for another upload nor for its own history.
+        if len(records) > BATCH_EVENTS:
+            since_s = self._host.now_s() - PRESENT_S
+            with contextlib.suppress(NotStoredError):  # the rest must still take effect, and will raise it again
+                self._copy.store([each for each in records.values() if each.time_s > since_s])
+        self._copy.store(list(records.values()))
         return [
             {name: one[name] for name in ECHOED_FIELDS if isinstance(one.get(name), str | int | float)}
             for one in documents

@@ -14,11 +14,12 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import urlsplit
 
+from glycast.integrations.common.crowding import make_room
 from glycast.integrations.common.http_server import IDLE_S, RETRY_S, ListenAddress
 from glycast.settings import SettingsSection
 
 DEFAULT_PORT = 8472
-MOST_CONNECTIONS = 20  # each has a thread; more are closed at once
+MOST_CONNECTIONS = 20  # each has a thread
 SILENCE_S = 3 * IDLE_S  # longer than the plain server's limit, since a large upload may take that to store
 CHUNK_BYTES = 2**16  # more than a TLS record holds, so that one read leaves nothing decrypted behind
 
@@ -106,14 +107,21 @@ class _ConnectionServer(socketserver.ThreadingTCPServer):
 
     def __init__(self, address: ListenAddress, handle: Callable[[socket.socket], None]) -> None:
         self.address_family = socket.AF_INET6 if address.ip.version == 6 else socket.AF_INET
-        self._handle, self._room = handle, threading.Semaphore(MOST_CONNECTIONS)
+        self._handle = handle
+        self._open: dict[
+            Any, tuple[str, socket.socket]
+        ] = {}  # with a second handle of each socket, which TLS takes over
         super().__init__((str(address.ip), address.port), socketserver.BaseRequestHandler)
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
-        return self._room.acquire(blocking=False)
+        if len(self._open) >= 2 * MOST_CONNECTIONS:
+            return False  # they come faster than their threads end
+        self._open[request] = client_address[0], request.dup()
+        make_room(list(self._open.copy().values()), MOST_CONNECTIONS)
+        return True
 
     def finish_request(self, request: Any, client_address: Any) -> None:
         try:
             self._handle(request)
         finally:
-            self._room.release()
+            self._open.pop(request)[1].close()

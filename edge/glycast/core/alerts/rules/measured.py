@@ -1,7 +1,7 @@
 """A reading beyond a limit. These rules need no model, and a doubted low is still a low."""
 
 from glycast.core.alerts.finding import NOTHING, Finding
-from glycast.core.evidence.arrival_facts import PRESENT_S
+from glycast.core.evidence.arrivals import PRESENT_S
 from glycast.core.evidence.measurements import FORGOTTEN_S, Measurements
 from glycast.events import Event
 from glycast.parsing import SCALE_MG_DL

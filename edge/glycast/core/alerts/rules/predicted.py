@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from glycast.core.alerts.finding import NOTHING, Finding
 from glycast.core.calibration import shifted
-from glycast.core.evidence.arrival_facts import PRESENT_S
+from glycast.core.evidence.arrivals import PRESENT_S
 from glycast.core.evidence.prediction import Evidence, Prediction
 from glycast.settings import AlertSettings
 from glycast.times import MINUTE_S

@@ -1,7 +1,7 @@
 """Nothing is watching."""
 
 from glycast.core.alerts.finding import NOTHING, Finding
-from glycast.core.evidence.arrival_facts import PRESENT_S
+from glycast.core.evidence.arrivals import PRESENT_S
 from glycast.core.evidence.measurements import FORGOTTEN_S, Measurements
 from glycast.times import MINUTE_S
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import tzinfo
 
 from glycast import doses
-from glycast.core.evidence.arrival_facts import DoseQuestion
+from glycast.core.evidence.arrivals import DoseQuestion
 from glycast.core.intake import Admitted
 from glycast.core.store import Store
 from glycast.events import Event, event_key, is_mirrored

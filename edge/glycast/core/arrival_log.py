@@ -1,0 +1,208 @@
+"""Watches each delivery of events, and keeps the arrival facts."""
+
+from collections.abc import Mapping, Sequence
+from datetime import tzinfo
+from typing import Any, NamedTuple
+
+from glycast.core.dose_questions import DoseQuestioner
+from glycast.core.evidence.arrivals import (
+    PRESENT_S,
+    ArrivalFacts,
+    DoseQuestion,
+    LiveReading,
+    PossibleReading,
+    Refusals,
+)
+from glycast.core.evidence.clock import SKEW_S
+from glycast.core.intake import Admitted, Checked
+from glycast.core.store import Store
+from glycast.events import MG_DL_PER_MMOL_L, Event, event_key
+from glycast.parsing import AmbiguousValue, RefusedReading, SensorFault
+from glycast.times import HOUR_S, MINUTE_S
+
+_TICK_S = 0.001  # times are kept to the millisecond
+_DELIVERY_S = 30.0  # readings that come this close together are one delivery
+_IN_STEP_S = 2 * MINUTE_S  # two deliveries whose delays differ by less are from a clock that runs, if wrongly set
+_RUNNING_S = 8 * MINUTE_S  # a sensor that read this recently is still running
+_REFUSALS_LAST_S = HOUR_S
+_NEAR_LOW_MG_DL = 100.0
+_SAVED = {"sensor": LiveReading, "meter": LiveReading, "possible": PossibleReading, "question": DoseQuestion}
+
+
+class _Delivery(NamedTuple):
+    came_s: float = 0.0
+    longest_delay_s: float = 0.0
+    newest_delay_s: float = 0.0
+
+
+class ArrivalLog:
+    """Keeps `facts` up to date. They are replaced and never changed, so that evidence can hold them."""
+
+    def __init__(self, store: Store, now_s: float) -> None:
+        self._store, self._questioner = store, DoseQuestioner(store)
+        self.facts = ArrivalFacts(now_s, now_s - _TICK_S)
+        self._delivery = self._delivery_before = _Delivery()
+
+    def note(self, checked: Checked, admitted: Admitted, now_s: float, behind_s: float, zone: tzinfo) -> None:
+        """`behind_s` is how far the person's clock has been put forward from the system's."""
+        if admitted.removed:
+            self._forget(admitted.removed, now_s)
+        for error in checked.refused:
+            self._note_refusal(error, now_s)
+        by_kind: dict[str, list[Event]] = {}
+        for event in (*admitted.added, *admitted.ahead):
+            by_kind.setdefault(event.kind, []).append(event)
+        if readings := by_kind.pop("cgm", None):
+            self._note_sensor(readings, checked.ambiguous, now_s, behind_s)
+        if readings := by_kind.pop("fingerstick", None):
+            self._note_meter(readings, checked.ambiguous, now_s, behind_s)
+        if (by_kind or admitted.renamed) and (question := self._questioner.ask(admitted, now_s, zone)):
+            self.facts = self.facts._replace(question=question)
+
+    def shift(self, jump_s: float) -> None:
+        """The clock was set. What came lately is still recent, but delays must be learnt anew."""
+        moved: dict[str, Any] = {
+            name: fact._replace(time_s=fact.time_s + jump_s) for name in _SAVED if (fact := getattr(self.facts, name))
+        }
+        for name in moved.keys() & {"sensor", "meter"}:
+            moved[name] = moved[name]._replace(came_s=moved[name].came_s + jump_s)
+        self.facts = ArrivalFacts(self.facts.started_s + jump_s, self.facts.complete_since_s + jump_s, **moved)
+        last = self._delivery
+        self._delivery = self._delivery_before = _Delivery(last.came_s + jump_s, 0.0, last.newest_delay_s + jump_s)
+
+    def saved(self) -> dict[str, Any]:
+        return {name: fact._asdict() for name in _SAVED if (fact := getattr(self.facts, name))}
+
+    def restore(self, saved: Any, now_s: float) -> None:
+        try:
+            found: dict[str, Any] = {name: kind(**saved[name]) for name, kind in _SAVED.items() if name in saved}
+            past = {name: fact for name, fact in found.items() if fact.time_s <= now_s + SKEW_S}
+            for name in past.keys() & {"sensor", "meter"}:
+                past[name] = past[name]._replace(came_s=min(past[name].came_s, self.facts.complete_since_s))
+        except TypeError:
+            return  # damaged: the stored readings still ring
+        self.facts = self.facts._replace(**past)
+
+    def _forget(self, removed: Sequence[Event], now_s: float) -> None:
+        facts = self.facts
+        gone = {(event.kind, event.value, round(event.time_s)) for event in removed}
+        sensor, meter = (
+            None if live is None or (live.kind, live.value, round(live.time_s + live.misdated_s)) in gone else live
+            for live in (facts.sensor, facts.meter)
+        )
+        question = None if facts.question and facts.question.key in map(event_key, removed) else facts.question
+        self.facts = facts._replace(sensor=sensor, meter=meter, question=question)
+        if sensor is not facts.sensor or meter is not facts.meter:
+            self.facts = self.facts._replace(complete_since_s=now_s)
+
+    def _note_refusal(self, error: RefusedReading, now_s: float) -> None:
+        if isinstance(error, SensorFault) and error.time_s <= now_s + SKEW_S:
+            self.facts = self.facts._replace(fault_s=max(self.facts.fault_s, error.time_s))
+        if now_s - error.time_s > PRESENT_S:
+            return
+        if error.kind == "cgm":
+            self._count_refusal(str(error), now_s)
+        if error.possible_mg_dl:
+            self.facts = self.facts._replace(possible=PossibleReading(now_s, error.possible_mg_dl, str(error)))
+
+    def _count_refusal(self, reason: str, now_s: float) -> None:
+        before = self.facts.refusals
+        since_s = before.since_s if before and now_s - before.last_s < _REFUSALS_LAST_S else now_s
+        self.facts = self.facts._replace(refusals=Refusals(since_s, now_s, reason))
+
+    def _note_sensor(
+        self, readings: Sequence[Event], ambiguous: Mapping[Event, AmbiguousValue], now_s: float, behind_s: float
+    ) -> None:
+        newest, known = _newest(readings), self.facts.sensor
+        misdated_s = _misdated_s(newest, now_s, behind_s)
+        refusals, delay_s = None, self.facts.delay_s
+        if misdated_s > 0:
+            reason = f"it is dated {misdated_s / MINUTE_S:.0f} min ahead; check the sender's clock"
+            is_first = self.facts.refusals is None
+            self._count_refusal(reason, now_s)
+            refusals = self.facts.refusals
+            is_running = known and not known.misdated_s and now_s - known.time_s < _RUNNING_S
+            if known and is_first and is_running and known.value > _NEAR_LOW_MG_DL:
+                # Beside a sensor that runs well and is far from a low, one odd date is likely a stray message.
+                self.facts = self.facts._replace(possible=PossibleReading(now_s, newest.value, reason))
+                return
+        else:
+            delay_s, is_in_step = self._note_delivery(readings, newest, now_s)
+            if now_s - newest.time_s + misdated_s > PRESENT_S:
+                if not is_in_step:
+                    self.facts = self.facts._replace(delay_s=delay_s)
+                    return
+                misdated_s = newest.time_s - now_s
+        live = self._live(newest, now_s, misdated_s, known, ambiguous)
+        self.facts = self.facts._replace(sensor=live, delay_s=delay_s, refusals=refusals)
+
+    def _note_delivery(self, readings: Sequence[Event], newest: Event, now_s: float) -> tuple[float, bool]:
+        """The usual delay, which one backfill does not raise, and whether this delivery is as late as the last."""
+        longest_s = now_s - min(reading.time_s for reading in readings)
+        if now_s - self._delivery.came_s > _DELIVERY_S:
+            self._delivery_before = self._delivery
+        else:
+            longest_s = max(longest_s, self._delivery.longest_delay_s)
+        self._delivery, before = _Delivery(now_s, longest_s, now_s - newest.time_s), self._delivery_before
+        drift_s = abs(self._delivery.newest_delay_s - before.newest_delay_s)
+        is_in_step = drift_s <= _IN_STEP_S and now_s - before.came_s <= 2 * HOUR_S
+        return max(min(longest_s, before.longest_delay_s), 0.0), is_in_step
+
+    def _note_meter(
+        self, readings: Sequence[Event], ambiguous: Mapping[Event, AmbiguousValue], now_s: float, behind_s: float
+    ) -> None:
+        newest, known = _newest(readings), self.facts.meter
+        misdated_s, age_s = _misdated_s(newest, now_s, behind_s), now_s - newest.time_s
+        if behind_s and len(readings) == 1 and age_s > SKEW_S:
+            misdated_s = -age_s  # the clock is borrowed from another sender, so it cannot say how old this is
+        if age_s + misdated_s <= PRESENT_S:
+            self.facts = self.facts._replace(meter=self._live(newest, now_s, misdated_s, known, ambiguous))
+            return
+        # Logged late, or by a clock in another zone? A whole number of hours, at odds with what was known then, is
+        # worth a question.
+        hours = round(age_s / HOUR_S)
+        is_whole_hours = hours <= 14 and abs(age_s - hours * HOUR_S) <= _IN_STEP_S
+        if is_whole_hours and len(readings) == 1 and not (known and known.time_s > newest.time_s):
+            then = self._store.newest_reading(newest.time_s - _TICK_S)
+            if then is None or then.value > _NEAR_LOW_MG_DL:
+                reason = f"it is dated exactly {hours} h ago, as if by a clock in another time zone"
+                self.facts = self.facts._replace(possible=PossibleReading(now_s, newest.value, reason))
+
+    def _live(
+        self,
+        reading: Event,
+        now_s: float,
+        misdated_s: float,
+        known: LiveReading | None,
+        ambiguous: Mapping[Event, AmbiguousValue],
+    ) -> LiveReading:
+        time_s = reading.time_s - misdated_s
+        if known and not known.misdated_s and (known.taken_s, -known.value) > (min(time_s, now_s), -reading.value):
+            return known
+        sent = ambiguous.get(reading) if ambiguous else None
+        number = sent.number if sent and self._may_be_mmol_l(reading, sent, known) else 0.0
+        return LiveReading(time_s, reading.kind, reading.value, reading.detail, now_s, misdated_s, number)
+
+    def _may_be_mmol_l(self, reading: Event, sent: AmbiguousValue, known: LiveReading | None) -> bool:
+        """Not if glucose was already on its way there: a doubt must not delay the treatment of a real low."""
+        if known and known.doubted_number and reading.time_s - known.time_s < HOUR_S:
+            return True
+        before = self._store.newest_reading(reading.time_s - _TICK_S)
+        if before is None or reading.time_s - before.time_s > 3 * HOUR_S:
+            return not sent.has_unit
+        return before.value > (sent.number * MG_DL_PER_MMOL_L / 2 if sent.has_unit else _NEAR_LOW_MG_DL)
+
+
+def _newest(readings: Sequence[Event]) -> Event:
+    """Of two at one time, the lower."""
+    return readings[0] if len(readings) == 1 else max(readings, key=lambda each: (each.time_s, -each.value))
+
+
+def _misdated_s(reading: Event, now_s: float, behind_s: float) -> float:
+    """How far a reading's date is ahead of the time when it must have been taken, where that can be told at once."""
+    if reading.time_s > now_s + SKEW_S:
+        return reading.time_s - now_s
+    # The person's clock follows one sender, and this one agrees with the system's clock instead.
+    if behind_s and -PRESENT_S / 2 <= reading.time_s - (now_s - behind_s) <= min(SKEW_S, behind_s / 2):
+        return max(-behind_s, reading.time_s - now_s)
+    return 0.0

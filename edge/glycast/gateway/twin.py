@@ -1,0 +1,46 @@
+"""Notices another gateway with this one's identity, as when a memory card has been copied.
+
+A broker keeps one connection for each identity. The two would throw each other off in turn, and each would get only
+the doses that came while it was on. Each marks its health message, so on coming back it can see who spoke meanwhile.
+"""
+
+import secrets
+from collections.abc import Iterator
+
+from glycast.core.payloads import SETTINGS, Problem
+from glycast.gateway.mqtt.connection import Delivery
+from glycast.gateway.plugins.interface import PluginState
+from glycast.terminal import json_object
+
+# In a row. At the start the mark is that of the last run, and a broker that restarts may bring an old one back.
+_SIGHTINGS = 3
+
+
+class TwinWatch:
+    """Gives the gateway an identity of its own, for good, once it has seen a twin."""
+
+    def __init__(self, name: str, usual_id: str, state: PluginState) -> None:
+        self._name, self._usual_id, self._state = name, usual_id, state
+        self.instance = secrets.token_hex(4)  # this run's mark
+        self.client_id: str = state.get(usual_id, usual_id)
+        self._sightings = 0
+
+    def must_change_id(self, health: Delivery) -> bool:
+        """Given what the broker had retained on this gateway's health topic. Then connect anew with `client_id`."""
+        if not health.retained or self._sightings >= _SIGHTINGS:
+            return False
+        is_strange = json_object(health.payload).get("instance") != self.instance
+        self._sightings = self._sightings + 1 if is_strange else 0
+        if self._sightings < _SIGHTINGS:
+            return False
+        self.client_id = f"glycast-{secrets.token_hex(7)}"
+        self._state.put(self._usual_id, self.client_id)
+        return True
+
+    def problems(self) -> Iterator[Problem]:
+        if self._sightings >= _SIGHTINGS:
+            message = (
+                f"another gateway is also named {self._name}. Both now get every event, but a dose from the moment "
+                "when they met may be missing here. Stop one, or give it another gateway.name"
+            )
+            yield Problem(source=SETTINGS, person=None, message=message)
