@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo quick test test-arm test-home-assistant test-lowest lint
+.PHONY: demo quick soak test test-arm test-home-assistant test-lowest lint
 
 demo: $(VENV)/.train
 	$(BIN)/glycast demo
@@ -13,6 +13,12 @@ quick: $(VENV)/.dev
 # The tests of one file share what they train, so a file stays on one worker.
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+# The simulated household, at length. It prints the seed and the last steps of each life in which a promise broke.
+DAYS ?= 10000
+FIRST_SEED ?= 0
+soak: $(VENV)/.dev
+	PYTHONPATH=tests $(BIN)/python -m household.soak --days $(DAYS) --first-seed $(FIRST_SEED)
 
 # The gateway on an emulated Raspberry Pi 4: it shows that forecasts agree, and says nothing of speed.
 ARM ?= build/arm

@@ -61,11 +61,13 @@ class ArrivalLog:
 
     def shift(self, jump_s: float) -> None:
         """The clock was set. What came lately is still recent, but delays must be learnt anew."""
-        moved: dict[str, Any] = {
-            name: fact._replace(time_s=fact.time_s + jump_s) for name in _SAVED if (fact := getattr(self.facts, name))
-        }
-        for name in moved.keys() & {"sensor", "meter"}:
-            moved[name] = moved[name]._replace(came_s=moved[name].came_s + jump_s)
+        moved: dict[str, Any] = {name: fact for name in _SAVED if (fact := getattr(self.facts, name))}
+        for name, fact in moved.items():
+            if not isinstance(fact, LiveReading):
+                moved[name] = fact._replace(time_s=fact.time_s + jump_s)
+            elif fact.came_s >= self.facts.started_s and (abs(jump_s) > SKEW_S or fact.misdated_s):
+                # One from before this start was never dated by the wrong clock, and must not turn recent.
+                moved[name] = fact._replace(time_s=fact.time_s + jump_s, came_s=fact.came_s + jump_s)
         self.facts = ArrivalFacts(self.facts.started_s + jump_s, self.facts.complete_since_s + jump_s, **moved)
         last = self._delivery
         self._delivery = self._delivery_before = _Delivery(last.came_s + jump_s, 0.0, last.newest_delay_s + jump_s)

@@ -52,8 +52,9 @@ def _beyond(kind: str, known: Measurements, last: Finding, age_s: float) -> Find
         )
     if not last.cause:
         return last
-    is_near = last.cause == "wavering" or -excess_mg_dl < BACK_MG_DL[kind]
-    if _is_spike(known) or (is_near and 0 < since_seen_s < BACK_S[kind]):
+    is_near = -excess_mg_dl < BACK_MG_DL[kind]
+    wait_s = BACK_S[kind] if is_near else BACK_S["low"] if last.cause == "wavering" else 0.0
+    if _is_spike(known) or 0 < since_seen_s < wait_s:
         return last._replace(is_fading=True, excess_mg_dl=0.0, off_scale_rank=0)
     return Finding(seen_s=last.seen_s)
 

@@ -1,0 +1,218 @@
+"""The real gateway on a virtual clock, and all that can happen to it. The judge looks after every step."""
+
+import functools
+import json
+import sqlite3
+from contextlib import ExitStack
+from datetime import time
+from unittest.mock import patch
+
+from glycast.core import monitor, rendering
+from glycast.core.alerts import engine, wording
+from glycast.gateway import models
+from glycast.gateway.daemon import Gateway
+from glycast.gateway.storage import journal
+from glycast.gateway.storage.database import Database
+from glycast.integrations.common.http_client import RequestError
+from glycast.integrations.heartbeat.plugin import Heartbeat
+from glycast.settings import AlertSettings, BrokerSettings, Night, PersonSettings, Settings, SettingsSection
+from glycast.times import format_time
+from household.judge import Judge
+from household.surroundings import Broker, HomeClock, Phone, Screen, SteppedNotifier
+from household.truth import Reading, Truth
+
+MG_DL_PER_MMOL_L = 18.016
+SETTLE_S = 6.0  # what the gateway may take to speak after a start, or after a reading that is not live
+RENDERERS = ("_forecast", "_outlook", "_record", "_assessment", "_alert", "_alerts")
+PARTS_THAT_CAN_BREAK = (*engine.RULES, *RENDERERS, "holding", "ended", "assess", "advance")
+
+_load_model = functools.cache(models.load_model)
+
+
+def _broken(*_):
+    raise RuntimeError("a fault that the household put in")
+
+
+class Home(ExitStack):
+    """One person, their gateway and their phone. Each public method is a step, and is kept in `story`."""
+
+    def __init__(self, folder, start_s, zone, unit="mg/dL", feed="mqtt"):
+        super().__init__()
+        self._folder, self._unit, self._feed = folder, unit, feed
+        self.clock, self.truth, self.story = HomeClock(start_s), Truth(zone), []
+        self.broker, self.phone = Broker(self._note_delivery), Phone(self.clock)
+        self.judge, self._running, self._bug = Judge(self), ExitStack(), ExitStack()
+        self._unstored, self._sent = [], []
+        real_commit = Database._commit
+
+        def commit(database, change):
+            if "disk" in self.truth.failing:
+                raise sqlite3.OperationalError("database or disk is full")
+            real_commit(database, change)
+
+        self.enter_context(patch.object(Database, "_commit", commit))
+        self.enter_context(patch.object(journal, "RETRY_S", 0.0))  # it counts real seconds
+        self.enter_context(patch.object(models, "load_model", _load_model))
+        self.enter_context(self._bug)
+        self.enter_context(self._running)
+        self._start()
+
+    @property
+    def now_s(self):
+        return self.clock.time_s
+
+    def wait(self, seconds):
+        until_s = self.now_s + seconds
+        while self.now_s < until_s:
+            self.clock.time_s = min(until_s, max(self._monitor.due_s, self.now_s + 0.5))
+            self._work()
+            self.judge.look()
+
+    def reading(self, kind, mg_dl, age_s=0.0):
+        """An event for `send`, as a meter or sensor of this home's unit would give it."""
+        value = round(mg_dl / MG_DL_PER_MMOL_L, 1) if self._unit == "mmol/L" else round(mg_dl)
+        return self.entry(kind, value, age_s) | {"unit": self._unit}
+
+    def entry(self, kind, value, age_s=0.0):
+        time_s = (self.now_s - age_s) // 1
+        return {"time": format_time(time_s), "kind": kind, "value": value, "id": f"{kind}{time_s:.0f}", "at_s": time_s}
+
+    def send(self, *events):
+        self._tell("send", *(f"{each.get('kind', 'deleted')} {each.get('value')} {each.get('time')}" for each in events))
+        self._sent = [*self._sent, *events][-40:]
+        self._hand_in(events)
+        self._settle()
+
+    def send_again(self, count):
+        if self._sent:
+            self.send(*self._sent[-count:])
+
+    def delete_last_reading(self):
+        if readings := [each for each in self._sent if "unit" in each]:
+            self.send({"id": readings[-1]["id"], "deleted": True})
+
+    def snooze(self, kind, minutes):
+        """At the page."""
+        self._tell("snooze", kind, minutes)
+        self.judge.note_snooze(kind, minutes)
+        self.screen.host.snooze("me", kind, minutes)
+        self._settle()
+
+    def press_button(self):
+        """On the newest message that the phone shows."""
+        if self.phone.shown and not self.phone.failure:
+            _, push = max(self.phone.shown.values(), key=lambda each: each[0])
+            self._tell("press", push.title)
+            kind = {"Low": "low", "Urgent low": "urgent_low"}.get(push.title.partition(":")[0], "")
+            self.judge.note_snooze(kind, int(push.button.split()[1]) + 2)  # the press may take a moment to be heard
+            self.phone.pressed.append(push.token)
+            self._settle()
+
+    def restart(self, down_s=5.0, clock_behind_s=0.0, day=None, night=None):
+        """A power cut, perhaps with new limits. A Pi has no battery for its clock."""
+        self._tell("restart", down_s, clock_behind_s, day, night)
+        with patch.object(Database, "write", lambda *_: False):  # nothing more reaches the disk
+            self._running.close()
+        self.clock.time_s += down_s
+        self.set_clock(clock_behind_s, is_running=False)
+        self.truth.day, self.truth.night = day or self.truth.day, night or self.truth.night
+        self._start()
+
+    def set_clock(self, behind_s=0.0, is_running=True):
+        self.clock.behind_s = behind_s
+        self.truth.set_failing("clock", bool(behind_s), self.now_s)
+        if is_running:
+            self._tell("clock", behind_s)
+            self._settle()
+
+    def set_failing(self, part, is_failing, status=503):
+        """The disk, the broker or the push server."""
+        self._tell("fails" if is_failing else "is mended", part, status)
+        self.truth.set_failing(part, is_failing, self.now_s)
+        if part == "phone":
+            self.phone.failure = RequestError("it fails", status) if is_failing else None
+        elif part == "broker" and is_failing:
+            self.broker.go_down()
+        elif part == "broker":
+            self.broker.is_up = True
+        self._settle()
+
+    def break_part(self, part):
+        """Puts a fault into glycast's own code; or with None, takes it out again."""
+        self._tell("bug", part)
+        self._bug.close()
+        self.truth.set_failing("code", part is not None, self.now_s)
+        if part in engine.RULES:
+            self._bug.enter_context(patch.dict(engine.RULES, {part: engine.RULES[part]._replace(look=_broken)}))
+        elif part:
+            owners = {"holding": wording, "ended": wording, "assess": monitor, "advance": monitor.ForecastSchedule}
+            self._bug.enter_context(patch.object(owners.get(part, rendering), part, _broken))
+
+    def _start(self):
+        day, night = (AlertSettings(each.low, each.urgent_low, each.high) for each in (self.truth.day, self.truth.night))
+        person = PersonSettings("me", None, self.truth.zone, self._unit, day, Night(time(22), time(7), night))
+        notify, watcher = SettingsSection({}, "notify"), SettingsSection({"url": "http://127.0.0.1/id"}, "heartbeat")
+        tables = {"notify": [notify], "heartbeat": [watcher]}
+        settings = Settings("home", self._folder, BrokerSettings(embedded=False), {"me": person}, tables)
+        stepped = {"steady_s": lambda: self.now_s, "threads": False}
+        self._notifier = SteppedNotifier(notify, settings, target=self.phone, **stepped)
+        self._heartbeat, self.screen = Heartbeat(watcher, settings, fetch=self._watch, **stepped), Screen()
+        plugins = {"notify": self._notifier, "heartbeat": self._heartbeat, "screen": self.screen}
+        with patch("glycast.gateway.daemon.load_plugins", lambda _: {}):
+            self.gateway = Gateway(settings, self.clock, plugins=plugins, connect=self.broker.connect)
+        self._running.enter_context(self.gateway.started())
+        self._monitor = self.gateway.scheduler.monitors["me"]
+        self.judge.note_start()
+        if self._unstored:  # their sender was told that they were not stored
+            self.screen.host.submit("me", self._unstored)
+        self._settle()
+
+    def _hand_in(self, events):
+        if self._feed == "mqtt":
+            self.broker.accept("glycast/me/event", json.dumps(events).encode())
+        else:
+            self.screen.host.submit("me", events)
+            self._note_arrival(events)
+
+    def _note_delivery(self, _topic, payload):
+        self._note_arrival(json.loads(payload))
+
+    def _note_arrival(self, events):
+        self._unstored += events if "disk" in self.truth.failing else []
+        for event in events:
+            if event.get("deleted"):
+                self.truth.delete(event["id"])
+            elif "unit" in event:
+                mg_dl = event["value"] * (MG_DL_PER_MMOL_L if self._unit == "mmol/L" else 1)
+                self.truth.add(event["id"], Reading(event["at_s"], round(mg_dl, 1), event["kind"]))
+
+    def _settle(self):
+        self._work()
+        newest = self.truth.newest
+        is_live = newest and self.now_s - newest.time_s < 300 and not self.clock.behind_s
+        for _ in range(0 if is_live and self.now_s > self.judge.started_s + SETTLE_S else 2):
+            self.clock.time_s += SETTLE_S / 2 + 0.5
+            self._work()
+        self.judge.look()
+
+    def _work(self):
+        self._turn()
+        self._notifier.listen()
+        self._turn()
+        self._notifier.send_due()
+        self._notifier.check()
+        self.gateway.make_round()
+        self._heartbeat.beat()
+        if "disk" not in self.truth.failing:
+            self._unstored = []
+
+    def _turn(self):
+        while self.gateway.has_work or self.broker.has_news or self._monitor.due_s <= self.now_s:
+            self.gateway.turn()
+
+    def _watch(self, *_):
+        self.judge.beat_s = self.now_s
+        return b"OK"
+
+    def _tell(self, *words):
+        self.story.append((self.now_s, words))

@@ -1,0 +1,200 @@
+"""What must be true after every step. It sees the truth, the phone, the watcher and what is published."""
+
+import functools
+import json
+import math
+import re
+
+from glycast.integrations.notify.targets.interface import Loudness
+from glycast.times import format_time, parse_time
+from household.truth import MINUTE
+
+LOWS = {"low", "urgent_low"}
+SPEAKS_OF_A_LOW = ("low", "low_expected", "low_possible")
+ASKS_FOR_A_METER = re.compile("check with a fingerstick|confirm with a meter|no fingerstick has come", re.IGNORECASE)
+seconds = functools.lru_cache(64)(parse_time)
+
+
+class Fault(AssertionError):
+    """One of the household's promises is broken."""
+
+
+class Judge:
+    def __init__(self, home):
+        self._home, self._truth = home, home.truth
+        self.started_s = self.beat_s = -math.inf
+        self.lows_heard = self.lows_snoozed = self.lows_left_to_the_watcher = 0
+        self._active, self._rung_under, self._high_s = {}, {}, -math.inf
+        self._ended_s, self._wavering = {}, set()  # of lows and of highs: one that comes straight back may linger
+
+    def note_start(self):
+        self.started_s = self._home.now_s
+        if self._truth.failed_since(self.started_s, "clock"):  # it cannot know how long it was down
+            self._truth.snoozed_until_s = dict.fromkeys(self._truth.snoozed_until_s, self.started_s + 120 * MINUTE)
+
+    def note_snooze(self, kind, minutes):
+        until_s, truth = self._home.now_s + minutes * MINUTE, self._truth
+        if kind == "sensor_off":
+            truth.sensor_off_until_s = max(truth.sensor_off_until_s, until_s)
+        elif kind in LOWS and (self._active.keys() & LOWS or "code" in truth.failing):
+            for covered in {"low", kind}:
+                truth.snoozed_until_s[covered] = max(truth.snoozed_until_s.get(covered, 0.0), until_s)
+
+    def look(self):
+        truth, screen, now_s = self._truth, self._home.screen, self._home.now_s
+        self._now_s, self._limits, self._shown = now_s, truth.limits(now_s), screen.shown
+        self._active = {each["kind"]: each for each in screen.shown.get("alerts", {}).get("active", ())}
+        alerts, screen.alerts = screen.alerts, []
+        self._a_low_is_heard()
+        self._the_heartbeat_goes_on()
+        # With a fault in its code or a wrong clock, all that is promised is the above.
+        is_sound = not truth.failed_since(now_s - 2 * MINUTE, "code", "clock")
+        for alert in alerts:
+            self._note(alert, is_sound)
+        if is_sound:
+            self._alerts_have_their_cause()
+            self._silence_is_told()
+            self._the_assessment_agrees()
+        if is_sound and screen.has_changed and not truth.failed_since(now_s - 75 * MINUTE, "code"):
+            self._the_rest_follows_the_readings()
+        screen.has_changed = False
+
+    def _require(self, holds, promise):
+        if not holds:
+            shown = {name: self._shown.get(name) for name in ("assessment", "alerts", "health")}
+            story = "\n".join(f"{format_time(time_s)} {words}" for time_s, words in self._home.story[-25:])
+            raise Fault(f"{promise}\nat {format_time(self._now_s)}, with {self._limits}\n{story}\n{shown}")
+
+    def _age_min(self, reading):
+        return (self._now_s - reading.time_s) / MINUTE if reading else math.inf
+
+    def _a_low_is_heard(self):
+        truth, newest = self._truth, self._truth.newest
+        if self._age_min(newest) > 29 or newest.mg_dl >= self._limits.low - 0.1:
+            return
+        kind = "urgent_low" if newest.mg_dl < self._limits.urgent_low - 0.1 else "low"
+        if any(
+            push.loudness == Loudness.LOUD and re.match("(Urgent low|Low)(:|$)", push.title) and self._now_s - at_s < 1020
+            for at_s, push in self._home.phone.shown.values()
+        ):
+            self.lows_heard += 1
+        elif self._now_s <= truth.snoozed_until_s.get(kind, 0.0) + 1:
+            self.lows_snoozed += 1
+        else:
+            has_excuse = truth.failed_since(self._now_s - 3 * MINUTE, "phone", "code")
+            self._require(has_excuse and self.beat_s < self._now_s, "a fresh low reaches a phone, or the heartbeat stops")
+            self.lows_left_to_the_watcher += 1
+
+    def _the_heartbeat_goes_on(self):
+        since_s = self._now_s - 16 * MINUTE
+        if self.started_s < since_s and not self._truth.failed_since(since_s, "phone", "code"):
+            self._require(self._now_s - self.beat_s < 4 * MINUTE, "the heartbeat goes on while all is well")
+
+    def _note(self, alert, is_sound):
+        truth, kind = self._truth, alert["kind"]
+        side = "low" if kind in LOWS else kind
+        if alert["state"] != "cleared":
+            self._rung_under[kind] = self._limits
+            if self._now_s - self._ended_s.get(side, -math.inf) < 25 * MINUTE:
+                self._wavering.add(side)
+            if is_sound:
+                self._a_ring_is_fair(alert)
+        elif alert.get("replaced_by") not in LOWS:
+            self._ended_s[side] = self._now_s
+            self._wavering.discard(side)
+        if alert["state"] != "cleared" or "replaced_by" in alert or kind == "check_dose":
+            return
+        if kind in LOWS and not truth.failed_since(self._now_s, "disk"):
+            truth.snoozed_until_s.clear()  # the next low is a new one
+        if is_sound and kind != "sensor":
+            limits = self._rung_under.get(kind, self._limits)
+            least, most = (limits.low if kind in LOWS else 0) - 0.1, (limits.high if kind == "high" else 999) + 0.1
+            is_shown_over = any(self._age_min(each) <= 31 and least <= each.mg_dl <= most for each in truth.current())
+            is_rescheduled = limits != self._limits and any(self._age_min(each) < 1 for each in truth.current())
+            self._require(is_shown_over or is_rescheduled or kind == "no_data", f"an all-clear has evidence: {alert}")
+
+    def _a_ring_is_fair(self, alert):
+        truth = self._truth
+        if self._age_min(truth.fingerstick) < 10:
+            self._require(not ASKS_FOR_A_METER.search(alert["message"]), "nobody is asked for the fingerstick just taken")
+        if "low_at" in alert and self._shown["assessment"]["state"] != "low" and alert["kind"] in self._active:
+            is_one_moment = alert["time"] == self._shown["assessment"]["time"]
+            self._require(not is_one_moment or alert["low_at"] == self._shown["assessment"]["low_at"], "a low has one time")
+        if alert["kind"] == "high" and alert["state"] == "raised":
+            between = truth.since(self._high_s)
+            has_hovered = len(between) > 6 and all(
+                each.kind == "cgm" and each.mg_dl > self._limits.high - 19 and later.time_s - each.time_s < 20 * MINUTE
+                for each, later in zip(between, [*between[1:], between[-1]], strict=True)
+            )
+            is_calm = self.started_s < self._high_s and truth.limits(self._high_s) == self._limits
+            is_soon = self._now_s - self._high_s < 55 * MINUTE and not truth.failed_since(self._high_s, "code", "broker")
+            self._require(not (has_hovered and is_calm and is_soon), "a high that hovers is one alert")
+            self._high_s = self._now_s
+
+    def _alerts_have_their_cause(self):
+        truth, active, limits = self._truth, self._active, self._limits
+        for alert in active.values():
+            until = alert["snoozed_until"]
+            self._require(not until or seconds(until) > self._now_s - 2, "a snooze ends on time")
+        if active.keys() & {*LOWS, "high"}:
+            recent = truth.since(self._now_s - 110 * MINUTE)
+            is_plain = len(truth.current()) == 1 and all(
+                abs(later.mg_dl - each.mg_dl) < 60 for each, later in zip(recent[-4:], recent[-4:][1:], strict=False)
+            )
+            self._require(self._age_min(truth.newest) <= 46, "an old reading keeps nothing raised")
+            if active.keys() & LOWS and is_plain and "low" not in self._wavering:
+                self._require(truth.newest.mg_dl < limits.low + 10.1, "a low ends when glucose is well back")
+            if "high" in active and is_plain and "high" not in self._wavering:
+                self._require(truth.newest.mg_dl > limits.high - 20.1, "a high ends when glucose is well back")
+        if "low_soon" in active:
+            self._require(self._age_min(truth.newest) <= 31, "a warning does not outlive its reading")
+        if "no_data" in active:
+            self._require(self._age_min(truth.sensor) >= 19, "no_data ends when the sensor reads")
+        for kind in active.keys() & {*LOWS, "high", "low_soon"}:
+            is_told = any(self._in_unit(each) in active[kind]["message"] for each in truth.current())
+            self._require(is_told, "an active alert shows the last reading")
+
+    def _silence_is_told(self):
+        truth = self._truth
+        has_changed_to_meter = truth.fingerstick and truth.sensor and truth.fingerstick.time_s - truth.sensor.time_s > 86000
+        if truth.sensor and self._age_min(truth.sensor) > 70 and not has_changed_to_meter:
+            self._require("no_data" in self._active or self._now_s < truth.sensor_off_until_s + 86400, "silence is told")
+
+    def _the_assessment_agrees(self):
+        truth, said, active = self._truth, self._shown.get("assessment"), self._active
+        self._require(said and seconds(said["expires"]) >= self._now_s, "there is always an assessment")
+        state, last = said["state"], said["last_reading"]
+        times_s = [each.time_s for each in truth.current()]
+        self._require(seconds(last["time"]) in times_s if last else not times_s, "the assessment is of the last reading")
+        self._require((state == "low") == bool(active.keys() & LOWS), "a low is in the headline just while it is raised")
+        if "low_soon" in active or active.get("check_glucose", {}).get("loud"):
+            self._require(state in SPEAKS_OF_A_LOW, "the headline speaks of a low that is warned of")
+        if "high" in active:
+            self._require(state == "high" or state in SPEAKS_OF_A_LOW, "the headline speaks of a high that is raised")
+        if state in ("ok", "high_expected"):
+            newest = truth.newest
+            self._require(self._age_min(newest) <= (31 if newest and newest.kind == "cgm" else 121), "silence is unknown")
+            self._require(newest.mg_dl > self._limits.low - 0.1, "a low reading is never called ok")
+
+    def _the_rest_follows_the_readings(self):
+        truth, shown, newest = self._truth, self._shown, self._truth.newest
+        curves = [shown[name] for name in ("forecast", "outlook") if name in shown]
+        for curve in (each for each in curves if seconds(each["expires"]) >= self._now_s):
+            self._require(newest, "there is no forecast without a reading")
+            last = curve["last_reading"]
+            self._require(last and seconds(last["time"]) == newest.time_s, "each curve knows the last reading")
+        if newest and newest.mg_dl < 69 and self._age_min(newest) < 5 and len(truth.current()) == 1:
+            is_plain = len(truth.readings) < 2 or truth.readings[-2].mg_dl - newest.mg_dl < 60
+            if is_plain and "record" in shown:
+                self._require(shown["record"]["dips"] > 0, "the record knows of a low")
+            if is_plain and (night := shown.get("outlook", {}).get("night")):
+                is_tonight = seconds(night["start"]) <= newest.time_s and self._now_s < seconds(night["end"])
+                self._require(night["p_low"] > 0.9 or not is_tonight, "tonight's risk knows of a low")
+        if self._home.broker.is_ready:
+            retained = self._home.broker.retained.get("glycast/me/alerts", "null")
+            self._require(json.loads(retained) == shown.get("alerts"), "the broker holds the active alerts")
+            self._require(not self._home.gateway.journal.outbox, "every alert reaches the broker")
+
+    def _in_unit(self, reading):
+        is_mmol = self._shown["assessment"]["unit"] == "mmol/L"
+        return f"{reading.mg_dl / 18.016:.1f} mmol/L" if is_mmol else f"{reading.mg_dl:.0f} mg/dL"

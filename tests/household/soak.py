@@ -1,0 +1,51 @@
+"""The simulated household at length: make soak, or make soak DAYS=500 FIRST_SEED=7000."""
+
+import argparse
+import logging
+import multiprocessing
+import sys
+import tempfile
+import traceback
+from collections import Counter
+from pathlib import Path
+
+from household.life import Life
+
+_IN_MEMORY = Path("/dev/shm")  # the journal is synced at every reading
+
+
+def live(seed):
+    """The counts of one life, and what went wrong in it."""
+    logging.disable()  # the household puts faults in, and the gateway logs each
+    with tempfile.TemporaryDirectory(dir=_IN_MEMORY if _IN_MEMORY.is_dir() else None) as folder:
+        try:
+            life = Life(seed, Path(folder)).live()
+        except Exception as error:
+            told = str(error) if isinstance(error, AssertionError) else traceback.format_exc()
+            return Counter(faults=1), f"seed {seed}: {told}\n"
+    judge = life.home.judge
+    looks = {"heard": judge.lows_heard, "snoozed": judge.lows_snoozed, "left to the watcher": judge.lows_left_to_the_watcher}
+    return Counter({f"moments of a low {how}": count for how, count in looks.items()}, days=life.days, lives=1), ""
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=int, default=10_000)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=None)
+    parser.add_argument("--most-faults", type=int, default=10)
+    args, totals = parser.parse_args(), Counter()
+    with multiprocessing.Pool(args.jobs) as pool:
+        # Each life lasts at least a day, so there are enough seeds.
+        for counts, fault in pool.imap(live, range(args.first_seed, args.first_seed + args.days)):
+            totals += counts
+            if fault or totals["lives"] % 100 == 0:
+                print(fault or f"{totals['days']} days", flush=True)
+            if totals["days"] >= args.days or totals["faults"] >= args.most_faults:
+                break
+    print(", ".join(f"{totals[name]} {name}" for name in dict.fromkeys(("days", "faults", *totals))))
+    return int(totals["faults"] > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
