@@ -86,11 +86,10 @@ def _measured_low(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict 
 def _warned_of(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict | None:
     cause = found.get("check_glucose", NOTHING).cause
     reason = _sentence(wording.reason_to_measure(cause, evidence))
-    if reason and cause != "unconfirmed_high":
-        return "low_possible", "A low is possible: check with a fingerstick", reason
     if not (kind := "low_soon" if "low_soon" in found else "check_glucose" if cause and not reason else ""):
-        return None
-    detail = _sentence(wording.forecast(kind, found[kind], evidence))
+        is_of_a_low = reason and cause != "unconfirmed_high"
+        return ("low_possible", "A low is possible: check with a fingerstick", reason) if is_of_a_low else None
+    detail = f"{_sentence(wording.forecast(kind, found[kind], evidence))} {reason}".rstrip()
     if not evidence.is_fresh:
         detail = f"{detail} {_last_reading(evidence)} {_ONLY_A_FINGERSTICK}"
     if low_at_s := wording.expected_low_s(found[kind], evidence):

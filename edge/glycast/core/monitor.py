@@ -134,6 +134,7 @@ class Monitor:
                 "arrivals", self._arrivals.note, checked, admitted, self.now_s, self.clock.behind_s, self.zone
             )
             self.busy = True
+            self.alerts.is_unsaved |= bool(admitted.removed)  # or a restart would bring a deleted reading back
 
     def _follow(self, admitted: Admitted, moment: ClockReading) -> None:
         """Bring the newest reading and the forecasts into line with what the store now holds."""

@@ -101,8 +101,7 @@ class AlertEngine:
         findings, carried = self.state.findings, set()
         for name, (kind, look) in RULES.items():
             last = findings.get(name, NOTHING)
-            is_same_limit = last.threshold_mg_dl in (0.0, evidence.threshold_mg_dl(kind))
-            finding = self.guards.run(name, look, evidence, last if is_same_limit else NOTHING)
+            finding = self.guards.run(name, look, evidence, NOTHING if _has_new_limit(kind, last, evidence) else last)
             is_blind = evidence.is_starting and kind not in MEASURED and not (finding and finding.cause)
             if last.cause and (is_blind or (finding is None and name in VITAL_RULES)):
                 carried.add(kind)
@@ -154,7 +153,7 @@ class AlertEngine:
         if not evidence.is_fresh:
             return "check_glucose" if "check_glucose" in speaking and ladder is LOWS else "no_data"
         # It may have ended only because the settings changed with the hour, or because it can no longer be judged.
-        is_rescheduled = kind in self.found or last.threshold_mg_dl not in (0.0, evidence.threshold_mg_dl(kind))
+        is_rescheduled = kind in self.found or _has_new_limit(kind, last, evidence)
         return kind if is_rescheduled or has_failed or (last.risk and evidence.prediction is None) else None
 
     def _end(self, kind: str, last: Finding, heir: str | None, evidence: Evidence) -> list[Alert]:
@@ -184,3 +183,7 @@ class AlertEngine:
             state.warned_s = [*(each for each in state.warned_s if now_s - each < RECORD_DAYS * DAY_S), now_s]
         details, is_loud = self._details.get(kind, AlertDetails()), row_of(kind, finding.cause).is_loud
         return [Alert(now_s, episode.id, kind, said, episode.message, None, episode.episode, details, is_loud)]
+
+
+def _has_new_limit(kind: str, last: Finding, evidence: Evidence) -> bool:
+    return last.threshold_mg_dl != 0 and last.threshold_mg_dl != evidence.threshold_mg_dl(kind)

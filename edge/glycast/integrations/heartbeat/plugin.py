@@ -84,7 +84,7 @@ class Heartbeat(Plugin):
 
     def _can_ring(self) -> bool:
         host = self._host
-        host.latest(next(iter(host.settings.people)))  # answered by the loop, so a hung one stops the heartbeat
+        host.state("heartbeat")  # answered by the loop, so a hung one stops the heartbeat
         if (reason := why_a_low_would_be_missed(host.problems(), host.settings)) != self._why_silent:
             self._why_silent = reason
             log.warning("the heartbeat %s", f"stops, because {reason}" if reason else "goes on")

@@ -6,7 +6,7 @@ it is sent. So after an outage or a restart, a phone hears how things stand and 
 
 import secrets
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from glycast.core.alerts.kinds import KINDS, LOWS
@@ -30,7 +30,7 @@ def new_handle() -> str:
     return secrets.token_hex(8)
 
 
-@dataclass(slots=True)
+@dataclass
 class TrackedAlert:
     """An active alert, and how far it has got on this target."""
 
@@ -64,7 +64,7 @@ class TrackedAlert:
             self.reading |= {"detail": shown.detail, "direction": details.direction}
 
 
-@dataclass(slots=True)
+@dataclass
 class Note:
     """A message that asks for no answer."""
 
@@ -178,7 +178,7 @@ class DeliveryLedger:
             alert.has_failed |= bool(alert.sending)
 
     def saved(self) -> dict[str, Any]:
-        alerts, notes = [asdict(alert) for alert in self.alerts.values()], [asdict(note) for note in self.notes]
+        alerts, notes = [dict(vars(each)) for each in self.alerts.values()], [dict(vars(each)) for each in self.notes]
         return {"alerts": alerts, "notes": notes, "withdrawals": dict(self.withdrawals)}
 
     def restore(self, saved: Any) -> None:

@@ -140,5 +140,5 @@ def _found(cause: str, kind: str, risk: float, evidence: Evidence) -> Finding:
 
 def _without_forecast(evidence: Evidence, last: Finding) -> Finding:
     """What was foreseen stands for as long as the reading that it came from tells of the present."""
-    stands = last.cause and evidence.reading and evidence.now_s - last.seen_s <= PRESENT_S
+    stands = last.cause and max(evidence.news_age_s, evidence.now_s - last.seen_s) <= PRESENT_S
     return last._replace(is_fading=True) if stands else NOTHING
