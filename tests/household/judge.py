@@ -48,7 +48,8 @@ class Judge:
         self._a_low_is_heard()
         self._the_heartbeat_goes_on()
         # With a fault in its code or a wrong clock, all that is promised is the above.
-        is_sound = not truth.failed_since(now_s - 2 * MINUTE, "code", "clock")
+        is_sound = not (truth.failed_since(now_s - 7 * MINUTE, "code") or truth.failed_since(now_s - MINUTE, "clock"))
+        is_sound &= truth.limits(now_s - MINUTE - 2) == self._limits or bool(alerts)  # it looks once a minute
         for alert in alerts:
             self._note(alert, is_sound)
         if is_sound:
@@ -70,9 +71,10 @@ class Judge:
 
     def _a_low_is_heard(self):
         truth, newest = self._truth, self._truth.newest
-        if self._age_min(newest) > 29 or newest.mg_dl >= self._limits.low - 0.1:
+        limits = min(self._limits, truth.limits(self._now_s - MINUTE - 2))
+        if self._age_min(newest) > 29 or newest.mg_dl >= limits.low - 0.1:
             return
-        kind = "urgent_low" if newest.mg_dl < self._limits.urgent_low - 0.1 else "low"
+        kind = "urgent_low" if newest.mg_dl < limits.urgent_low - 0.1 else "low"
         if any(
             push.loudness == Loudness.LOUD and re.match("(Urgent low|Low)(:|$)", push.title) and self._now_s - at_s < 1020
             for at_s, push in self._home.phone.shown.values()
@@ -148,7 +150,7 @@ class Judge:
                 self._require(truth.newest.mg_dl > limits.high - 20.1, "a high ends when glucose is well back")
         if "low_soon" in active:
             self._require(self._age_min(truth.newest) <= 31, "a warning does not outlive its reading")
-        if "no_data" in active:
+        if "no_data" in active and " late, " not in active["no_data"]["message"]:  # one that is late stays raised
             self._require(self._age_min(truth.sensor) >= 19, "no_data ends when the sensor reads")
         for kind in active.keys() & {*LOWS, "high", "low_soon"}:
             is_told = any(self._in_unit(each) in active[kind]["message"] for each in truth.current())

@@ -65,9 +65,10 @@ class ArrivalLog:
         for name, fact in moved.items():
             if not isinstance(fact, LiveReading):
                 moved[name] = fact._replace(time_s=fact.time_s + jump_s)
-            elif fact.came_s >= self.facts.started_s and (abs(jump_s) > SKEW_S or fact.misdated_s):
-                # One from before this start was never dated by the wrong clock, and must not turn recent.
-                moved[name] = fact._replace(time_s=fact.time_s + jump_s, came_s=fact.came_s + jump_s)
+            elif fact.came_s >= self.facts.started_s:  # one from before this start must not turn recent
+                # A date that fits the new clock was its sender's own. Moved on, it would outrank the next reading.
+                fits = not fact.misdated_s and -SKEW_S <= fact.came_s + jump_s - fact.time_s <= PRESENT_S
+                moved[name] = fact._replace(time_s=fact.time_s + (0.0 if fits else jump_s), came_s=fact.came_s + jump_s)
         self.facts = ArrivalFacts(self.facts.started_s + jump_s, self.facts.complete_since_s + jump_s, **moved)
         last = self._delivery
         self._delivery = self._delivery_before = _Delivery(last.came_s + jump_s, 0.0, last.newest_delay_s + jump_s)

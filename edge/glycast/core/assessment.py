@@ -38,12 +38,15 @@ def assess(evidence: Evidence, found: Mapping[str, Finding]) -> Assessment:
         or _foreseen(evidence, found)
         or _unknown(evidence, found)
     )
-    low_at_s = evidence.low_at_s if state in ("low_expected", "high", "high_expected", "ok") else None
-    if low_at_s and state != "low_expected":
+    # Beside a mere chance of a low soon, the time of one hours away would read as a second answer.
+    low_at_s = None if state in ("low_possible", "unknown") else evidence.low_at_s
+    if low_at_s and not state.startswith("low"):
         later = f"With no more food than is logged, a low is expected {phrases.low_time(low_at_s, evidence)}."
         detail = f"{detail.strip()} {later}"
     if state not in ("low", "unknown"):
         detail = f"{detail.strip()} {_assumed_meal(evidence)}"
+    if (silence := found.get("no_data")) and state in ("ok", "high_expected"):
+        detail = f"{detail.strip()} {_sentence(wording.silence(silence.cause, evidence))}"
     if "sensor" in found and state not in ("low", "high"):
         detail = f"{detail.strip()} The sensor may be wrong, as {phrases.sensor_doubt(evidence)}."
     details = AlertDetails(evidence.reading, evidence.trend_mg_dl_per_min, low_at_s, is_fresh=evidence.is_fresh)

@@ -21,7 +21,7 @@ def holding(kind: str, finding: Finding, evidence: Evidence) -> tuple[str, Alert
         unsure = ", and not surely over yet" if is_back else ""
         text = f"{reading(evidence.reading, evidence)}{age}{unsure}. {details.doubt}"
     elif kind == "no_data":
-        text = f"{_silence(finding.cause, evidence)}."
+        text = f"{silence(finding.cause, evidence)}."
     elif kind == "sensor":
         text = f"{phrases.sensor_doubt(evidence)}. {'' if evidence.was_just_metered else 'Check with a fingerstick.'}"
     elif kind == "check_dose":
@@ -121,7 +121,7 @@ def _details(evidence: Evidence) -> AlertDetails:
     return AlertDetails(evidence.reading, evidence.trend_mg_dl_per_min, is_fresh=evidence.is_fresh)
 
 
-def _silence(cause: str, evidence: Evidence) -> str:
+def silence(cause: str, evidence: Evidence) -> str:
     arrivals, last = evidence.arrivals, reading(evidence.stored, evidence)
     if cause == "refused" and (refusals := arrivals.refusals):
         since = when(refusals.since_s, evidence)

@@ -59,7 +59,7 @@ def write_band(rows: Matrix, out: Matrix) -> None:
     """
     for k in range(rows.shape[1]):
         centre = rows[MEAN, k]
-        below = _reach(rows[SPREAD_BELOW, k], rows[LESS_FOOD, k] - centre, rows[MORE_INSULIN, k] - centre)
+        below = _reach(rows[SPREAD_BELOW, k], centre - rows[LESS_FOOD, k], centre - rows[MORE_INSULIN, k])
         above = _reach(rows[SPREAD_ABOVE, k], rows[MORE_FOOD, k] - centre, rows[LESS_INSULIN, k] - centre)
         curve = np.minimum(np.maximum(centre, RANGE_MG_DL[0]), RANGE_MG_DL[1])  # unlike min, these pass NaN on
         out[0, k] = curve
@@ -69,8 +69,9 @@ def write_band(rows: Matrix, out: Matrix) -> None:
 
 @compiled
 def _reach(spread_mg_dl: float, by_food_mg_dl: float, by_insulin_mg_dl: float) -> float:
+    """A course that lies on the other side of the curve, as a late meal does after its peak, widens nothing."""
     variance = spread_mg_dl**2 + _LEAST_SPREAD_MG_DL**2
-    return math.sqrt(BAND_SPREADS**2 * variance + by_food_mg_dl**2 + by_insulin_mg_dl**2)
+    return math.sqrt(BAND_SPREADS**2 * variance + max(by_food_mg_dl, 0.0) ** 2 + max(by_insulin_mg_dl, 0.0) ** 2)
 
 
 def curves(rows: Floats, facts: Floats) -> dict[str, Any]:

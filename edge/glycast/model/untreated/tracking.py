@@ -8,6 +8,7 @@ from glycast.model.state import (
     BASAL_U,
     BOLUS_U,
     CARBS_G,
+    COURSES,
     EXERCISE,
     FAST,
     GLUCOSE,
@@ -59,6 +60,19 @@ def _expect_food(body: Body, state: BodyState, step_min: float, local_min: float
 
 
 @compiled
+def _keep_survivable(state: BodyState) -> None:
+    """Each course is held on its own. Were it to move with the mean, a huge meal would drag the band's low end down."""
+    least_mg_dl, most_mg_dl = _SURVIVED_MG_DL
+    unheld_mg_dl = unlogged_food.believed(state, GLUCOSE)
+    for which in range(HYPOTHESES):
+        state.estimate[which, GLUCOSE] = min(max(state.estimate[which, GLUCOSE], least_mg_dl), most_mg_dl)
+    held_mg_dl = unlogged_food.believed(state, GLUCOSE)
+    for course in range(COURSES):
+        its_mg_dl = min(max(unheld_mg_dl + state.courses_mg_dl[course], least_mg_dl), most_mg_dl)
+        state.courses_mg_dl[course] = its_mg_dl - held_mg_dl
+
+
+@compiled
 def advance(body: Body, state: BodyState, time_min: float, utc_offset_min: float, sensing_min: float) -> None:
     if time_min - state.time_min > _LONGEST_RUN_MIN:
         state.period_end_min += time_min - _LONGEST_RUN_MIN - state.time_min
@@ -92,9 +106,7 @@ def advance(body: Body, state: BodyState, time_min: float, utc_offset_min: float
             courses.step(body, state, step_min, insulin, food, exercise, rise)
         for which in range(HYPOTHESES):
             filters.predict(body, state, which, step_min, insulin, food, exercise, rise)
-            state.estimate[which, GLUCOSE] = min(
-                max(state.estimate[which, GLUCOSE], _SURVIVED_MG_DL[0]), _SURVIVED_MG_DL[1]
-            )
+        _keep_survivable(state)
         absorption.follow_usual_pump(state, excess_u)
         absorption.follow_usual_injections(body, state, step_min, local_min)
         state.time_min += step_min

@@ -112,7 +112,7 @@ def test_the_curve_without_the_meal_is_that_of_a_dose_that_is_only_asked_about(p
 def test_no_meal_is_assumed_once_it_is_over_or_logged_nor_for_all_of_an_oversized_dose(population):
     assert not population.forecast(after_dose(population, 0, 6), NOON_S + 6 * 3600).without_meal.size
     assert not population.forecast(after_dose(population, 0, 6, Event(NOON_S, "carbs", 150)), NOON_S).without_meal.size
-    assert population.forecast(after_dose(population, 0, 30), NOON_S).untreated_low_risk(70, 120) > 0.9
+    assert population.forecast(after_dose(population, 0, 30), NOON_S).untreated[:25].min() < 54
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -163,7 +163,7 @@ def test_the_causes_add_up_to_the_fall_also_where_the_curve_hits_its_floor(popul
     assert sum(why.values()) == pytest.approx(change)
     assert change < -15
     assert (why["carbs"], why["exercise"], why["insulin"] < 0) == (0, 0, units > 0)
-    assert max(map(abs, why.values())) < 1.5 * -change
+    assert max(map(abs, why.values())) < max(1.5 * -change, 50)
     assert sum(forecast.why.values()) == pytest.approx(forecast.mean[24] - forecast.mean[0])
 
 

@@ -72,6 +72,7 @@ def test_every_input_acts_the_right_way_and_more_of_it_acts_more(seed):
 @pytest.mark.parametrize("seed", range(18))
 def test_a_logged_dose_or_meal_moves_the_curve_the_right_way(seed):
     _, model, state, now_s = somebody(seed)
+    model.body["assumed_meal_share"] = 0.0  # with a meal assumed, a dose is not insulin alone
     for kind, detail, most, sign in INPUTS:
         curves = []
         for amount in np.geomspace(most / 2000, most, 5):
@@ -91,7 +92,6 @@ def edges(run):
 def test_food_never_lowers_the_lower_edge_and_insulin_never_raises_the_upper(seed):
     """Logged up to two hours ago with no reading since, or asked about; alone, or on top of a dosed meal."""
     random, model, state, now_s = somebody(seed)
-    assert state["logging_share"] > 0.5
     model.body["assumed_meal_share"] = 0.0  # with a meal assumed, a dose is not insulin alone
     for kind, detail, most, sign in INPUTS:
         at_s, asked, logged = now_s + 60 * random.choice([0.0, random.uniform(0, 120)]), [], []

@@ -48,13 +48,14 @@ def low_soon(evidence: Evidence, last: Finding) -> Finding:
     prediction, reading, settings = evidence.prediction, evidence.reading, evidence.settings
     if prediction is None or reading is None or evidence.news_age_s > PRESENT_S:
         return _without_forecast(evidence, last)
+    last = NOTHING if last.excess_mg_dl > 0 else last  # the low came, so a further warning must be earned anew
     policy, share = POLICIES[settings.sensitivity], CLEAR_SHARE if last.cause else 1.0
     risk = prediction.risk("low", settings.low_mg_dl, look_ahead_min(settings))
     above_mg_dl = reading.value - settings.low_mg_dl - _NEAR_MG_DL if reading.kind == "cgm" else 0.0
     is_likely = shifted(risk, -WAITING_LOG_ODDS * above_mg_dl) >= share * policy.raise_p
     # On the way out of a low the risk is still high, but is no news.
     if is_likely and (last.cause or (evidence.trend_mg_dl_per_min or 0.0) <= 0):
-        return _found("forecast", "low_soon", risk, evidence)
+        return _found("forecast", "low_soon", risk, evidence)._replace(excess_mg_dl=evidence.excess_mg_dl("low"))
     if reading.kind == "cgm" and (cause := _untreated_low(evidence, prediction, last)):
         return _found(cause, "low_soon", risk, evidence)
     # The risk jumps from reading to reading, and a warning that is called off may have to ring again at once.

@@ -1,7 +1,6 @@
 """Any service of the apprise library (appriseit.com). Messages go one way: there is no button and no withdrawal."""
 
 import logging
-from functools import partial
 
 from glycast.integrations.common.deadline import within
 from glycast.integrations.common.http_client import SEND_DEADLINE_S, RequestError
@@ -9,7 +8,7 @@ from glycast.integrations.common.web_address import secret_address
 from glycast.integrations.notify.targets.interface import Loudness, Push, Target
 from glycast.settings import SettingsSection
 
-_TYPES = {Loudness.QUIET: "info", Loudness.NORMAL: "warning", Loudness.LOUD: "failure"}
+_TYPES = {Loudness.QUIET: "INFO", Loudness.NORMAL: "WARNING", Loudness.LOUD: "FAILURE"}
 
 
 class AppriseTarget(Target):
@@ -24,14 +23,20 @@ class AppriseTarget(Target):
         except ModuleNotFoundError:
             raise table.error("service", "is apprise, which is not installed: pip install '.[apprise]'") from None
         logging.getLogger("apprise").disabled = True  # its warnings repeat addresses
-        # It must send on the calling thread, whose sockets the deadline can shut.
-        self._apprise = apprise.Apprise(asset=apprise.AppriseAsset(async_mode=False))
-        if not self._apprise.add(self.address):
+        services = apprise.Apprise()
+        if not services.add(self.address):
             raise table.error("url", "is not an address that apprise knows; see appriseit.com/services")
-        self.name = f"apprise to {self._apprise[0].service_name}"
+        # Each is called itself, since Apprise would send from threads of its own, whose sockets no deadline can shut.
+        self._services = list(services)
+        self._types = {loudness: getattr(apprise.NotifyType, name) for loudness, name in _TYPES.items()}
+        self.name = f"apprise to {self._services[0].service_name}"
 
     def send(self, push: Push) -> str:
-        notify = partial(self._apprise.notify, push.text, push.title, _TYPES[push.loudness], body_format="text")
+        def notify() -> bool:
+            words = {"body": push.text, "title": push.title, "body_format": "text"}
+            taken = [each.notify(**words, notify_type=self._types[push.loudness]) for each in self._services]
+            return all(taken)
+
         try:
             is_taken = within(SEND_DEADLINE_S, self.name, notify)
         except TimeoutError:
