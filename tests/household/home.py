@@ -65,7 +65,15 @@ class Home(ExitStack):
         until_s = self.now_s + seconds
         while self.now_s < until_s:
             self.clock.time_s = min(until_s, max(self._monitor.due_s, self.now_s + 0.5))
-            self._work()
+            self._turn()
+            # For speed, the phone and the watcher are served only every few minutes while nothing at all goes on.
+            is_calm = not (
+                self.screen.has_changed
+                or self.phone.shown
+                or self.truth.failed_since(self.now_s - 600, "phone", "code")
+            )
+            if not is_calm or self.now_s - self._worked_s > 170:
+                self._work()
             self.judge.look()
 
     def reading(self, kind, mg_dl, age_s=0.0):
@@ -78,7 +86,9 @@ class Home(ExitStack):
         return {"time": format_time(time_s), "kind": kind, "value": value, "id": f"{kind}{time_s:.0f}", "at_s": time_s}
 
     def send(self, *events):
-        self._tell("send", *(f"{each.get('kind', 'deleted')} {each.get('value')} {each.get('time')}" for each in events))
+        self._tell(
+            "send", *(f"{each.get('kind', 'deleted')} {each.get('value')} {each.get('time')}" for each in events)
+        )
         self._sent = [*self._sent, *events][-40:]
         self._hand_in(events)
         self._settle()
@@ -149,7 +159,9 @@ class Home(ExitStack):
             self._bug.enter_context(patch.object(owners.get(part, rendering), part, _broken))
 
     def _start(self):
-        day, night = (AlertSettings(each.low, each.urgent_low, each.high) for each in (self.truth.day, self.truth.night))
+        day, night = (
+            AlertSettings(each.low, each.urgent_low, each.high) for each in (self.truth.day, self.truth.night)
+        )
         person = PersonSettings("me", None, self.truth.zone, self._unit, day, Night(time(22), time(7), night))
         notify, watcher = SettingsSection({}, "notify"), SettingsSection({"url": "http://127.0.0.1/id"}, "heartbeat")
         tables = {"notify": [notify], "heartbeat": [watcher]}
@@ -184,7 +196,7 @@ class Home(ExitStack):
                 self.truth.delete(event["id"])
             elif "unit" in event:
                 mg_dl = event["value"] * (MG_DL_PER_MMOL_L if self._unit == "mmol/L" else 1)
-                self.truth.add(event["id"], Reading(event["at_s"], round(mg_dl, 1), event["kind"]))
+                self.truth.add(event["id"], Reading(event["at_s"], round(mg_dl, 1), event["kind"]), self.now_s)
 
     def _settle(self):
         self._work()
@@ -196,6 +208,7 @@ class Home(ExitStack):
         self.judge.look()
 
     def _work(self):
+        self._worked_s = self.now_s
         self._turn()
         self._notifier.listen()
         self._turn()
@@ -215,4 +228,4 @@ class Home(ExitStack):
         return b"OK"
 
     def _tell(self, *words):
-        self.story.append((self.now_s, words))
+        self.story.append((self.now_s, words if len(words) < 6 else (*words[:2], "...", *words[-2:])))

@@ -24,7 +24,7 @@ class Judge:
         self._home, self._truth = home, home.truth
         self.started_s = self.beat_s = -math.inf
         self.lows_heard = self.lows_snoozed = self.lows_left_to_the_watcher = 0
-        self._active, self._rung_under, self._high_s = {}, {}, -math.inf
+        self._active, self._held_under, self._high_s = {}, {}, -math.inf
         self._ended_s, self._wavering = {}, set()  # of lows and of highs: one that comes straight back may linger
 
     def note_start(self):
@@ -43,6 +43,7 @@ class Judge:
     def look(self):
         truth, screen, now_s = self._truth, self._home.screen, self._home.now_s
         self._now_s, self._limits, self._shown = now_s, truth.limits(now_s), screen.shown
+        before = self._active
         self._active = {each["kind"]: each for each in screen.shown.get("alerts", {}).get("active", ())}
         alerts, screen.alerts = screen.alerts, []
         self._a_low_is_heard()
@@ -50,8 +51,11 @@ class Judge:
         # With a fault in its code or a wrong clock, all that is promised is the above.
         is_sound = not (truth.failed_since(now_s - 7 * MINUTE, "code") or truth.failed_since(now_s - MINUTE, "clock"))
         is_sound &= truth.limits(now_s - MINUTE - 2) == self._limits or bool(alerts)  # it looks once a minute
-        for alert in alerts:
-            self._note(alert, is_sound)
+        is_sound &= truth.misdated_s == 0
+        self._held_under = self._held_under if is_sound else {}
+        for alert in alerts if is_sound else ():
+            self._an_all_clear_has_evidence(alert) if alert["state"] == "cleared" else self._a_ring_is_fair(alert)
+        self._follow_episodes(before)
         if is_sound:
             self._alerts_have_their_cause()
             self._silence_is_told()
@@ -76,7 +80,9 @@ class Judge:
             return
         kind = "urgent_low" if newest.mg_dl < limits.urgent_low - 0.1 else "low"
         if any(
-            push.loudness == Loudness.LOUD and re.match("(Urgent low|Low)(:|$)", push.title) and self._now_s - at_s < 1020
+            push.loudness == Loudness.LOUD
+            and re.match("(Urgent low|Low)(:|$)", push.title)
+            and self._now_s - at_s < 1020
             for at_s, push in self._home.phone.shown.values()
         ):
             self.lows_heard += 1
@@ -84,44 +90,54 @@ class Judge:
             self.lows_snoozed += 1
         else:
             has_excuse = truth.failed_since(self._now_s - 3 * MINUTE, "phone", "code")
-            self._require(has_excuse and self.beat_s < self._now_s, "a fresh low reaches a phone, or the heartbeat stops")
+            self._require(
+                has_excuse and self.beat_s < self._now_s, "a fresh low reaches a phone, or the heartbeat stops"
+            )
             self.lows_left_to_the_watcher += 1
 
     def _the_heartbeat_goes_on(self):
         since_s = self._now_s - 16 * MINUTE
         if self.started_s < since_s and not self._truth.failed_since(since_s, "phone", "code"):
-            self._require(self._now_s - self.beat_s < 4 * MINUTE, "the heartbeat goes on while all is well")
+            self._require(self._now_s - self.beat_s < 7 * MINUTE, "the heartbeat goes on while all is well")
 
-    def _note(self, alert, is_sound):
-        truth, kind = self._truth, alert["kind"]
-        side = "low" if kind in LOWS else kind
-        if alert["state"] != "cleared":
-            self._rung_under[kind] = self._limits
-            if self._now_s - self._ended_s.get(side, -math.inf) < 25 * MINUTE:
+    def _follow_episodes(self, before):
+        truth, limits = self._truth, self._limits
+        for side, kinds in (("low", LOWS), ("high", {"high"})):
+            was_active, is_active = bool(before.keys() & kinds), bool(self._active.keys() & kinds)
+            if is_active and not was_active and self._now_s - self._ended_s.get(side, -math.inf) < 25 * MINUTE:
                 self._wavering.add(side)
-            if is_sound:
-                self._a_ring_is_fair(alert)
-        elif alert.get("replaced_by") not in LOWS:
-            self._ended_s[side] = self._now_s
-            self._wavering.discard(side)
-        if alert["state"] != "cleared" or "replaced_by" in alert or kind == "check_dose":
+            if was_active and not is_active:
+                self._ended_s[side] = self._now_s
+                self._wavering.discard(side)
+            if is_active and any(
+                each.mg_dl > limits.high if side == "high" else each.mg_dl < limits.low for each in truth.current()
+            ):
+                self._held_under[side] = limits
+
+    def _an_all_clear_has_evidence(self, alert):
+        truth, kind = self._truth, alert["kind"]
+        if kind == "high" and "replaced_by" in alert:
+            self._high_s = -math.inf
+        if "replaced_by" in alert or kind in ("check_dose", "sensor", "no_data"):
             return
         if kind in LOWS and not truth.failed_since(self._now_s, "disk"):
             truth.snoozed_until_s.clear()  # the next low is a new one
-        if is_sound and kind != "sensor":
-            limits = self._rung_under.get(kind, self._limits)
-            least, most = (limits.low if kind in LOWS else 0) - 0.1, (limits.high if kind == "high" else 999) + 0.1
-            is_shown_over = any(self._age_min(each) <= 31 and least <= each.mg_dl <= most for each in truth.current())
-            is_rescheduled = limits != self._limits and any(self._age_min(each) < 1 for each in truth.current())
-            self._require(is_shown_over or is_rescheduled or kind == "no_data", f"an all-clear has evidence: {alert}")
+        least = self._held_under.get("low", self._limits).low - 0.1 if kind in LOWS else 0.0
+        most = self._held_under.get("high", self._limits).high + 0.1 if kind == "high" else math.inf
+        is_shown_over = any(self._age_min(each) <= 31 and least <= each.mg_dl <= most for each in truth.current())
+        self._require(is_shown_over, f"an all-clear has evidence: {alert}")
 
     def _a_ring_is_fair(self, alert):
         truth = self._truth
         if self._age_min(truth.fingerstick) < 10:
-            self._require(not ASKS_FOR_A_METER.search(alert["message"]), "nobody is asked for the fingerstick just taken")
+            self._require(
+                not ASKS_FOR_A_METER.search(alert["message"]), "nobody is asked for the fingerstick just taken"
+            )
         if "low_at" in alert and self._shown["assessment"]["state"] != "low" and alert["kind"] in self._active:
             is_one_moment = alert["time"] == self._shown["assessment"]["time"]
-            self._require(not is_one_moment or alert["low_at"] == self._shown["assessment"]["low_at"], "a low has one time")
+            self._require(
+                not is_one_moment or alert["low_at"] == self._shown["assessment"]["low_at"], "a low has one time"
+            )
         if alert["kind"] == "high" and alert["state"] == "raised":
             between = truth.since(self._high_s)
             has_hovered = len(between) > 6 and all(
@@ -129,7 +145,9 @@ class Judge:
                 for each, later in zip(between, [*between[1:], between[-1]], strict=True)
             )
             is_calm = self.started_s < self._high_s and truth.limits(self._high_s) == self._limits
-            is_soon = self._now_s - self._high_s < 55 * MINUTE and not truth.failed_since(self._high_s, "code", "broker")
+            is_soon = self._now_s - self._high_s < 55 * MINUTE and not truth.failed_since(
+                self._high_s, "code", "broker"
+            )
             self._require(not (has_hovered and is_calm and is_soon), "a high that hovers is one alert")
             self._high_s = self._now_s
 
@@ -158,24 +176,34 @@ class Judge:
 
     def _silence_is_told(self):
         truth = self._truth
-        has_changed_to_meter = truth.fingerstick and truth.sensor and truth.fingerstick.time_s - truth.sensor.time_s > 86000
+        has_changed_to_meter = (
+            truth.fingerstick and truth.sensor and truth.fingerstick.time_s - truth.sensor.time_s > 86000
+        )
         if truth.sensor and self._age_min(truth.sensor) > 70 and not has_changed_to_meter:
-            self._require("no_data" in self._active or self._now_s < truth.sensor_off_until_s + 86400, "silence is told")
+            self._require(
+                "no_data" in self._active or self._now_s < truth.sensor_off_until_s + 86400, "silence is told"
+            )
 
     def _the_assessment_agrees(self):
         truth, said, active = self._truth, self._shown.get("assessment"), self._active
         self._require(said and seconds(said["expires"]) >= self._now_s, "there is always an assessment")
         state, last = said["state"], said["last_reading"]
         times_s = [each.time_s for each in truth.current()]
-        self._require(seconds(last["time"]) in times_s if last else not times_s, "the assessment is of the last reading")
-        self._require((state == "low") == bool(active.keys() & LOWS), "a low is in the headline just while it is raised")
+        self._require(
+            seconds(last["time"]) in times_s if last else not times_s, "the assessment is of the last reading"
+        )
+        self._require(
+            (state == "low") == bool(active.keys() & LOWS), "a low is in the headline just while it is raised"
+        )
         if "low_soon" in active or active.get("check_glucose", {}).get("loud"):
             self._require(state in SPEAKS_OF_A_LOW, "the headline speaks of a low that is warned of")
         if "high" in active:
             self._require(state == "high" or state in SPEAKS_OF_A_LOW, "the headline speaks of a high that is raised")
         if state in ("ok", "high_expected"):
             newest = truth.newest
-            self._require(self._age_min(newest) <= (31 if newest and newest.kind == "cgm" else 121), "silence is unknown")
+            self._require(
+                self._age_min(newest) <= (31 if newest and newest.kind == "cgm" else 121), "silence is unknown"
+            )
             self._require(newest.mg_dl > self._limits.low - 0.1, "a low reading is never called ok")
 
     def _the_rest_follows_the_readings(self):

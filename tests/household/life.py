@@ -10,7 +10,12 @@ from household.truth import MINUTE, Limits
 
 HOUR, DAY = 3600.0, 86400.0
 ZONES = ("UTC", "Europe/Berlin", "America/New_York", "Asia/Kolkata")
-STARTS = ("2026-01-12T10:00:00Z", "2026-03-07T09:00:00Z", "2026-03-28T15:00:00Z", "2026-10-24T03:00:00Z")  # clocks change
+STARTS = (
+    "2026-01-12T10:00:00Z",
+    "2026-03-07T09:00:00Z",
+    "2026-03-28T15:00:00Z",
+    "2026-10-24T03:00:00Z",
+)  # clocks change
 LIMITS = (Limits(), Limits(), Limits(high=180), Limits(low=80), Limits(60, 90, 200))
 CADENCES_MIN = {None: 40, 15: 26, 5: 30, 1: 4}  # how many in a hundred lives; None is a meter only
 
@@ -110,7 +115,23 @@ class Life:
     def _mishap(self):
         home, chance = self.home, self._chance
         lasts_s = math.exp(chance.uniform(math.log(MINUTE), math.log(4 * HOUR)))
-        match chance.choice(["gap", "gap", "late", "late", "again", "delete", "restart", "limits", "clock", "part", "part", "part", "bug"]):
+        match chance.choice(
+            [
+                "gap",
+                "gap",
+                "late",
+                "late",
+                "again",
+                "delete",
+                "restart",
+                "limits",
+                "clock",
+                "part",
+                "part",
+                "part",
+                "bug",
+            ]
+        ):
             case "gap":
                 self._silent_until_s = home.now_s + lasts_s * chance.choice([1] * 19 + [20])
             case "late":

@@ -24,7 +24,11 @@ def live(seed):
             told = str(error) if isinstance(error, AssertionError) else traceback.format_exc()
             return Counter(faults=1), f"seed {seed}: {told}\n"
     judge = life.home.judge
-    looks = {"heard": judge.lows_heard, "snoozed": judge.lows_snoozed, "left to the watcher": judge.lows_left_to_the_watcher}
+    looks = {
+        "heard": judge.lows_heard,
+        "snoozed": judge.lows_snoozed,
+        "left to the watcher": judge.lows_left_to_the_watcher,
+    }
     return Counter({f"moments of a low {how}": count for how, count in looks.items()}, days=life.days, lives=1), ""
 
 

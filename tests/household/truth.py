@@ -29,6 +29,7 @@ class Truth:
         self.fingerstick = self.sensor = None  # the newest of each
         self.snoozed_until_s = {}  # by kind, for lows that someone has seen and answered
         self.sensor_off_until_s = -math.inf
+        self.misdated_s = 0.0  # when a late fingerstick came to a gateway with a wrong clock, which takes it as new
         self.failing, self._mended_s = set(), {}
 
     @property
@@ -38,9 +39,13 @@ class Truth:
     def limits(self, time_s):
         return self.day if 7 <= datetime.fromtimestamp(time_s, self.zone).hour < 22 else self.night
 
-    def add(self, key, reading):
+    def add(self, key, reading, now_s):
         if key not in self._by_id and key not in self._deleted:
             self._by_id[key] = reading
+            if "clock" in self.failing and reading.kind == "fingerstick":
+                self.misdated_s = now_s
+            elif reading.time_s > self.misdated_s + 15 * MINUTE:
+                self.misdated_s = 0.0
             insort(self.readings, reading)
             name = "sensor" if reading.kind == "cgm" else "fingerstick"
             setattr(self, name, max(filter(None, (getattr(self, name), reading))))

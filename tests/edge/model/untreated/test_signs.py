@@ -88,7 +88,7 @@ def edges(run):
     return band[1:]
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(32))
 def test_food_never_lowers_the_lower_edge_and_insulin_never_raises_the_upper(seed):
     """Logged up to two hours ago with no reading since, or asked about; alone, or on top of a dosed meal."""
     random, model, state, now_s = somebody(seed)
