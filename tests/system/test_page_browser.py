@@ -34,7 +34,7 @@ def test_it_shows_what_the_gateway_publishes_in_either_unit(home, tab):
     asked = []
     tab.on("request", lambda request: asked.append(request.url))
     tab.goto(home.page.url)
-    expect(tab.locator("#age")).to_contain_text("No reading")
+    expect(tab.locator("#verdict")).to_contain_text("No reading yet")
     home.send("carbs", 45, ago_min=20)
     home.send("bolus", 4.5, ago_min=20, detail="<img src=x onerror=alert(1)>")
     for ago_min, value in ((15, 120), (10, 127), (5, 136), (0, 144)):
@@ -71,6 +71,8 @@ def test_an_old_reading_is_struck_out_and_the_night_is_dim(home, tab):
     expect(tab.locator("#alerts")).to_contain_text("No data")
     expect(tab.locator("body")).to_have_css("background-color", "rgb(0, 0, 0)")
     assert "110" not in tab.title()
+    expect(tab.locator("#verdict b")).to_have_text("Glucose is not known")
+    expect(tab.locator("#ahead b")).to_have_count(0)
 
 
 def test_the_outlook_shows_until_it_expires(home, tab):
@@ -136,9 +138,9 @@ def test_a_dose_with_no_meal_leads_with_the_low_and_its_time(home, tab):
     tab.goto(home.page.url)
     expect(tab.locator("#usual")).to_have_text(re.compile(r"^As you usually go on.*: \d+ in 2 hours"))
     home.send("bolus", 12)
-    forecast = wait_until(lambda: (f := home.host.latest("me")["forecast"])["untreated_low_at"] and f)
-    low_at = clock_time(parse_time(forecast["untreated_low_at"]), ZoneInfo("Europe/Berlin"))
-    expect(tab.locator("#verdict")).to_have_text(f"If you do nothingLow at about {low_at}")
+    low_at = wait_until(lambda: home.host.latest("me")["assessment"]["low_at"])
+    low_at = clock_time(parse_time(low_at), ZoneInfo("Europe/Berlin"))
+    expect(tab.locator("#verdict")).to_contain_text(re.compile(f"[Ll]ow (is )?expected at about {low_at}"))
     expect(tab.locator("#chart .name")).to_have_text("only if you eat")
     expect(tab.locator("#chart .expected")).to_be_visible()
     expect(tab.locator("#chart .faint")).to_have_css("stroke-dasharray", "4px, 4px")
@@ -163,11 +165,11 @@ def test_the_sensor_is_turned_off_for_now_and_on_again(home, tab):
 
 def test_the_record_and_the_last_round_of_learning(home, tab):
     hour = {"ahead_min": 60, "count": 3000, "mean_error": 1.2, "hold_error": 1.7, "in_band": 0.88}
-    lows = {"lows": 5, "lows_warned": 4, "lead_min": 22.0, "warnings": 9, "false_warnings": 3}
+    lows = {"dips": 7, "lows": 5, "lows_warned": 4, "lead_min": 22.0, "warnings": 9, "false_warnings": 3}
     record = {"time": format_time(NOON_S), "unit": "mmol/L", "days": 14, "readings": 4000, "forecasts": [hour], **lows}
     learning = {"me": {"time": format_time(NOON_S), "outcome": "unchanged", "message": "the model in use is kept"}}
     tab.goto(home.page.url)
-    expect(tab.locator("#age")).to_contain_text("No reading")
+    expect(tab.locator("#verdict")).to_contain_text("No reading yet")
     for message in (
         Message("glycast/me/record", record, True, 1, "me", "record"),
         Message("glycast/health/test", {"problems": [], "learning": learning}, name="health"),
@@ -175,7 +177,13 @@ def test_the_record_and_the_last_round_of_learning(home, tab):
         home.gateway.inbox.call(partial(home.gateway.publisher.publish, message))
     expect(tab.locator("#record")).to_contain_text("the last 14 days")
     expect(tab.locator("#record p")).to_contain_text(
-        ["4 of 5 lows, typically 22 min ahead", "Of 9 warnings, 3 had", "off by 22 mg/dL", "2 Mar: The model in use"]
+        [
+            "under 70 mg/dL 7 times",
+            "warned of 4, typically 22 min ahead",
+            "Of 9 warnings, 3 had",
+            "off by 22 mg/dL",
+            "2 Mar: The model in use",
+        ]
     )
 
 
@@ -188,7 +196,9 @@ def test_the_what_if_shows_the_curve_logs_nothing_and_hides_no_alert(home, tab):
     expect(tab.locator("#what-if .error")).to_contain_text("lots")
     tab.fill("#what-if [name=bolus]", "12,5")
     tab.click("#what-if .primary")
-    expect(tab.locator("#what-if .verdict")).to_contain_text("With 12,5 U of insulin, then nothingLow at about 1")
+    expect(tab.locator("#what-if .verdict")).to_contain_text(
+        "With 12,5 U of insulin, then nothingLow expected at about 1"
+    )
     answer = home.host.what_if("me", [{"kind": "bolus", "value": 12.5}])
     expect(tab.locator("#what-if .ahead b").first).to_have_text(str(int(answer["untreated"][6] + 0.5)))
     expect(tab.locator("#what-if .ahead b").last).to_have_text("<40")

@@ -1,10 +1,14 @@
+import contextlib
+import fcntl
 import os
+import subprocess
 import sys
 import threading
 
 import pytest
 
 from glycast.gateway.learning.process import run_in_background
+from support.broker import wait_until
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")]
 
@@ -37,3 +41,23 @@ def test_stopping_the_gateway_ends_the_child(tmp_path):
     threading.Timer(0.3, stopping.set).start()
     assert run(f"import time; time.sleep(20); open({str(tmp_path / 'done')!r}, 'w')", stopping=stopping) == ""
     assert not (tmp_path / "done").exists()
+
+
+@pytest.mark.slow
+def test_the_child_ends_with_a_gateway_that_is_killed(tmp_path):
+    lock = tmp_path / "held by the child"
+    module = "glycast.gateway.learning.process"
+    child = f"import fcntl, time; from {module} import end_with_parent; end_with_parent()"
+    child += f"; fcntl.flock(file := open({str(lock)!r}, 'w'), fcntl.LOCK_EX); print(1, file=file, flush=True); time.sleep(300)"
+    parent = f"import os, sys, threading; from {module} import run_in_background"
+    parent += f"; run_in_background([sys.executable, '-c', {child!r}], os.environ, 1000, threading.Event())"
+
+    def is_free():
+        with lock.open() as file, contextlib.suppress(BlockingIOError):
+            return fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB) is None
+
+    with subprocess.Popen([sys.executable, "-c", parent]) as gateway:
+        wait_until(lambda: lock.exists() and lock.read_text(), "the child")
+        assert not is_free()
+        gateway.kill()
+    wait_until(is_free, "the child to end")

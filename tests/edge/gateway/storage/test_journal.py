@@ -1,6 +1,9 @@
 import contextlib
+import os
 import random
 import sqlite3
+import tempfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -133,3 +136,22 @@ def test_a_journal_without_plugin_state_gains_it_and_keeps_its_version(path):
         journal.plugin_state("phone").put("sent", 1)
         assert journal.flush() and journal.database.query("PRAGMA user_version") == [(1,)]
     assert stored_events(path.parent, "me") == EVENTS
+
+
+def test_a_folder_that_was_read_only_at_the_start_is_written_once_it_can_be(monkeypatch):
+    monkeypatch.setattr("glycast.gateway.storage.journal.RETRY_S", 0.0)
+    with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as cleanup:
+        folder = Path(name)
+        if os.geteuid() == 0:  # who may write anywhere
+            os.chown(folder, 65534, -1)
+            os.seteuid(65534)
+            cleanup.callback(os.seteuid, 0)
+        Journal(folder).close()
+        (folder / "journal.sqlite").chmod(0o400)
+        journal = cleanup.enter_context(contextlib.closing(Journal(folder)))
+        journal.post("glycast/me/alert", "{}")
+        assert not journal.flush() and "readonly" in journal.database.failure
+        for file in folder.iterdir():
+            file.chmod(0o600)
+        assert journal.flush() or journal.flush()
+        assert journal.database.query("SELECT topic FROM outbox") == [("glycast/me/alert",)]

@@ -111,8 +111,8 @@ def test_the_filter_equals_conditioning_the_joint_gaussian():
 def two_hypotheses(random):
     body, state = started()
     state["probability"][:] = 0.7, 0.3
-    state["estimate"][:] = random.normal(0, 2, (2, ORDER))
-    state["covariance"][:] = some_covariance(random), some_covariance(random)
+    state["estimate"][:2] = random.normal(0, 2, (2, ORDER))
+    state["covariance"][:2] = some_covariance(random), some_covariance(random)
     return body, state
 
 
@@ -141,7 +141,7 @@ def test_mixing_keeps_the_moments_of_every_way_that_a_step_can_go():
 
 def test_a_reading_shifts_the_odds_by_bayes_rule():
     body, state = two_hypotheses(np.random.default_rng(3))
-    spreads = np.sqrt(state["covariance"][:, GLUCOSE, GLUCOSE] + body["meter_mg_dl"] ** 2)
-    odds = state["probability"] * student.pdf(25.0, filters.TAIL_DEGREES, state["estimate"][:, GLUCOSE], spreads)
+    spreads = np.sqrt(state["covariance"][:2, GLUCOSE, GLUCOSE] + body["meter_mg_dl"] ** 2)
+    odds = state["probability"] * student.pdf(25.0, filters.TAIL_DEGREES, state["estimate"][:2, GLUCOSE], spreads)
     filters.update(body, state, 25.0, False)
     assert state["probability"] == pytest.approx(odds / odds.sum())

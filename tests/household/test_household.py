@@ -1,0 +1,104 @@
+"""A short run of the simulated household. `make soak` runs it at length."""
+
+import logging
+import tempfile
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import pytest
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
+
+from glycast.times import parse_time
+from household.home import PARTS_THAT_CAN_BREAK, Home
+from household.life import LIMITS, Life
+
+pytestmark = pytest.mark.slow
+EVENING_S, UTC = parse_time("2026-01-12T21:00:00Z"), ZoneInfo("UTC")
+
+
+@pytest.fixture(autouse=True)
+def no_tracebacks(caplog):
+    caplog.set_level(logging.CRITICAL, "glycast")
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_a_life(seed, tmp_path):
+    life = Life(seed, tmp_path, days=1).live()
+    assert life.home.truth.readings and life.home.judge.beat_s > 0
+
+
+@pytest.mark.parametrize("mg_dl", [43, 62])
+@pytest.mark.parametrize("part", PARTS_THAT_CAN_BREAK)
+def test_with_a_fault_in_any_one_part_a_measured_low_rings_or_the_heartbeat_stops(part, mg_dl, tmp_path):
+    with Home(tmp_path, EVENING_S, UTC) as home:
+        for value in (150, 148):
+            home.send(home.reading("cgm", value))
+            home.wait(86400 if value == 150 and part == "_record" else 300)
+        home.break_part(part)
+        for value in (130, 105, 80, mg_dl, mg_dl, 100, 75, mg_dl):
+            home.wait(300)
+            home.send(home.reading("cgm", value))
+        titles = [push.title for _, push in home.phone.shown.values()]
+        # The one thing that no other part can make up for is the rule for a mild low itself.
+        assert any(title.startswith(("Low:", "Urgent low")) or title == "Low" for title in titles) != (
+            (part, mg_dl) == ("low", 62)
+        )
+        is_vital = part in ("urgent_low", "low", "high", "no_data", "_alert", "_alerts")
+        assert (home.now_s - home.judge.beat_s > 600) == is_vital
+        assert {each["source"] for each in home.gateway.health.problems} == {"alarm" if is_vital else "gateway"}
+        home.break_part(None)
+        home.wait(900)
+        assert not home.gateway.health.problems and home.now_s - home.judge.beat_s < 300
+
+
+class AnyOrderOfSteps(RuleBasedStateMachine):
+    """Unlike a life, it knows nothing of bodies. Hypothesis shrinks a failure to a few steps, fit for a scenario."""
+
+    @initialize(unit=st.sampled_from(["mg/dL", "mmol/L"]), feed=st.sampled_from(["mqtt", "upload"]))
+    def move_in(self, unit, feed):
+        self.folder = tempfile.TemporaryDirectory()
+        self.home = Home(Path(self.folder.name), EVENING_S, UTC, unit, feed)
+        self.mg_dl = 100
+
+    def teardown(self):
+        if hasattr(self, "home"):
+            self.home.close()
+            self.folder.cleanup()
+
+    @rule(
+        kind=st.sampled_from(["cgm", "cgm", "fingerstick"]),
+        change=st.sampled_from([-35, -11, 9, 40]),
+        minutes=st.sampled_from([1, 5, 15]),
+    )
+    def measure(self, kind, change, minutes):
+        self.home.wait(60 * minutes)
+        self.mg_dl = min(max(self.mg_dl + change, 45), 330)
+        self.home.send(self.home.reading(kind, self.mg_dl))
+
+    @rule(minutes=st.sampled_from([3, 25, 70]))
+    def wait(self, minutes):
+        self.home.wait(60 * minutes)
+
+    @rule(kind=st.sampled_from(["urgent_low", "low", "low_soon", "no_data"]), minutes=st.sampled_from([0, 7.5, 60]))
+    def snooze(self, kind, minutes):
+        self.home.snooze(kind, minutes)
+
+    @rule(night=st.sampled_from(LIMITS))
+    def restart(self, night):
+        self.home.restart(night=night)
+
+    @rule(part=st.sampled_from(["disk", "broker", "phone"]), is_failing=st.booleans())
+    def fail_or_mend(self, part, is_failing):
+        self.home.set_failing(part, is_failing)
+
+    @rule()
+    def delete(self):
+        self.home.delete_last_reading()
+
+
+TestAnyOrderOfSteps = AnyOrderOfSteps.TestCase
+TestAnyOrderOfSteps.settings = settings(
+    max_examples=25, stateful_step_count=25, deadline=None, derandomize=True, database=None
+)
