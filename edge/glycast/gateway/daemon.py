@@ -184,8 +184,7 @@ class Gateway(GatewayParts):
         self.plugins.by_name[name] = plugin
         if self.connection.is_ready:
             self.plugins.call_hook(name, plugin.on_connect)
-        for monitor in self.scheduler.monitors.values():
-            monitor.say_again()  # one that starts late must learn of the alerts that are already active
+        self.scheduler.say_again()  # one that starts late must learn of the alerts that are already active
 
     def _change_id(self) -> None:
         self.connection.change_id(self._twins.client_id)

@@ -137,6 +137,12 @@ class PersonScheduler:
         if self.monitors[person].busy:
             self._news[person] = None
 
+    def say_again(self) -> None:
+        for person, monitor in self.monitors.items():
+            monitor.say_again()
+            monitor.busy = True
+            self.wake(person)
+
     def wake_due(self) -> None:
         steady_s = self._clock.now().steady_s
         self._background.update({name: None for name, monitor in self.monitors.items() if monitor.due_s <= steady_s})
@@ -204,9 +210,9 @@ class PersonScheduler:
                     self._tell(person, output)
                 self._publish(render(output, person, self.monitors[person].person.unit))
             except Exception as error:
-                self._note_bug(
-                    person, f"{type(output).__name__} message", error, is_vital=isinstance(output, Alert | ActiveAlerts)
-                )
+                is_vital = isinstance(output, Alert | ActiveAlerts)
+                self._note_bug(person, f"{type(output).__name__} message", error, is_vital)
+                self.monitors[person].say_again()  # or the message before it would be left standing
 
     def _answer(self, person: str, name: str, payload: Mapping[str, Any]) -> None:
         self._publish(Message(person_topic(person, name), payload, person=person, name=name))

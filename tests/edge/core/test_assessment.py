@@ -1,6 +1,7 @@
 """What the one line says, in the cases in which the page's own used to be wrong."""
 
 import re
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -51,7 +52,7 @@ def test_the_curves_expire_when_the_only_reading_is_deleted():
 def test_it_is_renewed_before_it_expires_and_turns_unknown_as_the_sensor_falls_silent():
     played = play(sensor(*LEVEL), until=200)
     said = played.on("assessment")
-    assert all(later["time"] < each["expires"] for each, later in zip(said, said[1:], strict=False))
+    assert all(later["time"] < each["expires"] for each, later in pairwise(said))
     assert [said_at(played, minute)["state"] for minute in (35, 54, 56, 200)] == ["ok", "ok", "unknown", "unknown"]
 
 

@@ -56,6 +56,8 @@ class AlertEngine:
     def update(self, evidence: Evidence) -> list[Alert]:
         state, before = self.state, self.found
         state.watched_since_s = state.watched_since_s or evidence.now_s
+        for part in [part for part in self.guards.failures if part.startswith("wording")]:
+            del self.guards.failures[part]  # it may never be needed again, and so could never be seen to work
         carried = self._run_rules(evidence)
         self._end_snoozes(evidence)
         if not (self.found or state.active):

@@ -48,7 +48,8 @@ def test_the_child_ends_with_a_gateway_that_is_killed(tmp_path):
     lock = tmp_path / "held by the child"
     module = "glycast.gateway.learning.process"
     child = f"import fcntl, time; from {module} import end_with_parent; end_with_parent()"
-    child += f"; fcntl.flock(file := open({str(lock)!r}, 'w'), fcntl.LOCK_EX); print(1, file=file, flush=True); time.sleep(300)"
+    child += f"; fcntl.flock(file := open({str(lock)!r}, 'w'), fcntl.LOCK_EX)"
+    child += "; print(1, file=file, flush=True); time.sleep(300)"
     parent = f"import os, sys, threading; from {module} import run_in_background"
     parent += f"; run_in_background([sys.executable, '-c', {child!r}], os.environ, 1000, threading.Event())"
 
