@@ -32,7 +32,7 @@ TICK_S = MINUTE_S
 LIVE_S = 6 * MINUTE_S  # an older reading may be part of a backfill, with newer ones right behind it
 SETTLE_S = 3.0  # how long alerts then wait for them
 SLICE_EVENTS = 20
-VITAL_PARTS = (*VITAL_RULES, "alerts")  # while one of these fails, a measured low may not ring
+VITAL_PARTS = (*VITAL_RULES, "alerts", "list of alerts")  # while one of these fails, a measured low may not ring
 _UNASSESSED = Assessment(
     "unknown", "glycast cannot tell how things stand", "It has an internal error. Look at the reading."
 )
@@ -176,11 +176,11 @@ class Monitor:
         for update in updates:
             update.low_soon = run("low_soon.p", self._low_risk, update.forecast)
         if self._is_settling(moment):
-            return [*status.alerts(self.alerts.summary(now_s)), *updates]
+            return [*self._list_alerts(), *updates]
         evidence = self._evidence()
         outputs: list[Output] = [*(run("alerts", self._judge, evidence) or ())]
         run("saving of alerts", self._save_alerts)
-        outputs += status.alerts(self.alerts.summary(now_s))
+        outputs += self._list_alerts()
         outputs += self._assess(evidence)
         outputs += updates
         if not self.busy:
@@ -220,6 +220,9 @@ class Monitor:
 
     def _judge(self, evidence: Evidence) -> Sequence[Output]:
         return self.alerts.update(evidence)
+
+    def _list_alerts(self) -> Sequence[Output]:
+        return self.guards.run("list of alerts", lambda: self._status.alerts(self.alerts.summary(self.now_s))) or ()
 
     def _assess(self, evidence: Evidence) -> Sequence[Output]:
         assessment = self.guards.run("assessment", assess, evidence, self.alerts.found)
