@@ -64,7 +64,8 @@ class Home(ExitStack):
     def wait(self, seconds):
         until_s = self.now_s + seconds
         while self.now_s < until_s:
-            self.clock.time_s = min(until_s, max(self._monitor.due_s, self.now_s + 0.5))
+            next_s = min(self._monitor.due_s, self.judge.next_look_s())
+            self.clock.time_s = min(until_s, max(next_s, self.now_s + 0.5))
             self._turn()
             # For speed, the phone and the watcher are served only every few minutes while nothing at all goes on.
             is_calm = not (
@@ -176,7 +177,9 @@ class Home(ExitStack):
         self._monitor = self.gateway.scheduler.monitors["me"]
         self.judge.note_start()
         if self._unstored:  # their sender was told that they were not stored
-            self.screen.host.submit("me", self._unstored)
+            events, self._unstored = self._unstored, []
+            self.screen.host.submit("me", events)
+            self._note_arrival(events)
         self._settle()
 
     def _hand_in(self, events):

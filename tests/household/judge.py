@@ -40,6 +40,11 @@ class Judge:
             for covered in {"low", kind}:
                 truth.snoozed_until_s[covered] = max(truth.snoozed_until_s.get(covered, 0.0), until_s)
 
+    def next_look_s(self):
+        """Just after a snooze should have ended, whether or not the gateway means to wake then."""
+        ends_s = [seconds(each["snoozed_until"]) + 3 for each in self._active.values() if each["snoozed_until"]]
+        return min((each for each in ends_s if each > self._home.now_s), default=math.inf)
+
     def look(self):
         truth, screen, now_s = self._truth, self._home.screen, self._home.now_s
         self._now_s, self._limits, self._shown = now_s, truth.limits(now_s), screen.shown

@@ -40,12 +40,12 @@ class Truth:
         return self.day if 7 <= datetime.fromtimestamp(time_s, self.zone).hour < 22 else self.night
 
     def add(self, key, reading, now_s):
+        if "clock" in self.failing and reading.kind == "fingerstick":
+            self.misdated_s = now_s
+        elif reading.time_s > self.misdated_s + 15 * MINUTE:
+            self.misdated_s = 0.0
         if key not in self._by_id and key not in self._deleted:
             self._by_id[key] = reading
-            if "clock" in self.failing and reading.kind == "fingerstick":
-                self.misdated_s = now_s
-            elif reading.time_s > self.misdated_s + 15 * MINUTE:
-                self.misdated_s = 0.0
             insort(self.readings, reading)
             name = "sensor" if reading.kind == "cgm" else "fingerstick"
             setattr(self, name, max(filter(None, (getattr(self, name), reading))))
