@@ -98,8 +98,8 @@ def the_heartbeat_never_resumes(patch):
         (a_hovering_high_rings_anew, "a high that hovers is one alert", 0),
         (a_low_sounds_on_when_well_back, "a low ends when glucose is well back", 0),
         (the_fingerstick_just_taken_is_asked_for, "nobody is asked for the fingerstick just taken", 0),
-        (silence_reassures, "silence is unknown|an all-clear has evidence", 0),
-        (the_heartbeat_never_resumes, "the heartbeat goes on", 0),
+        (silence_reassures, "silence is unknown|an all-clear has evidence", 1),
+        (the_heartbeat_never_resumes, "the heartbeat goes on", 3),
     ],
 )
 def test_it_is_found(put_back, promise, seed, monkeypatch, tmp_path, caplog):

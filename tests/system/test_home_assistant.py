@@ -54,8 +54,13 @@ def test_every_entity_is_discovered_and_finds_its_value(home, assistant):
             assert entity["platform"] in ("number", "switch") or entity["expire_after"] > 2 * plugin.RESEND_S
     forecast = assistant.wait_for("glycast/me/forecast", lambda forecast: "reading" in forecast)
     assert (state["glucose"], entities["glucose"]["unit_of_measurement"]) == (3.5, "mmol/L")
+    assert (state["assessment"], state["attributes"]["assessment"]["state"]) == ("Low now", "low")
+    state = assistant.wait_for(STATE, lambda state: state["forecast_30"])
     assert [state[f"forecast_{minutes}"] for minutes in (30, 60, 120)] == [forecast["mean"][k] for k in (6, 12, 24)]
-    assert (state["untreated_60"], state["low_expected"]) == (forecast["untreated"][12], forecast["untreated_low_at"])
+    assert (state["untreated_60"], state["low_expected"]) == (
+        forecast["untreated"][12],
+        home.host.latest("me")["assessment"]["low_at"],
+    )
     assert state["high"] == "OFF" and "3.5 mmol/L" in state["attributes"]["low"]["message"]
 
 
@@ -78,16 +83,16 @@ def test_forecasts_count_from_now_and_expire():
     times = {"time": format_time(NOON_S), "expires": format_time(NOON_S + 1200), "step_min": 5, "last_reading": None}
     curve = times | {name: list(range(49)) for name in ("mean", "lower", "upper")} | {"p_low": [0.9] + [0.2] * 48}
     falling = [100 + 4 * abs(step - 20) for step in range(49)]
-    curve |= dict.fromkeys(("untreated", "untreated_lower", "untreated_upper"), falling) | {"untreated_low_at": "then"}
+    curve |= dict.fromkeys(("untreated", "untreated_lower", "untreated_upper"), falling)
     latest = {"forecast": curve, "outlook": curve | {"night": {"start": "", "end": "", "p_low": 0.31}}}
 
     def shown(after_s):
-        values = entity_values(latest, None, "mg/dL", NOON_S + after_s)
+        values = entity_values(latest, NOON_S + after_s)
         return [values[key][0] for key in ("forecast_30", "low_risk", "night_risk")]
 
     assert [shown(0), shown(600), shown(1201)] == [[6, 90, 31], [8, 20, 31], [None] * 3]
-    values = entity_values(latest, None, "mg/dL", NOON_S + 600)
-    assert [values[key][0] for key in ("untreated_30", "untreated_lowest", "low_expected")] == [148, 100, "then"]
+    values = entity_values(latest, NOON_S + 600)
+    assert [values[key][0] for key in ("untreated_30", "untreated_lowest")] == [148, 100]
     assert values["untreated_lowest"][1]["at"] == format_time(NOON_S + 6000)
 
 

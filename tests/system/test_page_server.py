@@ -99,7 +99,8 @@ def test_one_person_s_page_shows_nobody_else(tmp_path, broker):
     with running_home(tmp_path, broker, {"page": {"port": 0, "person": "sam"}}, people=("me", "sam")) as home:
         home.send("fingerstick", 50, id="mine")
         state = ask(home, "/api/state")[1]
-        assert (state["person"], state["newest"], state["entries"]) == ("sam", None, [])
+        assert (state["person"], state["sensor"], state["entries"]) == ("sam", [], [])
+        assert not (state["assessment"] or {}).get("last_reading")
         assert ask(home, "/api/delete", {"key": "id:mine"})[0] == 400
 
 

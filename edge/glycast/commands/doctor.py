@@ -4,10 +4,10 @@ import argparse
 from collections import Counter
 
 from glycast.doctor.bundles import check_bundles
-from glycast.doctor.evidence import Evidence
 from glycast.doctor.findings import FAIL, WARN
 from glycast.doctor.machine import check_clock, check_disk
 from glycast.doctor.network import check_broker, check_feeds
+from glycast.doctor.observations import Observations
 from glycast.doctor.phones import check_phones
 from glycast.errors import GlycastError
 from glycast.gateway.plugins.interface import load_plugins
@@ -34,9 +34,9 @@ def run(args: argparse.Namespace) -> int:
         raise GlycastError(f"there is no check named {unknown[0]!r}; choose from {', '.join(CHECKS)}")
     settings = settings_from_arguments(args)
     load_plugins(settings)  # the gateway would run without a table that has a mistake, and that must not pass
-    evidence, levels = Evidence(settings), Counter[str]()
+    observed, levels = Observations(settings), Counter[str]()
     for name in args.checks or CHECKS:
-        for level, text in CHECKS[name](evidence):
+        for level, text in CHECKS[name](observed):
             levels[level] += 1
             print(printable(f"{level:<5} {name:<7} {text}"), flush=True)
     print(f"{levels[FAIL]} to mend, {levels[WARN]} to look at" if levels[FAIL] + levels[WARN] else "all is in order")

@@ -4,7 +4,7 @@ import argparse
 import shlex
 from pathlib import Path
 
-from glycast.doctor.evidence import Evidence
+from glycast.doctor.observations import Observations
 from glycast.errors import GlycastError
 from glycast.settings import Settings
 from glycast.settings.file import default_settings_path, settings_path_without_flag
@@ -81,7 +81,7 @@ def run(args: argparse.Namespace) -> int:
 def _prove(interview: Interview, draft: SettingsDraft, settings: Settings, is_new_feed: bool) -> list[str]:
     """Returns what could not be shown to work."""
     # What an earlier feed brought says nothing about a new one.
-    after_s = Evidence(settings).newest_readings.get(draft.name, (0.0, ""))[0] if is_new_feed else 0.0
+    after_s = Observations(settings).newest_readings.get(draft.name, (0.0, ""))[0] if is_new_feed else 0.0
     unproved = []
     with running_gateway(interview, draft.path, settings) as wait_until_online:
         _show(feed.upload_directions(draft), "Starting the gateway.")

@@ -13,7 +13,7 @@ from glycast.core.alerts import phrases, wording
 from glycast.core.alerts.finding import NOTHING, Finding
 from glycast.core.alerts.phrases import reading, when
 from glycast.core.alerts.rules.predicted import CHECK_AHEAD_MIN
-from glycast.core.evidence.prediction import Evidence, Prediction
+from glycast.core.evidence.prediction import Evidence, ForecastRisks
 from glycast.core.outputs import AlertDetails, Assessment
 from glycast.model.forecast import STEP_MIN, Forecast
 from glycast.times import HOUR_S, MINUTE_S
@@ -125,7 +125,7 @@ def _foreseen(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict | No
     return None
 
 
-def _by_sensor(evidence: Evidence, prediction: Prediction) -> _Verdict | None:
+def _by_sensor(evidence: Evidence, prediction: ForecastRisks) -> _Verdict | None:
     if low_at_s := evidence.low_soon_at_s:
         detail = f"That is with no more food than is logged. {phrases.acting_insulin(evidence)}"
         return "low_expected", f"Low expected {phrases.low_time(low_at_s, evidence)}", detail
@@ -134,7 +134,7 @@ def _by_sensor(evidence: Evidence, prediction: Prediction) -> _Verdict | None:
     return "low_possible", _POSSIBLE, _sentence(phrases.chance(risk, "low", CHECK_AHEAD_MIN, evidence))
 
 
-def _by_meter(evidence: Evidence, prediction: Prediction) -> _Verdict | None:
+def _by_meter(evidence: Evidence, prediction: ForecastRisks) -> _Verdict | None:
     """A meter leaves the forecast too unsure to name a time, unless a dose is large enough to ring for."""
     risk = prediction.risk("band_low", evidence.settings.low_mg_dl, CHECK_AHEAD_MIN)
     if risk < METER_POSSIBLE_P and not (evidence.low_soon_at_s and evidence.age_s < FINGERSTICK_SPEAKS_S):
@@ -143,7 +143,7 @@ def _by_meter(evidence: Evidence, prediction: Prediction) -> _Verdict | None:
     return "low_possible", _POSSIBLE, f"{_last_reading(evidence)} {phrases.acting_insulin(evidence)}{advice}"
 
 
-def _no_low(evidence: Evidence, prediction: Prediction, found: Mapping[str, Finding]) -> _Verdict:
+def _no_low(evidence: Evidence, prediction: ForecastRisks, found: Mapping[str, Finding]) -> _Verdict:
     since = "" if evidence.is_fresh else _last_reading(evidence)
     if finding := found.get("high_soon"):
         return "high_expected", "High expected soon", _sentence(wording.forecast("high_soon", finding, evidence))

@@ -15,7 +15,7 @@ from glycast.core.alerts.state import AlertState
 from glycast.core.arrival_log import ArrivalLog
 from glycast.core.assessment import assess, assess_what_if
 from glycast.core.evidence.clock import SKEW_S, ClockReading, PersonClock
-from glycast.core.evidence.prediction import Evidence, Prediction
+from glycast.core.evidence.prediction import Evidence, ForecastRisks
 from glycast.core.forecast_schedule import ForecastSchedule
 from glycast.core.guards import Guards
 from glycast.core.intake import Admitted, Checked, Intake, check_items
@@ -56,7 +56,7 @@ class Monitor:
         self._intake = Intake(store)
         self._arrivals = ArrivalLog(store, self.now_s)
         self._settled_s = moment.steady_s + SETTLE_S
-        self._prediction: Prediction | None = None
+        self._prediction: ForecastRisks | None = None
         self._status = StatusSchedule()
         saved = store.alert_state()
         self.alerts = AlertEngine(AlertState.restored(saved or {}, self.now_s), self.guards)
@@ -115,7 +115,7 @@ class Monitor:
         """The forecast with these events, the one without them, and the first in a line. Nothing is stored."""
         self._read_clock(moment)
         update, baseline = self.curves.what_if(self.now_s, self._newest, events)
-        evidence = replace(self._evidence(), prediction=Prediction(update.forecast, self.curves.experience))
+        evidence = replace(self._evidence(), prediction=ForecastRisks(update.forecast, self.curves.experience))
         return update, baseline, assess_what_if(evidence, update.forecast)
 
     def say_again(self) -> None:
@@ -180,8 +180,8 @@ class Monitor:
         evidence = self._evidence()
         outputs: list[Output] = [*(run("alerts", self._judge, evidence) or ())]
         run("saving of alerts", self._save_alerts)
+        outputs += self._assess(evidence)  # first, so that whoever acts on the list has the reading behind it
         outputs += self._list_alerts()
-        outputs += self._assess(evidence)
         outputs += updates
         if not self.busy:
             outputs += run("outlook", self.curves.outlook, now_s, self._newest) or ()
@@ -205,10 +205,10 @@ class Monitor:
             prediction,
         )
 
-    def _predicted(self, forecast: Forecast) -> Prediction:
+    def _predicted(self, forecast: Forecast) -> ForecastRisks:
         kept, experience = self._prediction, self.curves.experience
         if kept is None or kept.forecast is not forecast or kept.experience is not experience:
-            kept = self._prediction = Prediction(forecast, experience)
+            kept = self._prediction = ForecastRisks(forecast, experience)
         return kept
 
     def _low_risk(self, forecast: Forecast) -> LowRisk:

@@ -6,7 +6,7 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
-from glycast.doctor.findings import FAIL, Finding
+from glycast.doctor.findings import FAIL, CheckResult
 from glycast.settings import BrokerSettings
 
 MOSQUITTO_SETTINGS = Path("/etc/mosquitto/conf.d/glycast.conf")
@@ -21,7 +21,7 @@ class Grant(NamedTuple):
     topic_filter: str
 
 
-def check_access(broker: BrokerSettings, topics: Sequence[str]) -> Iterator[Finding]:
+def check_access(broker: BrokerSettings, topics: Sequence[str]) -> Iterator[CheckResult]:
     """Silent where the list is not this broker's, or cannot be read."""
     with contextlib.suppress(OSError, UnicodeError, KeyError):
         settings = dict(_lines(MOSQUITTO_SETTINGS))
@@ -37,7 +37,7 @@ def check_access(broker: BrokerSettings, topics: Sequence[str]) -> Iterator[Find
             else:
                 continue
             cure = f"run `sudo deploy/install.sh allow LOGIN '{topic}'` with its sender's login"
-            yield Finding(FAIL, f"the access list {path} {cause}, so nothing can come on it; {cure}")
+            yield CheckResult(FAIL, f"the access list {path} {cause}, so nothing can come on it; {cure}")
 
 
 def _lines(path: Path) -> Iterator[tuple[str, str]]:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from glycast.doctor.evidence import Evidence
-from glycast.doctor.findings import FAIL, OK, WARN, Finding, span
+from glycast.doctor.findings import FAIL, OK, WARN, CheckResult, span
+from glycast.doctor.observations import Observations
 from glycast.errors import GlycastError
 from glycast.gateway.models import load_model
 from glycast.model import kernels
@@ -15,37 +15,39 @@ from glycast.times import DAY_S, parse_time
 OLD_S = 180 * DAY_S
 
 
-def check_bundles(evidence: Evidence) -> Iterator[Finding]:
+def check_bundles(observed: Observations) -> Iterator[CheckResult]:
     yield _check_compiling()
     sharing: dict[Path | None, list[PersonSettings]] = {}
-    for person in evidence.settings.people.values():
+    for person in observed.settings.people.values():
         sharing.setdefault(person.model, []).append(person)
     for people in sharing.values():
-        level, text = _check(people[0], evidence.now_s)
-        yield Finding(level, f"{people[0].name if len(people) == 1 else f'{len(people)} people'}: {text}")
+        level, text = _check(people[0], observed.now_s)
+        yield CheckResult(level, f"{people[0].name if len(people) == 1 else f'{len(people)} people'}: {text}")
 
 
-def _check_compiling() -> Finding:
+def _check_compiling() -> CheckResult:
     library = kernels.LIBRARY
     library.load()
     if library.why_not:
         cost = "so the gateway keeps numba loaded, which takes about 110 MB more"
-        return Finding(WARN, f"the model is not compiled ahead of time, {cost}: {library.why_not}")
+        return CheckResult(WARN, f"the model is not compiled ahead of time, {cost}: {library.why_not}")
     if not library.is_kept:
         cure = "set NUMBA_CACHE_DIR to a folder that can"
-        return Finding(WARN, f"the model is compiled at every start, as {cache_folders()[0]} cannot be written; {cure}")
-    return Finding(OK, f"the model is compiled for this machine, in {library.path}")
+        return CheckResult(
+            WARN, f"the model is compiled at every start, as {cache_folders()[0]} cannot be written; {cure}"
+        )
+    return CheckResult(OK, f"the model is compiled for this machine, in {library.path}")
 
 
-def _check(person: PersonSettings, now_s: float) -> Finding:
+def _check(person: PersonSettings, now_s: float) -> CheckResult:
     try:
         forecaster = load_model(person.model, person.zone).forecaster
     except (GlycastError, OSError) as error:
-        return Finding(FAIL, str(error))
+        return CheckResult(FAIL, str(error))
     manifest, passes = forecaster.bundle.manifest, f"passes its self-check, with time of day in {forecaster.zone}"
     if not (last_day := manifest.get("data", {}).get("to")):
-        return Finding(OK, f"the population model {passes}; `glycast train` makes a personal one")
+        return CheckResult(OK, f"the population model {passes}; `glycast train` makes a personal one")
     text = f"{person.model} ({manifest.get('method')}, trained up to {last_day}) {passes}"
     if (age_s := now_s - parse_time(last_day, forecaster.zone)) > OLD_S:
-        return Finding(WARN, f"{text}, but knows nothing of the last {span(age_s)}; train it again on newer data")
-    return Finding(OK, text)
+        return CheckResult(WARN, f"{text}, but knows nothing of the last {span(age_s)}; train it again on newer data")
+    return CheckResult(OK, text)

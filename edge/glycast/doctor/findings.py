@@ -5,7 +5,7 @@ from typing import NamedTuple
 OK, WARN, FAIL = "ok", "warn", "FAIL"
 
 
-class Finding(NamedTuple):
+class CheckResult(NamedTuple):
     """One line of the doctor's answer."""
 
     level: str

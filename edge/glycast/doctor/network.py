@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from glycast.doctor.access_list import check_access
-from glycast.doctor.evidence import Evidence
-from glycast.doctor.findings import FAIL, OK, WARN, Finding, span
+from glycast.doctor.findings import FAIL, OK, WARN, CheckResult, span
+from glycast.doctor.observations import Observations
 from glycast.doctor.phones import RINGERS
 from glycast.errors import GlycastError
 from glycast.gateway.plugins.interface import PLUGINS, load_plugins
@@ -17,45 +17,47 @@ _FEEDS = ("mappings", "nightscout", "upload", "dexcom", "librelinkup")
 _START = "start it with `sudo systemctl start glycast` or `glycast run`; `journalctl -u glycast` says why it stopped"
 
 
-def check_broker(evidence: Evidence) -> Iterator[Finding]:
-    settings, status = evidence.settings, evidence.status
-    if evidence.broker_problem:
-        yield Finding(FAIL, evidence.broker_problem)
+def check_broker(observed: Observations) -> Iterator[CheckResult]:
+    settings, status = observed.settings, observed.status
+    if observed.broker_problem:
+        yield CheckResult(FAIL, observed.broker_problem)
         return
-    yield Finding(OK, f"{settings.broker.url} accepts {settings.broker.username or 'a client without a login'}")
+    yield CheckResult(OK, f"{settings.broker.url} accepts {settings.broker.username or 'a client without a login'}")
     if status == "online":
-        yield Finding(OK, f"the gateway {settings.name} is online")
+        yield CheckResult(OK, f"the gateway {settings.name} is online")
     elif status:
-        yield Finding(FAIL, f"the gateway {settings.name} is offline; {_START}")
+        yield CheckResult(FAIL, f"the gateway {settings.name} is offline; {_START}")
     else:
         unseen = f"no gateway named {settings.name} has been here, or the access list hides it"
-        yield Finding(FAIL, f"{unseen}; give it the same settings as this command, and {_START}")
+        yield CheckResult(FAIL, f"{unseen}; give it the same settings as this command, and {_START}")
     others = (name for name in PLUGINS if name not in (*_FEEDS, *RINGERS))
-    yield from evidence.complaints("alarm", "settings", "broker", "gateway", "model", "learning", *others)
+    yield from observed.complaints("alarm", "settings", "broker", "gateway", "model", "learning", *others)
 
 
-def check_feeds(evidence: Evidence) -> Iterator[Finding]:
-    for name, plugin in load_plugins(evidence.settings).items():
+def check_feeds(observed: Observations) -> Iterator[CheckResult]:
+    for name, plugin in load_plugins(observed.settings).items():
         if isinstance(plugin, TopicMapping):
-            yield from check_access(evidence.settings.broker, plugin.topics)
+            yield from check_access(observed.settings.broker, plugin.topics)
         elif isinstance(plugin, Follower):
             try:
                 plugin.site.get("entries", {"count": "1"})
-                yield Finding(OK, f"{name}: {plugin.site.name} answers")
+                yield CheckResult(OK, f"{name}: {plugin.site.name} answers")
             except GlycastError as error:
-                yield Finding(FAIL, f"{name}: {error}")
-    yield from evidence.complaints(*_FEEDS)
-    for name in evidence.settings.people:
-        yield _check_readings(evidence, name)
+                yield CheckResult(FAIL, f"{name}: {error}")
+    yield from observed.complaints(*_FEEDS)
+    for name in observed.settings.people:
+        yield _check_readings(observed, name)
 
 
-def _check_readings(evidence: Evidence, name: str) -> Finding:
-    if name not in evidence.newest_readings:
+def _check_readings(observed: Observations, name: str) -> CheckResult:
+    if name not in observed.newest_readings:
         cure = f"set up a feed, or send one with `glycast log fingerstick VALUE --person {name}`"
-        return Finding(WARN, f"{name}: no reading has come yet; {cure}")
-    time_s, kind = evidence.newest_readings[name]
-    age_s = evidence.now_s - time_s
+        return CheckResult(WARN, f"{name}: no reading has come yet; {cure}")
+    time_s, kind = observed.newest_readings[name]
+    age_s = observed.now_s - time_s
     text = f"{name}: the newest reading ({kind}) is {span(age_s)} old"
-    if kind == "cgm" and age_s > fresh_for_s(evidence.settings.people[name].alerts):
-        return Finding(FAIL, f"{text}; check the sensor and what uploads it; `glycast watch` shows what is rejected")
-    return Finding(WARN, f"{text}; log a new one") if age_s > DAY_S else Finding(OK, text)
+    if kind == "cgm" and age_s > fresh_for_s(observed.settings.people[name].alerts):
+        return CheckResult(
+            FAIL, f"{text}; check the sensor and what uploads it; `glycast watch` shows what is rejected"
+        )
+    return CheckResult(WARN, f"{text}; log a new one") if age_s > DAY_S else CheckResult(OK, text)

@@ -147,7 +147,9 @@ class Gateway(GatewayParts):
         self._embedded = EmbeddedBroker(settings.broker.port) if settings.broker.embedded else None
         self.journal = Journal(settings.state)
         cleanup.callback(self.journal.close)
-        self._twins = TwinWatch(settings.name, _client_id(settings), self.journal.plugin_state("client ids"))
+        self._twins = TwinWatch(
+            settings.name, _client_id(settings), self.journal.plugin_state("client ids"), self.clock.now().wall_s
+        )
         self.connection = self._connect(settings.broker, self._twins.client_id, status_topic(settings.name), self)
         self._learning = LearningTimer(settings, lambda: self.clock.now().wall_s)
         self._models = Models(self._learning.people, self._strict_models, self._wait_for_compiler)

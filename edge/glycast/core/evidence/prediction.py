@@ -13,7 +13,7 @@ from glycast.times import HOUR_S, MINUTE_S
 _TREND_HOLDS_S = 2 * HOUR_S  # a low that the curve puts later than this is not the end of the present fall
 
 
-class Prediction:
+class ForecastRisks:
     """One forecast, with what this person's past has taught. It is asked each minute, so it keeps its answers."""
 
     def __init__(self, forecast: Forecast, experience: Experience) -> None:
@@ -41,7 +41,7 @@ class Prediction:
 class Evidence(Measurements):
     """One frozen value, so that a moment can be kept and judged again."""
 
-    prediction: Prediction | None = None  # None while the model fails or its forecast has expired
+    prediction: ForecastRisks | None = None  # None while the model fails or its forecast has expired
 
     @cached_property
     def low_at_s(self) -> float | None:

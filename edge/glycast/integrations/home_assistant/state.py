@@ -23,21 +23,21 @@ Values = dict[str, tuple[Any, dict[str, Any]]]  # by entity: its value and its a
 
 def entity_values(latest: Mapping[str, Payload], now_s: float) -> Values:
     return {
-        **_assessment(_unexpired(latest.get("assessment"), now_s)),
+        **_assessment(latest.get("assessment"), now_s),
         **_forecasts(_unexpired(latest.get("forecast"), now_s), now_s),
         "night_risk": _night(_unexpired(latest.get("outlook"), now_s)),
         **_alerts(latest.get("alerts")),
     }
 
 
-def _assessment(assessment: Payload | None) -> Values:
+def _assessment(assessment: Payload | None, now_s: float) -> Values:
     values: Values = dict.fromkeys(("glucose", "last_reading", "assessment", "low_expected"), (None, {}))
-    if assessment is None:
+    if last := assessment and assessment["last_reading"]:
+        values["last_reading"] = (last["time"], {})
+    if (assessment := _unexpired(assessment, now_s)) is None:
         return values
     values["assessment"] = (assessment["headline"], {name: assessment[name] for name in ("state", "detail")})
     values["low_expected"] = (assessment["low_at"], {})
-    if last := assessment["last_reading"]:
-        values["last_reading"] = (last["time"], {})
     if last and assessment["fresh"]:
         about = {"kind": last["kind"], "off_scale": last.get("detail"), "direction": last.get("direction")}
         values["glucose"] = (last["value"], about)

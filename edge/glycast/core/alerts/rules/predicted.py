@@ -5,7 +5,7 @@ from typing import NamedTuple
 from glycast.core.alerts.finding import NOTHING, Finding
 from glycast.core.calibration import shifted
 from glycast.core.evidence.arrivals import PRESENT_S
-from glycast.core.evidence.prediction import Evidence, Prediction
+from glycast.core.evidence.prediction import Evidence, ForecastRisks
 from glycast.settings import AlertSettings
 from glycast.times import MINUTE_S
 
@@ -94,7 +94,7 @@ def high_soon(evidence: Evidence, last: Finding) -> Finding:
     return _found("forecast", "high_soon", risk, evidence) if is_likely else NOTHING
 
 
-def _untreated_low(evidence: Evidence, prediction: Prediction, last: Finding) -> str:
+def _untreated_low(evidence: Evidence, prediction: ForecastRisks, last: Finding) -> str:
     """Rare and grave things, which no score favours: diaries hardly show them, as people notice them and eat."""
     if not _had_time_to_eat(evidence, prediction, 20):
         return ""
@@ -115,7 +115,7 @@ def _untreated_low(evidence: Evidence, prediction: Prediction, last: Finding) ->
     return ""
 
 
-def _dose_risk(evidence: Evidence, prediction: Prediction, within_min: float) -> float:
+def _dose_risk(evidence: Evidence, prediction: ForecastRisks, within_min: float) -> float:
     """Of a low if nothing more is eaten.
 
     A meal that is only assumed widens the band so far upward that no dose could make a low near certain. So it
@@ -129,7 +129,7 @@ def _dose_risk(evidence: Evidence, prediction: Prediction, within_min: float) ->
     return prediction.risk("untreated_low", evidence.settings.low_mg_dl, within_min)
 
 
-def _had_time_to_eat(evidence: Evidence, prediction: Prediction, wait_min: float) -> bool:
+def _had_time_to_eat(evidence: Evidence, prediction: ForecastRisks, wait_min: float) -> bool:
     """People dose first and log the meal later, and until then the untreated curve dives."""
     return evidence.now_s - prediction.experience.dosed_s >= wait_min * MINUTE_S
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from glycast.core.payloads import health_topic, person_topic, status_topic
-from glycast.doctor.findings import FAIL, Finding
+from glycast.doctor.findings import FAIL, CheckResult
 from glycast.errors import GlycastError
 from glycast.gateway.mqtt.session import Session
 from glycast.gateway.storage.database import FILE_NAME, open_read_only
@@ -23,7 +23,7 @@ _NEWEST_READING = (
 )
 
 
-class Evidence:
+class Observations:
     """What the checks share, so that the broker is asked only once."""
 
     def __init__(self, settings: Settings) -> None:
@@ -58,10 +58,10 @@ class Evidence:
             return []
         return [each for each in listed if isinstance(each, dict) and {"source", "message"} <= each.keys()]
 
-    def complaints(self, *sources: str) -> Iterator[Finding]:
+    def complaints(self, *sources: str) -> Iterator[CheckResult]:
         for problem in self.problems:
             if str(problem["source"]).partition("[")[0] in sources:
-                yield Finding(
+                yield CheckResult(
                     FAIL, f"the gateway says of {problem.get('person') or problem['source']}: {problem['message']}"
                 )
 
