@@ -7,7 +7,7 @@ import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
 
-from glycast.core.observed.clock import SKEW_S
+from glycast.core.evidence.clock import SKEW_S
 from glycast.doctor.findings import FAIL, OK, WARN, CheckResult, span
 from glycast.doctor.observations import Observations
 from glycast.errors import GlycastError
