@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from glycast.cli import main
-from glycast.doctor import evidence, machine
+from glycast.doctor import observations, machine
 from glycast.gateway.plugins.running import PluginHost
 from glycast.integrations.mappings import first_delivery
 from glycast.settings import load_settings
@@ -86,7 +86,7 @@ def test_a_damaged_bundle(doctor, tmp_path):
 def test_a_clock_behind_a_full_disk_and_a_damaged_journal(doctor, tmp_path, monkeypatch):
     with doctor.gateway() as gateway:
         send_reading(gateway, 0)
-    monkeypatch.setattr(evidence, "time", SimpleNamespace(time=lambda: time.time() - 3 * 86400))
+    monkeypatch.setattr(observations, "time", SimpleNamespace(time=lambda: time.time() - 3 * 86400))
     assert "3 days before the newest reading" in doctor.run("clock")[1]
     monkeypatch.setattr(machine, "FULL_MB", 10**12)
     journal = tmp_path / "state" / "journal.sqlite"
