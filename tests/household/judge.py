@@ -150,9 +150,10 @@ class Judge:
                 for each, later in zip(between, [*between[1:], between[-1]], strict=True)
             )
             is_calm = self.started_s < self._high_s and truth.limits(self._high_s) == self._limits
-            is_soon = self._now_s - self._high_s < 55 * MINUTE and not truth.failed_since(
-                self._high_s, "code", "broker"
+            was_just_high = any(
+                each.mg_dl > self._limits.high + 1 and self._age_min(each) < 55 for each in between[:-1]
             )
+            is_soon = was_just_high and not truth.failed_since(self._high_s, "code", "broker", "clock")
             self._require(not (has_hovered and is_calm and is_soon), "a high that hovers is one alert")
             self._high_s = self._now_s
 

@@ -17,6 +17,7 @@ STARTS = (
     "2026-10-24T03:00:00Z",
 )  # clocks change
 LIMITS = (Limits(), Limits(), Limits(high=180), Limits(low=80), Limits(60, 90, 200))
+MISHAPS = ("gap", "gap", "late", "late", "again", "delete", "restart", "limits", "clock", "part", "part", "part", "bug")
 CADENCES_MIN = {None: 40, 15: 26, 5: 30, 1: 4}  # how many in a hundred lives; None is a meter only
 
 
@@ -115,23 +116,7 @@ class Life:
     def _mishap(self):
         home, chance = self.home, self._chance
         lasts_s = math.exp(chance.uniform(math.log(MINUTE), math.log(4 * HOUR)))
-        match chance.choice(
-            [
-                "gap",
-                "gap",
-                "late",
-                "late",
-                "again",
-                "delete",
-                "restart",
-                "limits",
-                "clock",
-                "part",
-                "part",
-                "part",
-                "bug",
-            ]
-        ):
+        match chance.choice(MISHAPS):
             case "gap":
                 self._silent_until_s = home.now_s + lasts_s * chance.choice([1] * 19 + [20])
             case "late":

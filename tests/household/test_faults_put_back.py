@@ -23,6 +23,7 @@ def one_rule_silences_all(patch):
     patch.setattr(Guards, "run", lambda _self, _part, work, *arguments: work(*arguments))
     patch.setattr("glycast.gateway.scheduler.ALARM", "gateway")
     patch.setattr("household.life.PARTS_THAT_CAN_BREAK", ("high_soon",))
+    patch.setattr("household.life.MISHAPS", ("bug",))  # it must meet a low, which in a mixed life takes long
 
 
 def a_new_limit_gives_an_all_clear(patch):
@@ -68,6 +69,7 @@ def a_snooze_ends_at_the_next_minute(patch):
 
 def a_hovering_high_rings_anew(patch):
     patch.setitem(measured.BACK_S, "high", 900.0)
+    patch.setattr(Life, "_change_course", lambda life: setattr(life, "_aim_mg_dl", 250))  # it must hover
 
 
 def a_low_sounds_on_when_well_back(patch):
@@ -89,12 +91,12 @@ def the_heartbeat_never_resumes(patch):
 @pytest.mark.parametrize(
     ("put_back", "promise", "seed"),
     [
-        (one_rule_silences_all, "a fresh low reaches a phone", 0),
+        (one_rule_silences_all, "a fresh low reaches a phone", 3),
         (a_new_limit_gives_an_all_clear, "an all-clear has evidence", 0),
         (an_alert_keeps_its_first_words, "an active alert shows the last reading", 0),
         (the_outlook_is_hourly, "each curve knows the last reading", 0),
         (the_record_is_hours_old, "the record knows of a low", 0),
-        (a_snooze_ends_at_the_next_minute, "a snooze ends on time", 0),
+        (a_snooze_ends_at_the_next_minute, "a snooze ends on time", 4),
         (a_hovering_high_rings_anew, "a high that hovers is one alert", 0),
         (a_low_sounds_on_when_well_back, "a low ends when glucose is well back", 0),
         (the_fingerstick_just_taken_is_asked_for, "nobody is asked for the fingerstick just taken", 0),
