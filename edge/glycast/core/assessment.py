@@ -92,12 +92,19 @@ def _warned_of(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict | N
     if not (kind := "low_soon" if "low_soon" in found else "check_glucose" if cause and not reason else ""):
         is_of_a_low = reason and cause != "unconfirmed_high"
         return ("low_possible", "A low is possible: check with a fingerstick", reason) if is_of_a_low else None
-    detail = f"{_sentence(wording.forecast(kind, found[kind], evidence))} {reason}".rstrip()
-    if not evidence.is_fresh:
-        detail = f"{detail} {_last_reading(evidence)} {_ONLY_A_FINGERSTICK}"
+    more = reason if evidence.is_fresh else f"{reason} {_last_reading(evidence)} {_ONLY_A_FINGERSTICK}".lstrip()
     if low_at_s := wording.expected_low_s(found[kind], evidence):
-        return "low_expected", f"Low expected {phrases.low_time(low_at_s, evidence)}", detail
-    return "low_possible", "A low is possible soon", detail
+        return _expected(low_at_s, evidence, more)
+    return (
+        "low_possible",
+        "A low is possible soon",
+        f"{_sentence(wording.forecast(kind, found[kind], evidence))} {more}",
+    )
+
+
+def _expected(low_at_s: float, evidence: Evidence, more: str = "") -> _Verdict:
+    detail = f"That is with no more food than is logged. {phrases.acting_insulin(evidence)}{more}"
+    return "low_expected", f"Low expected {phrases.low_time(low_at_s, evidence)}", detail
 
 
 def _measured_high(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict | None:
@@ -127,8 +134,7 @@ def _foreseen(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict | No
 
 def _by_sensor(evidence: Evidence, prediction: ForecastRisks) -> _Verdict | None:
     if low_at_s := evidence.low_soon_at_s:
-        detail = f"That is with no more food than is logged. {phrases.acting_insulin(evidence)}"
-        return "low_expected", f"Low expected {phrases.low_time(low_at_s, evidence)}", detail
+        return _expected(low_at_s, evidence)
     if (risk := prediction.risk("low", evidence.settings.low_mg_dl, CHECK_AHEAD_MIN)) < SENSOR_POSSIBLE_P:
         return None
     return "low_possible", _POSSIBLE, _sentence(phrases.chance(risk, "low", CHECK_AHEAD_MIN, evidence))
