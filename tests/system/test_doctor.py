@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from glycast.cli import main
-from glycast.doctor import observations, machine
+from glycast.doctor import machine, observations
 from glycast.gateway.plugins.running import PluginHost
 from glycast.integrations.mappings import first_delivery
 from glycast.settings import load_settings

@@ -13,6 +13,7 @@ from glycast.core.alerts import phrases, wording
 from glycast.core.alerts.finding import NOTHING, Finding
 from glycast.core.alerts.phrases import reading, when
 from glycast.core.alerts.rules.predicted import CHECK_AHEAD_MIN
+from glycast.core.alerts.rules.sensor import unconfirmed_fingerstick
 from glycast.core.evidence.prediction import Evidence, ForecastRisks
 from glycast.core.outputs import AlertDetails, Assessment
 from glycast.model.forecast import STEP_MIN, Forecast
@@ -23,6 +24,7 @@ SENSOR_POSSIBLE_P = 0.08
 METER_POSSIBLE_P = 0.12
 FINGERSTICK_SPEAKS_S = 2 * HOUR_S  # after that, a meal or a dose may have taken glucose anywhere
 FINGERSTICK_WARNS_S = 14 * HOUR_S  # it can still point to a low, through the night that follows it
+_NEAR_LOW_MG_DL = 25.0
 
 _Verdict = tuple[str, str, str]  # state, headline, detail
 _POSSIBLE = "A low is possible within the hour"
@@ -47,7 +49,7 @@ def assess(evidence: Evidence, found: Mapping[str, Finding]) -> Assessment:
         detail = f"{detail.strip()} {_assumed_meal(evidence)}"
     if (silence := found.get("no_data")) and state in ("ok", "high_expected"):
         detail = f"{detail.strip()} {_sentence(wording.silence(silence.cause, evidence))}"
-    if "sensor" in found and state not in ("low", "high"):
+    if "sensor" in found and state not in ("low", "high") and not unconfirmed_fingerstick(evidence):
         detail = f"{detail.strip()} The sensor may be wrong, as {phrases.sensor_doubt(evidence)}."
     details = AlertDetails(evidence.reading, evidence.trend_mg_dl_per_min, low_at_s, is_fresh=evidence.is_fresh)
     return Assessment(state, headline, detail.strip(), details)
@@ -127,7 +129,9 @@ def _foreseen(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict | No
     if evidence.is_fresh and last.kind == "cgm":
         return _by_sensor(evidence, prediction) or _no_low(evidence, prediction, found)
     if last.kind == "fingerstick" and evidence.age_s < FINGERSTICK_WARNS_S:
-        is_recent = evidence.is_fresh or (evidence.age_s < FINGERSTICK_SPEAKS_S and "no_data" not in found)
+        # One near a low may have been warned of, and that warning must not give way to reassurance as it ages.
+        may_age = "no_data" not in found and evidence.excess_mg_dl("low") < -_NEAR_LOW_MG_DL
+        is_recent = evidence.is_fresh or (may_age and evidence.age_s < FINGERSTICK_SPEAKS_S)
         return _by_meter(evidence, prediction) or (_no_low(evidence, prediction, found) if is_recent else None)
     return None
 
@@ -155,8 +159,10 @@ def _no_low(evidence: Evidence, prediction: ForecastRisks, found: Mapping[str, F
         return "high_expected", "High expected soon", _sentence(wording.forecast("high_soon", finding, evidence))
     if evidence.excess_mg_dl("high") > 0:  # a spike, or a fingerstick too old to keep its alert raised
         return "unknown", "High at the last reading", f"{_last_reading(evidence)} {_ONLY_A_FINGERSTICK}"
-    if prediction.forecast.untreated[: 60 // STEP_MIN + 1].max() > evidence.settings.high_mg_dl:
-        return "high_expected", "High expected within the hour", f"That is if nothing is done. {since}"
+    # Word of a high may lead to a dose, so it rests neither on an old reading nor on a meal that is only assumed.
+    is_sure = evidence.is_fresh and not prediction.forecast.without_meal.size
+    if is_sure and prediction.forecast.untreated[: 60 // STEP_MIN + 1].max() > evidence.settings.high_mg_dl:
+        return "high_expected", "High expected within the hour", "That is if nothing is done."
     return "ok", "No low expected in the next hour", since
 
 

@@ -101,3 +101,8 @@ def test_the_record_counts_the_lows_of_a_backfill_at_once():
     ]
     record = play([Step(START_S, "send", [step.argument[0] for (step,) in history])]).on("record")[-1]
     assert (record["dips"], record["lows"]) == (1, 0)
+
+
+def test_a_fingerstick_near_a_low_does_not_turn_reassuring_as_it_ages():
+    played = play(sent(0, "fingerstick", 81), until=130)
+    assert {said_at(played, minute)["state"] for minute in range(21, 130)} <= {"unknown", "low_possible"}

@@ -103,7 +103,8 @@ class AlertEngine:
         findings, carried = self.state.findings, set()
         for name, (kind, look) in RULES.items():
             last = findings.get(name, NOTHING)
-            finding = self.guards.run(name, look, evidence, NOTHING if _has_new_limit(kind, last, evidence) else last)
+            is_outdated = last.cause and last.has_other_limit(evidence.threshold_mg_dl(kind))
+            finding = self.guards.run(name, look, evidence, NOTHING if is_outdated else last)
             is_blind = evidence.is_starting and kind not in MEASURED and not (finding and finding.cause)
             if last.cause and (is_blind or (finding is None and name in VITAL_RULES)):
                 carried.add(kind)
@@ -155,14 +156,14 @@ class AlertEngine:
         if not evidence.is_fresh:
             return "check_glucose" if "check_glucose" in speaking and ladder is LOWS else "no_data"
         # It may have ended only because the settings changed with the hour, or because it can no longer be judged.
-        is_rescheduled = kind in self.found or _has_new_limit(kind, last, evidence)
+        is_rescheduled = kind in self.found or last.has_other_limit(evidence.threshold_mg_dl(kind))
         return kind if is_rescheduled or has_failed or (last.risk and evidence.prediction is None) else None
 
     def _end(self, kind: str, last: Finding, heir: str | None, evidence: Evidence) -> list[Alert]:
         ended, off, self.is_unsaved = self.state.active.pop(kind), self.state.sensor_off, True
         if ended.stage == Stage.WAITING:
             return []
-        worded = self.guards.run(f"wording of {kind}", wording.ended, kind, heir, evidence, off and off.until_s)
+        worded = self.guards.run(f"wording of {kind}", wording.ended, kind, last, heir, evidence, off and off.until_s)
         message, details = worded or wording.bare(kind, evidence, has_ended=True)
         is_loud = row_of(kind, last.cause).is_loud
         return [Alert(evidence.now_s, ended.id, kind, "cleared", message, heir, ended.episode, details, is_loud)]
@@ -185,7 +186,3 @@ class AlertEngine:
             state.warned_s = [*(each for each in state.warned_s if now_s - each < RECORD_DAYS * DAY_S), now_s]
         details, is_loud = self._details.get(kind, AlertDetails()), row_of(kind, finding.cause).is_loud
         return [Alert(now_s, episode.id, kind, said, episode.message, None, episode.episode, details, is_loud)]
-
-
-def _has_new_limit(kind: str, last: Finding, evidence: Evidence) -> bool:
-    return last.threshold_mg_dl != 0 and last.threshold_mg_dl != evidence.threshold_mg_dl(kind)

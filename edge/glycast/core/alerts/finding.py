@@ -15,5 +15,8 @@ class Finding(NamedTuple):
     off_scale_rank: int = 0  # 2 off the scale, and 1 at its end, where some senders stop without saying so
     risk: float = 0.0
 
+    def has_other_limit(self, threshold_mg_dl: float) -> bool:
+        return self.threshold_mg_dl not in (0.0, threshold_mg_dl)
+
 
 NOTHING = Finding()

@@ -35,7 +35,7 @@ def holding(kind: str, finding: Finding, evidence: Evidence) -> tuple[str, Alert
 
 
 def ended(
-    kind: str, heir: str | None, evidence: Evidence, sensor_off_until_s: float | None
+    kind: str, finding: Finding, heir: str | None, evidence: Evidence, sensor_off_until_s: float | None
 ) -> tuple[str, AlertDetails]:
     title, last = KINDS[kind].title, reading(evidence.reading, evidence)
     if kind in SENSOR_KINDS and heir == "check_glucose" and sensor_off_until_s:
@@ -43,7 +43,9 @@ def ended(
     elif kind in SENSOR_KINDS and heir == "check_glucose":
         text = f"No sensor is reading, so glycast goes by the meter. Last reading {last}."
     elif heir == kind:
-        text = f"{title} is no longer watched for as it was. This is no all-clear. Last reading {last}."
+        is_rescheduled = kind in evidence.settings.off or finding.has_other_limit(evidence.threshold_mg_dl(kind))
+        why = "other settings now apply" if is_rescheduled else "it can no longer be judged"
+        text = f"{title} has ended only because {why}. Last reading {last}."
     elif heir == "no_data":
         text = (
             f"{title} is no longer known: {f'nothing new since {last}' if evidence.reading else 'no reading is left'}."
