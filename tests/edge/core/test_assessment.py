@@ -106,3 +106,8 @@ def test_the_record_counts_the_lows_of_a_backfill_at_once():
 def test_a_fingerstick_near_a_low_does_not_turn_reassuring_as_it_ages():
     played = play(sent(0, "fingerstick", 81), until=130)
     assert {said_at(played, minute)["state"] for minute in range(21, 130)} <= {"unknown", "low_possible"}
+
+
+def test_in_a_low_that_has_levelled_off_the_trend_does_not_put_its_start_ages_ago():
+    played = play(sensor(90, 80, 70, *[62] * 60))
+    assert min(parse_time(each["low_at"]) for each in played.on("assessment") if each["low_at"]) >= START_S

@@ -54,7 +54,7 @@ class Evidence(Measurements):
             return None
         trend = self.trend_mg_dl_per_min or 0.0
         if self.reading and trend < 0 and under_s - self.now_s <= _TREND_HOLDS_S:
-            under_s = min(under_s, self.reading.time_s + self.excess_mg_dl("low") / trend * MINUTE_S)
+            under_s = min(under_s, self.reading.time_s + min(self.excess_mg_dl("low"), 0.0) / trend * MINUTE_S)
         return under_s // MINUTE_S * MINUTE_S
 
     @property
