@@ -47,9 +47,8 @@ def ended(
         why = "other settings now apply" if is_rescheduled else "it can no longer be judged"
         text = f"{title} has ended only because {why}. Last reading {last}."
     elif heir == "no_data":
-        text = (
-            f"{title} is no longer known: {f'nothing new since {last}' if evidence.reading else 'no reading is left'}."
-        )
+        why = f"nothing new has come since {last}" if evidence.reading else "no reading is left"
+        text = f"{title} has ended only because {why}."
     elif heir == "sensor" and kind == "check_glucose":
         text = f"Nobody has measured again, and the sensor may be wrong. Last reading {last}."
     elif heir:
