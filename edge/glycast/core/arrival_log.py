@@ -65,7 +65,9 @@ class ArrivalLog:
         for name, fact in moved.items():
             if not isinstance(fact, LiveReading):
                 moved[name] = fact._replace(time_s=fact.time_s + jump_s)
-            elif fact.came_s >= self.facts.started_s:  # one from before this start must not turn recent
+            # One from before this start must not turn recent when the clock goes forward. But it goes back with
+            # the clock like any other, or it would lie in the future and hide every later reading.
+            elif jump_s < 0 or fact.came_s >= self.facts.started_s:
                 # A date that fits the new clock was its sender's own. Moved on, it would outrank the next reading.
                 fits = not fact.misdated_s and -SKEW_S <= fact.came_s + jump_s - fact.time_s <= PRESENT_S
                 moved[name] = fact._replace(time_s=fact.time_s + (0.0 if fits else jump_s), came_s=fact.came_s + jump_s)

@@ -130,3 +130,29 @@ def test_every_fresh_low_rings_or_is_snoozed(seeds, has_model):
     verdicts = [verdict for seed in seeds for verdict in run(seed, quick_model() if has_model else None)]
     assert verdicts.count("ringing") > 15 * len(seeds) and verdicts.count("snoozed") > len(seeds)
     assert verdicts.count("excused") < 0.02 * len(verdicts)
+
+
+def send(driver, kind, mg_dl, ahead_s=0.0):
+    """The kinds that it raises."""
+    fields = {"time": format_time(driver.time_s + ahead_s), "kind": kind, "value": mg_dl, "unit": "mg/dL"}
+    outputs = [*driver.send([fields]), *driver.wait_until(driver.time_s + 5)]
+    return {each.kind for each in outputs if isinstance(each, Alert) and each.state == "raised"}
+
+
+def test_a_fingerstick_from_before_a_restart_hides_no_low_when_the_clock_goes_back_and_forth():
+    store = MemoryStore()
+    driver = Driver(Monitor(PersonSettings(), UTC, None, store, ClockReading(START_S, START_S)), START_S)
+    send(driver, "fingerstick", 120)
+    driver.monitor.snooze("high", 1, driver.moment)  # so that the alerts' state is stored
+    list(driver.wait_until(START_S + 1800))
+    driver.monitor = Monitor(PersonSettings(), UTC, None, store, driver.moment)
+    for driver.clock_error_s in (-3 * 86400, 0):
+        list(driver.wait_until(driver.time_s + 120))
+    assert "urgent_low" in send(driver, "cgm", 44)
+
+
+def test_a_fingerstick_that_is_dated_a_little_ahead_hides_no_low_that_was_measured_after_it_came():
+    driver = Driver(Monitor(PersonSettings(), UTC, None, MemoryStore(), ClockReading(START_S, START_S)), START_S)
+    send(driver, "fingerstick", 86, ahead_s=200)
+    list(driver.wait_until(START_S + 240))
+    assert "low" in send(driver, "cgm", 63, ahead_s=-120)

@@ -39,11 +39,11 @@ class Measurements:
     def reading(self) -> Event | None:
         """The one that was taken last, whatever the dates say, unless that would overrule the meter too soon."""
         reading, stick = self.stored, self.fingerstick
-        live, meter = self.arrivals.sensor, self.arrivals.meter
-        if live is None or (meter and meter.taken_s >= live.taken_s):
-            live = meter
-        is_stored = live and reading and (live.time_s, live.value) == (reading.time_s, reading.value)
-        if live and not is_stored and (reading is None or self._is_later(live, reading.time_s)):
+        live, earlier = self.arrivals.sensor, self.arrivals.meter
+        if live is None or (earlier and earlier.taken_s >= live.taken_s):
+            live, earlier = earlier, live
+        is_last = live and (reading is None or _is_same(earlier, reading) or self._is_later(live, reading.time_s))
+        if live and is_last and not _is_same(live, reading):
             reading = live.as_event()
         if not (stick and reading) or reading.kind != "cgm" or abs(reading.time_s - stick.time_s) >= METER_STANDS_S:
             return reading
@@ -148,3 +148,7 @@ class Measurements:
         """A stored reading that was still in the future when the last one came has a wrong date."""
         is_last = live.came_s > self.arrivals.complete_since_s
         return live.time_s >= stored_s or (is_last and stored_s > max(live.came_s, self.now_s - PRESENT_S))
+
+
+def _is_same(live: LiveReading | None, stored: Event | None) -> bool:
+    return live is not None and stored is not None and (live.time_s, live.value) == (stored.time_s, stored.value)
