@@ -111,3 +111,10 @@ def test_a_fingerstick_near_a_low_does_not_turn_reassuring_as_it_ages():
 def test_in_a_low_that_has_levelled_off_the_trend_does_not_put_its_start_ages_ago():
     played = play(sensor(90, 80, 70, *[62] * 60))
     assert min(parse_time(each["low_at"]) for each in played.on("assessment") if each["low_at"]) >= START_S
+
+
+def test_hours_after_a_fall_that_ended_in_silence_the_low_is_not_said_to_lie_ahead():
+    played = play(sent(0, "bolus", 8), sensor(*range(205, 59, -12)), until=260)
+    said, (*_, listed) = said_at(played, 260), played.on("alerts")
+    assert said["headline"] == "Low expected by now" and "Only a fingerstick can tell" in said["detail"]
+    assert any("expect to be under 70 mg/dL by now" in each["message"] for each in listed["active"])

@@ -46,7 +46,7 @@ def test_it_asks_for_a_reading_once_the_meal_has_had_time_to_be_logged():
     assert (raised, cleared) == ("raised", "cleared")
     assert 35 <= raised_min <= 36 and cleared_min > 180
     message = next(each.message for each in recording.alerts if each.kind == "check_glucose")
-    assert "U of insulin is still acting. With no more food than is logged, expect to go under 70 mg/dL at" in message
+    assert "U of insulin is still acting. With no more food than is logged, expect to be under 70 mg/dL at" in message
     assert message.endswith("Last reading 150 mg/dL at 12:00.")
     with patch.dict(POLICIES, normal=POLICIES["normal"]._replace(check_dose_p=2.0)):
         assert not prompts(ring(recording, PersonSettings()))

@@ -33,7 +33,10 @@ def reading(event: Event | None, known: Measurements) -> str:
 
 
 def low_time(low_at_s: float, known: Measurements) -> str:
-    return f"at about {when(low_at_s, known)}" if low_at_s > known.now_s else "any time now"
+    """A time that has come is still ahead beside a fresh reading. Beside an old one, it may be long past."""
+    if low_at_s > known.now_s:
+        return f"at about {when(low_at_s, known)}"
+    return "any time now" if known.is_fresh else "by now"
 
 
 def chance(risk: float, kind: str, within_min: float, known: Measurements) -> str:

@@ -77,7 +77,7 @@ def forecast(kind: str, finding: Finding, evidence: Evidence) -> str:
         under = phrases.glucose(evidence.settings.low_mg_dl, evidence)
         acting = phrases.acting_insulin(evidence) if finding.cause == "dose" else ""
         unless = f"{acting}With no more food than is logged" if acting else "if you do nothing"
-        return f"{unless}, expect to go under {under} {phrases.low_time(low_at_s, evidence)}"
+        return f"{unless}, expect to be under {under} {phrases.low_time(low_at_s, evidence)}"
     within_min = look_ahead_min(evidence.settings) if kind == "low_soon" else CHECK_AHEAD_MIN
     then = ", so measure again before then" if finding.cause == "at_reading" else ""
     return phrases.chance(finding.risk, kind, within_min, evidence) + then
