@@ -128,12 +128,13 @@ def score_person(path, args):
             speaks[np.searchsorted(moments_min, at, "right") - 1] for at in (asked_min, before_lows_min)
         )
         counts.update(spoke=asked.sum(), asked=asked.size, foresaw=before_lows.any(1).sum(), lows=len(before_lows))
-        counts.update(prompts=len(prompts_min), days=np.diff(time_min).clip(max=720 if args.meter else 30).sum() / 1440)
+        counts.update(rings=np.sum(lows_min >= time_min[0]), prompts=len(prompts_min))
+        counts.update(days=np.diff(time_min).clip(max=720 if args.meter else 30).sum() / 1440)
     return scores
 
 
 def show(trial, totals, is_meter):
-    counts, line = totals[trial], f"{trial or 'as shipped':44}"
+    counts, line = totals[trial], f"{trial or 'as shipped':44} "
     for part in () if is_meter else PARTS:
         peers = [totals[limit] for limit in PEER_LIMITS_MG_DL]
         warned, needless = counts["warned", part], counts["needless", part]
@@ -142,7 +143,8 @@ def show(trial, totals, is_meter):
         line += f"{part} {warned / counts['lows', part]:.1%} {counts['notice_min', part] / warned:.1f} min"
         line += f" {7 * needless / counts['days']:.2f}/week x{ratio:.3f}  "
     line += f"headline {counts['spoke'] / counts['asked']:.1%} {counts['foresaw'] / counts['lows']:.1%}"
-    print(f"{line}  prompts {counts['prompts'] / counts['days']:.2f}/day", flush=True)
+    daily = (f"{name} {counts[name] / counts['days']:.2f}/day" for name in ("rings", "prompts"))
+    print(line, *daily, sep="  ", flush=True)
 
 
 def main() -> None:

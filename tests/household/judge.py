@@ -145,9 +145,15 @@ class Judge:
             )
         if alert["kind"] == "high" and alert["state"] == "raised":
             between = truth.since(self._high_s)
-            has_hovered = len(between) > 6 and all(
-                each.kind == "cgm" and each.mg_dl > self._limits.high - 19 and later.time_s - each.time_s < 20 * MINUTE
-                for each, later in zip(between, [*between[1:], between[-1]], strict=True)
+            has_hovered = (
+                len(between) > 6
+                and all(
+                    each.kind == "cgm"
+                    and each.mg_dl > self._limits.high - 19
+                    and later.time_s - each.time_s < 20 * MINUTE
+                    and abs(later.mg_dl - each.mg_dl) < 60  # a spike is not believed, so it holds no high open
+                    for each, later in zip(between, [*between[1:], between[-1]], strict=True)
+                )
             )
             is_calm = self.started_s < self._high_s and truth.limits(self._high_s) == self._limits
             was_just_high = any(
