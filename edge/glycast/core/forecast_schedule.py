@@ -12,6 +12,7 @@ from glycast.core.timeline import Model, Timeline
 from glycast.errors import GlycastError
 from glycast.events import Event, event_order
 from glycast.model.forecast import Forecast
+from glycast.model.outlook.night import NightHours
 from glycast.times import DAY_S, HOUR_S, MINUTE_S
 
 REFRESH_S = 6 * MINUTE_S  # just over a sensor's five minutes, so that its readings come first
@@ -101,13 +102,14 @@ class ForecastSchedule:
         is_due = is_old or now_s - self._published_s >= pause_s
         return self._publish(now_s, now_s, newest, is_refresh=True) if is_due else []
 
-    def outlook(self, now_s: float, newest: Event | None) -> list[OutlookUpdate]:
+    def outlook(self, now_s: float, newest: Event | None, night_hours: NightHours | None) -> list[OutlookUpdate]:
         """After every event, so that tonight's risk follows the readings, and else hourly."""
         head_s, shown, is_due = self.timeline.head_s, self._outlook, now_s - self._outlook_s >= OUTLOOK_S
         if not (self.with_outlook and self._is_caught_up and (is_due or self._is_outlook_stale)):
             return []
         self._is_outlook_stale = False
-        outlook = self.timeline.outlook(max(now_s // 1, head_s)) if newest and now_s - head_s <= ABANDONED_S else None
+        has_grounds = newest and now_s - head_s <= ABANDONED_S
+        outlook = self.timeline.outlook(max(now_s // 1, head_s), night_hours) if has_grounds else None
         self._outlook_s = now_s
         self._outlook = outlook and OutlookUpdate(outlook, newest, outlook.time_s + OUTLOOK_LASTS_S)
         if self._outlook:

@@ -184,7 +184,7 @@ class Monitor:
         outputs += self._list_alerts()
         outputs += updates
         if not self.busy:
-            outputs += run("outlook", self.curves.outlook, now_s, self._newest) or ()
+            outputs += run("outlook", self.curves.outlook, now_s, self._newest, self.person.night_hours) or ()
             outputs += run("record", status.record, self.curves.experience.record, self.alerts.state, now_s) or ()
         for snooze in self.alerts.state.snoozes.values():
             self.due_s = min(self.due_s, moment.steady_s + max(snooze.until_s - now_s, 1.0))

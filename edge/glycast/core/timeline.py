@@ -11,6 +11,7 @@ from glycast.core.experience import Experience
 from glycast.core.store import Checkpoint, Store
 from glycast.events import Event, event_order
 from glycast.model.forecast import Expectation, Floats, Forecast
+from glycast.model.outlook.night import NightHours
 from glycast.times import HOUR_S, MINUTE_S
 
 if TYPE_CHECKING:
@@ -96,9 +97,11 @@ class Timeline:
             return self._guarded(lambda: forecaster.what_if(state, time_s, had))
         return self._guarded(lambda: forecaster.forecast(state, time_s))
 
-    def outlook(self, time_s: float) -> Any:
+    def outlook(self, time_s: float, night_hours: NightHours | None = None) -> Any:
         make = getattr(self.model.forecaster, "outlook", None) if self.model else None
-        return self._guarded(lambda: make(self._state, time_s)) if make and self._state is not None else None
+        if make is None or self._state is None:
+            return None
+        return self._guarded(lambda: make(self._state, time_s, night_hours))
 
     def _step(self, event: Event) -> str:
         self._checkpoint_before(event.time_s)

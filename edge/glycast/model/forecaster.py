@@ -30,6 +30,7 @@ from glycast.model.layout import Layout
 from glycast.model.mixing import mixer, pending
 from glycast.model.mixing.bands import LOWER, MEAN, P_LOW, UPPER
 from glycast.model.outlook.day_ahead import Outlook, OutlookModel
+from glycast.model.outlook.night import NightHours
 from glycast.model.state import History, State
 from glycast.model.untreated import drawing, projection
 from glycast.model.untreated.curve import UntreatedModel
@@ -165,8 +166,8 @@ class Forecaster:
         forecasts = self.ensemble.forecasts(work.parts.ensemble, step, POINTS)
         return self._describe(work, time_s, step, forecasts, self._mix(work, step, forecasts), None)
 
-    def outlook(self, state: Floats, time_s: float) -> Outlook:
-        return self._outlook_model.outlook(self, state, time_s)
+    def outlook(self, state: Floats, time_s: float, night_hours: NightHours | None = None) -> Outlook:
+        return self._outlook_model.outlook(self, state, time_s, night_hours)
 
     def what_if(self, state: Floats, time_s: float, events: Iterable[Event]) -> Forecast:
         """The forecast, with both curves moved by what the model of the body says that these inputs would do."""

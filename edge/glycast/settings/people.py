@@ -54,12 +54,16 @@ class PersonSettings:
     night: Night | None = None
     therapy: Therapy = field(default_factory=Therapy)
 
+    @property
+    def night_hours(self) -> tuple[time, time] | None:
+        return (self.night.start, self.night.end) if self.night else None
+
     def alerts_at(self, time_s: float, zone: tzinfo) -> AlertSettings:
         return self.night.alerts if self.night and self.is_night(time_s, zone) else self.alerts
 
     def is_night(self, time_s: float, zone: tzinfo) -> bool:
         """By the person's own night, or else the hours in which most people are asleep."""
-        start, end = (self.night.start, self.night.end) if self.night else (time(23), time(6))
+        start, end = self.night_hours or (time(23), time(6))
         now = datetime.fromtimestamp(time_s, zone).time()
         return start <= now < end if start < end else not end <= now < start
 

@@ -1,13 +1,14 @@
 """What the one line says, in the cases in which the page's own used to be wrong."""
 
 import re
+from datetime import time
 from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import pytest
 
 from glycast.scenario import Scenario, Step
-from glycast.settings import PersonSettings
+from glycast.settings import AlertSettings, Night, PersonSettings
 from glycast.times import format_time, parse_time
 from support.expectations import Published, population_forecaster
 
@@ -15,18 +16,19 @@ START_S = parse_time("2026-01-14T12:00:00Z")
 
 
 def sent(minute, kind, value, dated=None, **more):
-    time = format_time(START_S + 60 * (minute if dated is None else dated))
-    return [Step(START_S + 60 * minute, "send", [{"time": time, "kind": kind, "value": value, **more}])]
+    date = format_time(START_S + 60 * (minute if dated is None else dated))
+    return [Step(START_S + 60 * minute, "send", [{"time": date, "kind": kind, "value": value, **more}])]
 
 
 def sensor(*values):
     return [step for index, value in enumerate(values) for step in sent(5 * index, "cgm", value)]
 
 
-def play(*parts, until=0):
+def play(*parts, until=0, night=None):
     steps = sorted((step for part in parts for step in part), key=lambda step: step.time_s)
     end_s = max([START_S + 60 * until, *(step.time_s + 10 for step in steps)])
-    return Published(Scenario("", PersonSettings(zone=ZoneInfo("UTC")), START_S, end_s, steps), population_forecaster())
+    person = PersonSettings(zone=ZoneInfo("UTC"), night=night)
+    return Published(Scenario("", person, START_S, end_s, steps), population_forecaster())
 
 
 def said_at(played, minute):
@@ -118,3 +120,12 @@ def test_hours_after_a_fall_that_ended_in_silence_the_low_is_not_said_to_lie_ahe
     said, (*_, listed) = said_at(played, 260), played.on("alerts")
     assert said["headline"] == "Low expected by now" and "Only a fingerstick can tell" in said["detail"]
     assert any("expect to be under 70 mg/dL by now" in each["message"] for each in listed["active"])
+
+
+@pytest.mark.parametrize(
+    ("night", "hours"),
+    [(None, ["23:00", "07:00"]), (Night(time(19, 30), time(6), AlertSettings()), ["19:30", "06:00"])],
+)
+def test_tonight_s_risk_is_for_the_person_s_own_night(night, hours):
+    tonight = play(sensor(*LEVEL), night=night).on("outlook")[-1]["night"]
+    assert [tonight[edge][11:16] for edge in ("start", "end")] == hours

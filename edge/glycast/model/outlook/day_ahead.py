@@ -99,11 +99,13 @@ class OutlookModel:
         spread_mg_dl, read_s = float(readings["spread_mg_dl"]), 60 * float(readings["time_min"])
         return OutlookInputs(short, views.clip(*RANGE_MG_DL), level, spread_mg_dl, read_s, float(readings["mg_dl"]))
 
-    def outlook(self, forecaster: ShortForecaster, state: Floats, time_s: float) -> Outlook:
+    def outlook(
+        self, forecaster: ShortForecaster, state: Floats, time_s: float, night_hours: night.NightHours | None = None
+    ) -> Outlook:
         inputs = self.gather(forecaster, state, time_s)
         mean, lower, upper = compose(self.mix, inputs)
         p_low = probability_below(LOW_MG_DL, mean, lower, upper)
-        start_s, end_s = night.coming_night(time_s, forecaster.zone)
+        start_s, end_s = night.coming_night(time_s, forecaster.zone, night_hours)
         unseen_s = start_s - inputs.read_s
         at_night = night.with_reading(night.during(p_low, time_s, start_s, end_s), inputs.read_mg_dl, unseen_s)
         risk = night.night_risk(self._night, at_night, unseen_s)

@@ -9,7 +9,8 @@ import numpy as np
 from glycast.model.forecast import LOW_MG_DL, STEP_MIN, Floats, Forecast, probability_below
 from glycast.model.outlook.mix import AHEAD_MIN, OUTLOOK_STEP_MIN
 
-NIGHT_START, NIGHT_END = time(23), time(7)
+NightHours = tuple[time, time]  # from and until, on the local clock
+NIGHT_START, NIGHT_END = time(23), time(7)  # for someone who has set none
 # A logistic regression on night_features. benchmarks/outlook_constants.py fits it.
 NIGHT_COEFFICIENTS = np.array([1.34, 0.91, -0.19, -0.23, -0.25, 0.65])
 # A snack prevents most lows that the untreated curve only suspects, and some that it is sure of.
@@ -18,12 +19,15 @@ UNTREATED_SHARE, UNTREATED_POWER = 0.6, 8
 _FRESH_S = 2 * 3600.0
 
 
-def coming_night(time_s: float, zone: ZoneInfo) -> tuple[float, float]:
+def coming_night(time_s: float, zone: ZoneInfo, hours: NightHours | None = None) -> tuple[float, float]:
     """Its start and end. Once a night has begun, what is left of it."""
+    start, end = hours or (NIGHT_START, NIGHT_END)
     now = datetime.fromtimestamp(time_s, zone)
-    morning = now.date() + timedelta(days=now.time() >= NIGHT_END)
-    start = datetime.combine(morning - timedelta(days=1), NIGHT_START, zone)
-    return max(start.timestamp(), time_s), datetime.combine(morning, NIGHT_END, zone).timestamp()
+    last_day = now.date() + timedelta(days=now.time() >= end)
+    start_s = datetime.combine(last_day - timedelta(days=start > end), start, zone).timestamp()
+    # In the hour that repeats when clocks go back, the end must be the later of its two moments to lie ahead.
+    end_s = datetime.combine(last_day, end.replace(fold=1), zone).timestamp()
+    return max(start_s, time_s), max(end_s, start_s, time_s)
 
 
 def during(p_low: Floats, time_s: float, start_s: float, end_s: float) -> Floats:

@@ -1,5 +1,5 @@
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, time
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -143,6 +143,19 @@ def test_the_rnn_expects_the_usual_meal():
 )
 def test_the_coming_night_is_by_the_local_clock(now, start, end):
     assert coming_night(berlin(*now), BERLIN) == (berlin(*start), berlin(*end))
+
+
+@pytest.mark.parametrize("hours", [(20, 6), (1, 9), (9, 16), (22, 2), (2, 3)])
+@pytest.mark.parametrize("month_day", [(3, 28), (10, 24)])
+def test_a_night_of_any_hours_lies_ahead_also_when_clocks_change(hours, month_day):
+    first_s = datetime(2026, *month_day, tzinfo=BERLIN).timestamp()
+    hours = tuple(time(hour, 30) for hour in hours)
+    for now_s in first_s + 600 * np.arange(3 * 144):
+        start_s, end_s = coming_night(now_s, BERLIN, hours)
+        assert now_s <= start_s <= end_s <= now_s + 25 * 3600
+        if now_s > first_s + 2 * 86400:
+            start, end = (datetime.fromtimestamp(each, BERLIN).time() for each in (start_s, end_s))
+            assert end == hours[1] and (start == hours[0] or start_s == now_s)
 
 
 @pytest.mark.parametrize(
