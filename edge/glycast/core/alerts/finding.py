@@ -14,6 +14,7 @@ class Finding(NamedTuple):
     excess_mg_dl: float = 0.0
     off_scale_rank: int = 0  # 2 off the scale, and 1 at its end, where some senders stop without saying so
     risk: float = 0.0
+    back_mg_dl: float = 0.0  # how far back within the limit glucose was when it last ended
 
     def has_other_limit(self, threshold_mg_dl: float) -> bool:
         return self.threshold_mg_dl not in (0.0, threshold_mg_dl)

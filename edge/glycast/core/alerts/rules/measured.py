@@ -10,7 +10,9 @@ from glycast.times import MINUTE_S
 # An alert is over when glucose is this far back, or has been back for this long.
 BACK_MG_DL = {"urgent_low": 5.0, "low": 10.0, "high": 20.0}
 BACK_S = {"urgent_low": 15 * MINUTE_S, "low": 15 * MINUTE_S, "high": 60 * MINUTE_S}
-_WAVERING_S = 20 * MINUTE_S  # beyond the limit again this soon, as when two sensors take turns
+# Beyond the limit again this soon, as when two sensors take turns, it must then stay away for a while, unless
+# glucose gets this much further back than it did the last time.
+_WAVERING_S, _FURTHER_BACK_MG_DL = 20 * MINUTE_S, 20.0
 
 
 def urgent_low(known: Measurements, last: Finding) -> Finding:
@@ -49,14 +51,16 @@ def _beyond(kind: str, known: Measurements, last: Finding, age_s: float) -> Find
             seen_s=reading.time_s,
             excess_mg_dl=excess_mg_dl,
             off_scale_rank=_off_scale_rank(reading, "high" if kind == "high" else "low"),
+            back_mg_dl=last.back_mg_dl,
         )
     if not last.cause:
         return last
     is_near = -excess_mg_dl < BACK_MG_DL[kind]
-    wait_s = BACK_S[kind] if is_near else BACK_S["low"] if last.cause == "wavering" else 0.0
+    may_return = last.cause == "wavering" and -excess_mg_dl < last.back_mg_dl + _FURTHER_BACK_MG_DL
+    wait_s = BACK_S[kind] if is_near else BACK_S["low"] if may_return else 0.0
     if _is_spike(known) or 0 < since_seen_s < wait_s:
         return last._replace(is_fading=True, excess_mg_dl=0.0, off_scale_rank=0)
-    return Finding(seen_s=last.seen_s)
+    return Finding(seen_s=last.seen_s, back_mg_dl=-excess_mg_dl)
 
 
 def _is_spike(known: Measurements) -> bool:
