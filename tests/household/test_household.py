@@ -13,6 +13,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 from glycast.times import parse_time
 from household.home import PARTS_THAT_CAN_BREAK, Home
 from household.life import LIMITS, Life
+from household.truth import Limits
 
 pytestmark = pytest.mark.slow
 EVENING_S, UTC = parse_time("2026-01-12T21:00:00Z"), ZoneInfo("UTC")
@@ -27,6 +28,16 @@ def no_tracebacks(caplog):
 def test_a_life(seed, tmp_path):
     life = Life(seed, tmp_path, days=1).live()
     assert life.home.truth.readings and life.home.judge.beat_s > 0
+
+
+def test_a_high_that_stood_under_a_stricter_limit_gets_no_all_clear_from_a_looser_one(tmp_path):
+    with Home(tmp_path, EVENING_S - 8 * 3600, UTC) as home:
+        home.send(home.reading("cgm", 252))
+        for limits in (Limits(high=180), Limits()):
+            home.wait(300)
+            home.restart(day=limits)
+            home.send(home.reading("cgm", 245))
+        assert not home.screen.shown["alerts"]["active"]
 
 
 @pytest.mark.parametrize("mg_dl", [43, 62])

@@ -43,8 +43,10 @@ class ForecastSchedule:
         self._wanted_s: set[float] = set()  # readings that were the newest when they came: each gets its message
         self._published_s = self._refreshed_s = self._outlook_s = 0.0
 
-    def current(self, now_s: float) -> Forecast | None:
-        """The forecast for alerts to work from, unless it has expired."""
+    def current(self, now_s: float, newest: Event | None) -> Forecast | None:
+        """The forecast for alerts to work from, unless it has expired or a backfill has overtaken it."""
+        if not self._is_caught_up and self._shown and self._shown.newest != newest:
+            return None
         return self._forecast if self._forecast and now_s < self._forecast.time_s + FORECAST_LASTS_S else None
 
     def touch(self, events: Iterable[Event], newest: Event | None) -> None:

@@ -191,7 +191,7 @@ class Monitor:
         return outputs
 
     def _evidence(self) -> Evidence:
-        curves, forecast = self.curves, self.curves.current(self.now_s)
+        curves, forecast = self.curves, self.curves.current(self.now_s, self._newest)
         is_starting = curves.is_starting and "forecast" not in self.guards.failures
         prediction = self._predicted(forecast) if forecast else None
         return Evidence(

@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 
 from glycast.core.alerts.snoozes import check_snooze
-from glycast.core.drive import record, ring
+from glycast.core.drive import driver_at, record, ring
+from glycast.core.outputs import Alert, AssessmentUpdate
 from glycast.errors import GlycastError
 from glycast.events import Event, event_order
 from glycast.settings import AlertSettings, Night, PersonSettings
 from glycast_trainer.simulation import simulate
+from support.expectations import population_forecaster
 from support.gateways import UTC, quick_model
 
 NOON_S = 1768478400.0
@@ -104,3 +106,22 @@ def test_ringing_a_recording_equals_running_the_core_again():
     recording = record(events, quick_model().forecaster)
     assert len(recording.forecasts) == sum(event.is_reading for event in events)
     assert ring(recording, keen) == alerts_for(events, keen) != recording.alerts
+
+
+@pytest.mark.parametrize("values", [(66, 52, 61, 52, 85, 112), (75, 66, 82, 66, 104, 112)])
+def test_a_low_that_has_wavered_still_ends_once_glucose_is_well_back(values):
+    *_, last = (each for each in alerts_for(readings(values)) if each.kind in ("low", "urgent_low"))
+    assert (last.state, last.replaced_by, last.time_s) == ("cleared", None, NOON_S + 20 * 60)
+
+
+def test_a_backfill_is_not_warned_of_from_a_forecast_that_lacks_its_newest_reading():
+    driver = driver_at(NOON_S, population_forecaster(), PersonSettings())
+    history = readings([88 - minute for minute in range(12)] + [77 + minute for minute in range(15)], every_min=1)
+    list(driver.wait_until(history[-1].time_s))
+    for reading in history:  # one by one, as a broker hands over what it has kept
+        driver.monitor.submit([reading], driver.moment)
+    outputs = []
+    while driver.monitor.busy:
+        outputs += driver.monitor.advance(driver.moment, budget=4)
+    assert [each for each in outputs if isinstance(each, Alert)] == []
+    assert not any(each.assessment.state.startswith("low") for each in outputs if isinstance(each, AssessmentUpdate))

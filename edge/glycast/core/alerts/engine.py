@@ -103,7 +103,8 @@ class AlertEngine:
         findings, carried = self.state.findings, set()
         for name, (kind, look) in RULES.items():
             last = findings.get(name, NOTHING)
-            is_outdated = last.cause and last.has_other_limit(evidence.threshold_mg_dl(kind))
+            is_outdated = bool(last.cause) and last.has_other_limit(evidence.threshold_mg_dl(kind))
+            self.is_unsaved |= is_outdated
             finding = self.guards.run(name, look, evidence, NOTHING if is_outdated else last)
             is_blind = evidence.is_starting and kind not in MEASURED and not (finding and finding.cause)
             if last.cause and (is_blind or (finding is None and name in VITAL_RULES)):
