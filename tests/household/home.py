@@ -196,7 +196,7 @@ class Home(ExitStack):
         self._unstored += events if "disk" in self.truth.failing else []
         for event in events:
             if event.get("deleted"):
-                self.truth.delete(event["id"])
+                self.truth.delete(event["id"], self.now_s)
             elif "unit" in event:
                 mg_dl = event["value"] * (MG_DL_PER_MMOL_L if self._unit == "mmol/L" else 1)
                 self.truth.add(event["id"], Reading(event["at_s"], round(mg_dl, 1), event["kind"]), self.now_s)

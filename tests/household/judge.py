@@ -25,11 +25,14 @@ class Judge:
         self.started_s = self.beat_s = -math.inf
         self.lows_heard = self.lows_snoozed = self.lows_left_to_the_watcher = 0
         self._active, self._held_under, self._high_s = {}, {}, -math.inf
-        self._ended_s, self._wavering = {}, set()  # of lows and of highs: one that comes straight back may linger
+        self._last_high_s = self._started_without_clock_s = -math.inf
+        # One that comes straight back may linger, but not far beyond the reading at which it had ended.
+        self._ended, self._lingers_to_mg_dl = {}, {}
 
     def note_start(self):
         self.started_s = self._home.now_s
         if self._truth.failed_since(self.started_s, "clock"):  # it cannot know how long it was down
+            self._started_without_clock_s = self.started_s
             self._truth.snoozed_until_s = dict.fromkeys(self._truth.snoozed_until_s, self.started_s + 120 * MINUTE)
 
     def note_snooze(self, kind, minutes):
@@ -80,14 +83,16 @@ class Judge:
 
     def _a_low_is_heard(self):
         truth, newest = self._truth, self._truth.newest
-        limits = min(self._limits, truth.limits(self._now_s - MINUTE - 2))
+        # It looks at its schedule once a minute, and a clock that is borrowed from a feed is as late as that feed.
+        late_s = 15 * MINUTE if truth.failed_since(self._now_s - MINUTE, "clock") else MINUTE + 2
+        limits = min(self._limits, truth.limits(self._now_s - late_s))
         if self._age_min(newest) > 29 or newest.mg_dl >= limits.low - 0.1:
             return
         kind = "urgent_low" if newest.mg_dl < limits.urgent_low - 0.1 else "low"
         if any(
             push.loudness == Loudness.LOUD
             and re.match("(Urgent low|Low)(:|$)", push.title)
-            and self._now_s - at_s < 1020
+            and self._now_s - max(at_s, self._started_without_clock_s) < 1020
             for at_s, push in self._home.phone.shown.values()
         ):
             self.lows_heard += 1
@@ -107,17 +112,19 @@ class Judge:
 
     def _follow_episodes(self, before):
         truth, limits = self._truth, self._limits
-        for side, kinds in (("low", LOWS), ("high", {"high"})):
+        for side, kinds in (("low", LOWS), ("urgent_low", {"urgent_low"}), ("high", {"high"})):
             was_active, is_active = bool(before.keys() & kinds), bool(self._active.keys() & kinds)
-            if is_active and not was_active and self._now_s - self._ended_s.get(side, -math.inf) < 25 * MINUTE:
-                self._wavering.add(side)
+            ended_s, ended_at_mg_dl = self._ended.get(side, (-math.inf, []))
+            if is_active and not was_active and self._now_s - ended_s < 25 * MINUTE and ended_at_mg_dl:
+                self._lingers_to_mg_dl[side] = min(ended_at_mg_dl) - 20 if side == "high" else max(ended_at_mg_dl) + 20
             if was_active and not is_active:
-                self._ended_s[side] = self._now_s
-                self._wavering.discard(side)
+                self._ended[side] = self._now_s, [each.mg_dl for each in truth.current()]
+                self._lingers_to_mg_dl.pop(side, None)
             if is_active and any(
                 each.mg_dl > limits.high if side == "high" else each.mg_dl < limits.low for each in truth.current()
             ):
                 self._held_under[side] = limits
+                self._last_high_s = truth.newest.time_s if side == "high" else self._last_high_s
 
     def _an_all_clear_has_evidence(self, alert):
         truth, kind = self._truth, alert["kind"]
@@ -145,20 +152,12 @@ class Judge:
             )
         if alert["kind"] == "high" and alert["state"] == "raised":
             between = truth.since(self._high_s)
-            has_hovered = (
-                len(between) > 6
-                and all(
-                    each.kind == "cgm"
-                    and each.mg_dl > self._limits.high - 19
-                    and later.time_s - each.time_s < 20 * MINUTE
-                    and abs(later.mg_dl - each.mg_dl) < 60  # a spike is not believed, so it holds no high open
-                    for each, later in zip(between, [*between[1:], between[-1]], strict=True)
-                )
+            has_hovered = len(between) > 6 and all(
+                each.kind == "cgm" and each.mg_dl > self._limits.high - 19 and later.time_s - each.time_s < 20 * MINUTE
+                for each, later in zip(between, [*between[1:], between[-1]], strict=True)
             )
             is_calm = self.started_s < self._high_s and truth.limits(self._high_s) == self._limits
-            was_just_high = any(
-                each.mg_dl > self._limits.high + 1 and self._age_min(each) < 55 for each in between[:-1]
-            )
+            was_just_high = self._now_s - self._last_high_s < 55 * MINUTE and truth.deleted_s < self._high_s
             is_soon = was_just_high and not truth.failed_since(self._high_s, "code", "broker", "clock")
             self._require(not (has_hovered and is_calm and is_soon), "a high that hovers is one alert")
             self._high_s = self._now_s
@@ -174,10 +173,13 @@ class Judge:
                 abs(later.mg_dl - each.mg_dl) < 60 for each, later in zip(recent[-4:], recent[-4:][1:], strict=False)
             )
             self._require(self._age_min(truth.newest) <= 46, "an old reading keeps nothing raised")
-            if active.keys() & LOWS and is_plain and "low" not in self._wavering:
-                self._require(truth.newest.mg_dl < limits.low + 10.1, "a low ends when glucose is well back")
-            if "high" in active and is_plain and "high" not in self._wavering:
-                self._require(truth.newest.mg_dl > limits.high - 20.1, "a high ends when glucose is well back")
+            lingers = self._lingers_to_mg_dl
+            if active.keys() & LOWS and is_plain:
+                most = max(limits.low + 10, lingers.get("low", 0), lingers.get("urgent_low", 0))
+                self._require(truth.newest.mg_dl < most + 0.2, "a low ends when glucose is well back")
+            if "high" in active and is_plain:
+                least = min(limits.high - 20, lingers.get("high", math.inf))
+                self._require(truth.newest.mg_dl > least - 0.2, "a high ends when glucose is well back")
         if "low_soon" in active:
             self._require(self._age_min(truth.newest) <= 31, "a warning does not outlive its reading")
         if "no_data" in active and " late, " not in active["no_data"]["message"]:  # one that is late stays raised

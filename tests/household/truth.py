@@ -29,7 +29,8 @@ class Truth:
         self.fingerstick = self.sensor = None  # the newest of each
         self.snoozed_until_s = {}  # by kind, for lows that someone has seen and answered
         self.sensor_off_until_s = -math.inf
-        self.misdated_s = 0.0  # when a late fingerstick came to a gateway with a wrong clock, which takes it as new
+        self.deleted_s = -math.inf  # when a reading was last deleted
+        self.misdated_s = 0.0  # when a late reading came to a gateway with a wrong clock, which takes it as new
         self.failing, self._mended_s = set(), {}
 
     @property
@@ -40,7 +41,7 @@ class Truth:
         return self.day if 7 <= datetime.fromtimestamp(time_s, self.zone).hour < 22 else self.night
 
     def add(self, key, reading, now_s):
-        if "clock" in self.failing and reading.kind == "fingerstick":
+        if "clock" in self.failing and (reading.kind == "fingerstick" or now_s - reading.time_s > 20 * MINUTE):
             self.misdated_s = now_s
         elif reading.time_s > self.misdated_s + 15 * MINUTE:
             self.misdated_s = 0.0
@@ -50,9 +51,10 @@ class Truth:
             name = "sensor" if reading.kind == "cgm" else "fingerstick"
             setattr(self, name, max(filter(None, (getattr(self, name), reading))))
 
-    def delete(self, key):
+    def delete(self, key, now_s):
         self._deleted.add(key)
         if reading := self._by_id.pop(key, None):
+            self.deleted_s = now_s
             self.readings.remove(reading)
             self.fingerstick = max((each for each in self.readings if each.kind == "fingerstick"), default=None)
             self.sensor = max((each for each in self.readings if each.kind == "cgm"), default=None)
