@@ -62,7 +62,10 @@ class Judge:
         is_sound &= truth.misdated_s == 0
         self._held_under = self._held_under if is_sound else {}
         for alert in alerts if is_sound else ():
-            self._an_all_clear_has_evidence(alert) if alert["state"] == "cleared" else self._a_ring_is_fair(alert)
+            if alert["state"] == "cleared":
+                self._an_all_clear_has_evidence(alert)
+            else:
+                self._a_ring_is_fair(alert, before)
         self._follow_episodes(before)
         if is_sound:
             self._alerts_have_their_cause()
@@ -139,7 +142,7 @@ class Judge:
         is_shown_over = any(self._age_min(each) <= 31 and least <= each.mg_dl <= most for each in truth.current())
         self._require(is_shown_over, f"an all-clear has evidence: {alert}")
 
-    def _a_ring_is_fair(self, alert):
+    def _a_ring_is_fair(self, alert, before):
         truth = self._truth
         if self._age_min(truth.fingerstick) < 10:
             self._require(
@@ -150,7 +153,7 @@ class Judge:
             self._require(
                 not is_one_moment or alert["low_at"] == self._shown["assessment"]["low_at"], "a low has one time"
             )
-        if alert["kind"] == "high" and alert["state"] == "raised":
+        if alert["kind"] == "high" and alert["id"] != before.get("high", {}).get("id"):
             between = truth.since(self._high_s)
             has_hovered = len(between) > 6 and all(
                 each.kind == "cgm" and each.mg_dl > self._limits.high - 19 and later.time_s - each.time_s < 20 * MINUTE

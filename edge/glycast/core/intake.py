@@ -84,6 +84,8 @@ class Intake:
                     admitted.added.append(event)
                 if known and known.is_modelled:
                     admitted.removed.append(known)
+                    if known in admitted.added:  # it came in this very delivery, and no longer stands
+                        admitted.added.remove(known)
                 if event is not sent:
                     admitted.renamed.append(event)
             elif known and known.deleted and not event.deleted and not retained:

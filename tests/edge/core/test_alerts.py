@@ -10,6 +10,7 @@ from glycast.core.outputs import Alert, AssessmentUpdate
 from glycast.errors import GlycastError
 from glycast.events import Event, event_order
 from glycast.settings import AlertSettings, Night, PersonSettings
+from glycast.times import format_time
 from glycast_trainer.simulation import simulate
 from support.expectations import population_forecaster
 from support.gateways import UTC, quick_model
@@ -125,3 +126,26 @@ def test_a_backfill_is_not_warned_of_from_a_forecast_that_lacks_its_newest_readi
         outputs += driver.monitor.advance(driver.moment, budget=4)
     assert [each for each in outputs if isinstance(each, Alert)] == []
     assert not any(each.assessment.state.startswith("low") for each in outputs if isinstance(each, AssessmentUpdate))
+
+
+@pytest.mark.parametrize(("kind", "value"), [("cgm", 44), ("fingerstick", 44), ("bolus", 60)])
+def test_an_entry_that_comes_together_with_its_deletion_raises_nothing(kind, value):
+    driver = driver_at(NOON_S, quick_model().forecaster, PersonSettings())
+    sent = [{"time": format_time(NOON_S), "kind": kind, "value": value, "id": "a"}, {"id": "a", "deleted": True}]
+    outputs = [*driver.send(sent), *driver.wait_until(NOON_S + 70)]
+    assert [each for each in outputs if isinstance(each, Alert)] == []
+
+
+def test_a_low_that_returns_only_because_the_limit_has_risen_is_not_taken_to_waver():
+    person = PersonSettings(night=Night(time(12, 12), time(20), AlertSettings(low_mg_dl=90)))
+    alerts = alerts_for(readings([66, 69, 87, 88, 103]), person)
+    assert said(alerts, "low")[-3:] == [(10, "low", "cleared"), (12, "low", "raised"), (20, "low", "cleared")]
+
+
+def test_a_fingerstick_that_is_logged_long_after_it_was_taken_gives_no_all_clear():
+    driver = driver_at(NOON_S, quick_model().forecaster, PersonSettings())
+    events = [*readings([110, 112] * 4), Event(NOON_S + 360, "fingerstick", 60.0)]
+    sent = [(each.time_s, [each]) for each in sorted(events, key=event_order)]
+    outputs = list(driver.play([*sent, (NOON_S + 6000, [Event(NOON_S + 1800, "fingerstick", 105.0)])]))
+    *_, last = (each for each in outputs if isinstance(each, Alert) and each.kind == "check_glucose")
+    assert (last.state, last.replaced_by) == ("cleared", "no_data")

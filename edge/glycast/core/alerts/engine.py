@@ -103,7 +103,7 @@ class AlertEngine:
         findings, carried = self.state.findings, set()
         for name, (kind, look) in RULES.items():
             last = findings.get(name, NOTHING)
-            is_outdated = bool(last.cause) and last.has_other_limit(evidence.threshold_mg_dl(kind))
+            is_outdated = last.has_other_limit(evidence.threshold_mg_dl(kind))
             self.is_unsaved |= is_outdated
             finding = self.guards.run(name, look, evidence, NOTHING if is_outdated else last)
             is_blind = evidence.is_starting and kind not in MEASURED and not (finding and finding.cause)
@@ -151,9 +151,9 @@ class AlertEngine:
             return heirs[-1]
         if sensor.unconfirmed_fingerstick(evidence):
             return "check_glucose" if kind != "check_glucose" else "sensor"
-        if last.cause in sensor.ANSWERED_BY_METER:
-            stick = evidence.fingerstick
-            return None if stick and stick.time_s >= self.state.active[kind].since_s else "sensor"
+        is_answered = evidence.fingerstick and evidence.fingerstick.time_s >= self.state.active[kind].since_s
+        if last.cause in sensor.ANSWERED_BY_METER and not is_answered:
+            return "sensor"
         if not evidence.is_fresh:
             return "check_glucose" if "check_glucose" in speaking and ladder is LOWS else "no_data"
         # It may have ended only because the settings changed with the hour, or because it can no longer be judged.

@@ -60,7 +60,7 @@ def _beyond(kind: str, known: Measurements, last: Finding, age_s: float) -> Find
     wait_s = BACK_S[kind] if is_near else BACK_S["low"] if may_return else 0.0
     if _is_spike(known) or 0 < since_seen_s < wait_s:
         return last._replace(is_fading=True, excess_mg_dl=0.0, off_scale_rank=0)
-    return Finding(seen_s=last.seen_s, back_mg_dl=-excess_mg_dl)
+    return Finding(threshold_mg_dl=last.threshold_mg_dl, seen_s=last.seen_s, back_mg_dl=-excess_mg_dl)
 
 
 def _is_spike(known: Measurements) -> bool:
