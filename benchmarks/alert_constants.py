@@ -28,7 +28,7 @@ from glycast.core.drive import record
 from glycast.core.track_record import TrackRecord
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecaster import Forecaster
-from glycast_trainer.evaluation.lows import low_onsets_min
+from glycast_trainer.evaluation.lows import low_onsets_min, score_warnings
 from glycast_trainer.event_columns import tabulate
 from outlook_nights import UTC, load
 
@@ -128,7 +128,7 @@ def score_person(path, args):
             speaks[np.searchsorted(moments_min, at, "right") - 1] for at in (asked_min, before_lows_min)
         )
         counts.update(spoke=asked.sum(), asked=asked.size, foresaw=before_lows.any(1).sum(), lows=len(before_lows))
-        counts.update(rings=np.sum(lows_min >= time_min[0]), prompts=len(prompts_min))
+        counts.update(false=score_warnings(readings, lows_min).false, prompts=len(prompts_min))
         counts.update(days=np.diff(time_min).clip(max=720 if args.meter else 30).sum() / 1440)
     return scores
 
@@ -143,7 +143,7 @@ def show(trial, totals, is_meter):
         line += f"{part} {warned / counts['lows', part]:.1%} {counts['notice_min', part] / warned:.1f} min"
         line += f" {7 * needless / counts['days']:.2f}/week x{ratio:.3f}  "
     line += f"headline {counts['spoke'] / counts['asked']:.1%} {counts['foresaw'] / counts['lows']:.1%}"
-    daily = (f"{name} {counts[name] / counts['days']:.2f}/day" for name in ("rings", "prompts"))
+    daily = (f"{name} {counts[name] / counts['days']:.2f}/day" for name in ("false", "prompts"))
     print(line, *daily, sep="  ", flush=True)
 
 
