@@ -37,6 +37,7 @@ class ForecastSchedule:
         self.with_outlook = True
         self._forecast: Forecast | None = None
         self._is_changed, self._is_caught_up = True, False
+        self._caught_up_to: Event | None = None  # the newest reading when it had last caught up
         self._outlook: OutlookUpdate | None = None  # the last that was published
         self._is_outlook_stale = True
         self._shown: ForecastUpdate | None = None  # likewise
@@ -45,7 +46,7 @@ class ForecastSchedule:
 
     def current(self, now_s: float, newest: Event | None) -> Forecast | None:
         """The forecast for alerts to work from, unless it has expired or a backfill has overtaken it."""
-        if not self._is_caught_up and self._shown and self._shown.newest != newest:
+        if newest != self._caught_up_to:
             return None
         return self._forecast if self._forecast and now_s < self._forecast.time_s + FORECAST_LASTS_S else None
 
@@ -87,6 +88,7 @@ class ForecastSchedule:
         if not self._is_caught_up:
             return updates, True
         self._wanted_s.clear()
+        self._caught_up_to = newest
         if self._successor and self._successor.walk(until_s, budget, ())[1]:
             self.timeline, self._successor, self._is_changed, self._outlook_s = self._successor, None, True, 0.0
         self.screen, self.experience, self.is_starting = self.timeline.screen, self.timeline.experience, False
