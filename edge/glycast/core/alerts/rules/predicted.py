@@ -23,9 +23,9 @@ class AlertPolicy(NamedTuple):
 
 
 POLICIES = {
-    "low": AlertPolicy(30, raise_p=0.45, check_p=0.35, fall_p=0.6, dose_p=0.995, check_dose_p=0.945),
-    "normal": AlertPolicy(30, raise_p=0.25, check_p=0.25),
-    "high": AlertPolicy(45, raise_p=0.18, check_p=0.17, dose_p=0.95, check_dose_p=0.8),
+    "low": AlertPolicy(30, raise_p=0.45, check_p=0.25, fall_p=0.6, dose_p=0.995, check_dose_p=0.945),
+    "normal": AlertPolicy(30, raise_p=0.25, check_p=0.17),
+    "high": AlertPolicy(45, raise_p=0.18, check_p=0.12, dose_p=0.95, check_dose_p=0.8),
 }
 CLEAR_SHARE = 0.7  # a warning stands until its probability has been under this share of what raised it, for LULL_S
 LULL_S = 9 * MINUTE_S
