@@ -1,7 +1,7 @@
 """The whole core's CPU time for a reading, beside the bare forecaster's on the same events.
 
-The core also screens, checkpoints, judges alerts every minute, forecasts after each meal and dose, makes the hourly
-outlook and writes every message as JSON.
+The core also screens, checkpoints, judges alerts every minute, forecasts after each meal and dose, makes the outlook
+and the assessment, and writes every message as JSON.
 """
 
 import time
