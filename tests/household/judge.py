@@ -59,7 +59,7 @@ class Judge:
         # With a fault in its code or a wrong clock, all that is promised is the above.
         is_sound = not (truth.failed_since(now_s - 7 * MINUTE, "code") or truth.failed_since(now_s - MINUTE, "clock"))
         is_sound &= truth.limits(now_s - MINUTE - 2) == self._limits or bool(alerts)  # it looks once a minute
-        is_sound &= truth.misdated_s == 0
+        is_sound &= not truth.may_be_misdated
         self._held_under = self._held_under if is_sound else {}
         for alert in alerts if is_sound else ():
             if alert["state"] == "cleared":

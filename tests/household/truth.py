@@ -30,21 +30,24 @@ class Truth:
         self.snoozed_until_s = {}  # by kind, for lows that someone has seen and answered
         self.sensor_off_until_s = -math.inf
         self.deleted_s = -math.inf  # when a reading was last deleted
-        self.misdated_s = 0.0  # when a late reading came to a gateway with a wrong clock, which takes it as new
+        self._misdated_s = -math.inf  # when a late reading came to a gateway with a wrong clock
         self.failing, self._mended_s = set(), {}
 
     @property
     def newest(self):
         return self.readings[-1] if self.readings else None
 
+    @property
+    def may_be_misdated(self):
+        """A gateway with a wrong clock takes a late reading as new, and that stands until there is a newer one."""
+        return self.newest is not None and self.newest.time_s <= self._misdated_s + 15 * MINUTE
+
     def limits(self, time_s):
         return self.day if 7 <= datetime.fromtimestamp(time_s, self.zone).hour < 22 else self.night
 
     def add(self, key, reading, now_s):
         if "clock" in self.failing and (reading.kind == "fingerstick" or now_s - reading.time_s > 20 * MINUTE):
-            self.misdated_s = now_s
-        elif reading.time_s > self.misdated_s + 15 * MINUTE:
-            self.misdated_s = 0.0
+            self._misdated_s = now_s
         if key not in self._by_id and key not in self._deleted:
             self._by_id[key] = reading
             insort(self.readings, reading)
