@@ -108,20 +108,20 @@ class _ConnectionServer(socketserver.ThreadingTCPServer):
     def __init__(self, address: ListenAddress, handle: Callable[[socket.socket], None]) -> None:
         self.address_family = socket.AF_INET6 if address.ip.version == 6 else socket.AF_INET
         self._handle = handle
-        self._open: dict[
-            Any, tuple[str, socket.socket]
-        ] = {}  # with a second handle of each socket, which TLS takes over
+        # Each one's address, and a second handle of its socket, since TLS takes over the first.
+        self._open: dict[Any, tuple[str, socket.socket]] = {}
+        self._free_threads = threading.Semaphore(MOST_CONNECTIONS)
         super().__init__((str(address.ip), address.port), socketserver.BaseRequestHandler)
 
     def verify_request(self, request: Any, client_address: Any) -> bool:
-        if len(self._open) >= 2 * MOST_CONNECTIONS:
-            return False  # they come faster than their threads end
         self._open[request] = client_address[0], request.dup()
         make_room(list(self._open.copy().values()), MOST_CONNECTIONS)
-        return True
+        # The newcomer may be the phone, so it is never refused. It waits for the thread of the one that was ended.
+        return self._free_threads.acquire()
 
     def finish_request(self, request: Any, client_address: Any) -> None:
         try:
             self._handle(request)
         finally:
             self._open.pop(request)[1].close()
+            self._free_threads.release()

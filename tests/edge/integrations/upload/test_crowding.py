@@ -3,6 +3,7 @@
 import socket
 import ssl
 import threading
+import time
 from contextlib import ExitStack
 from urllib.parse import urlsplit
 
@@ -10,6 +11,7 @@ import pytest
 
 from glycast.integrations.common import http_server
 from glycast.integrations.common.crowding import make_room
+from glycast.integrations.upload.https import HttpsRelay
 from glycast.setup.certificate import make_certificate
 from support.broker import wait_until
 from support.uploading import PhoneApp, running_upload
@@ -25,6 +27,14 @@ def entry(host, value, ago_min=0):
 def test_a_crowd_of_slow_connections_does_not_shut_the_upload(is_tls, tmp_path, host, monkeypatch):
     monkeypatch.setattr(http_server, "IDLE_S", 600)  # as if each went on sending a byte now and then
     monkeypatch.setattr("glycast.integrations.upload.https.IDLE_S", 600)
+    relay = HttpsRelay._relay
+
+    def relay_on_a_busy_machine(self, connection):
+        """Connections then come faster than the threads of those that were ended."""
+        relay(self, connection)
+        time.sleep(0.02)
+
+    monkeypatch.setattr(HttpsRelay, "_relay", relay_on_a_busy_machine)
     made = make_certificate("127.0.0.1")
     (tmp_path / "upload.pem").write_text(made.certificate + made.key)
     with (
