@@ -113,11 +113,12 @@ class _ConnectionServer(socketserver.ThreadingTCPServer):
         self._free_threads = threading.Semaphore(MOST_CONNECTIONS)
         super().__init__((str(address.ip), address.port), socketserver.BaseRequestHandler)
 
-    def verify_request(self, request: Any, client_address: Any) -> bool:
+    def process_request(self, request: Any, client_address: Any) -> None:
         self._open[request] = client_address[0], request.dup()
         make_room(list(self._open.copy().values()), MOST_CONNECTIONS)
         # The newcomer may be the phone, so it is never refused. It waits for the thread of the one that was ended.
-        return self._free_threads.acquire()
+        self._free_threads.acquire()
+        super().process_request(request, client_address)
 
     def finish_request(self, request: Any, client_address: Any) -> None:
         try:
