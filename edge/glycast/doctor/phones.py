@@ -6,8 +6,7 @@ from glycast.doctor.findings import FAIL, OK, WARN, CheckResult
 from glycast.doctor.observations import Observations
 from glycast.integrations.common.http_client import RequestError
 from glycast.integrations.notify.options import read_target, tables_of
-
-RINGERS = ("notify", "heartbeat")
+from glycast.settings.plugin_tables import RINGERS
 
 
 def check_phones(observed: Observations) -> Iterator[CheckResult]:

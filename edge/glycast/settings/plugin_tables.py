@@ -12,3 +12,4 @@ PLUGINS: dict[str, str] = {
     "page": "glycast.integrations.page:LivePage",
     "home_assistant": "glycast.integrations.home_assistant:HomeAssistant",
 }
+RINGERS = ("notify", "heartbeat")  # the tables by which someone hears of an alert, or of a gateway that is down

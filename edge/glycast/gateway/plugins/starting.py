@@ -7,9 +7,9 @@ from glycast.core.payloads import CANNOT_RING, SETTINGS, Problem
 from glycast.errors import GlycastError
 from glycast.gateway.plugins.interface import Plugin, open_plugin
 from glycast.settings import Settings, SettingsSection
+from glycast.settings.plugin_tables import RINGERS
 
 RETRY_S = 60.0
-_RINGERS = ("notify", "heartbeat")
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ class PluginStarter:
 
     def problems(self) -> Iterator[Problem]:
         for name, mistake in self.mistakes.items():
-            if name in self._waiting and name.startswith(_RINGERS):
+            if name in self._waiting and name.startswith(RINGERS):
                 yield Problem(source=name, person=None, message=f"{CANNOT_RING}: {mistake}")
             else:
                 yield Problem(source=SETTINGS, person=None, message=mistake)
