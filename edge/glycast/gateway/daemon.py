@@ -64,7 +64,7 @@ class Gateway(GatewayParts):
         Unless `strict_models`, a damaged bundle does not stop it. With `working`, neither does a plug-in's table.
         """
         self.settings, self.clock = settings, clock or SystemClock()
-        self.plugins = Plugins({})
+        self.plugins = Plugins()
         self._given = {**({} if working else load_plugins(settings)), **(plugins or {})}
         self._working, self._connect = working or WorkingSettings(settings), connect
         self._starter = PluginStarter(settings, self._working.last_good, self._start_plugin, self._given)

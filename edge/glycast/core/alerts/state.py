@@ -61,16 +61,12 @@ class AlertState:
 
     def _restore_episode(self, kind: str, saved: Mapping[str, Any], now_s: float) -> None:
         episode = self.active[kind] = Episode(**{f.name: saved[f.name] for f in fields(Episode) if f.name in saved})
-        episode.spoke_s, episode.episode = (
-            episode.spoke_s and min(episode.spoke_s, now_s),
-            episode.episode or episode.id,
-        )
+        episode.spoke_s = episode.spoke_s and min(episode.spoke_s, now_s)
+        episode.episode = episode.episode or episode.id
         if "stage" not in saved:  # releases up to 0.2.0 kept no stages or findings, but all that they follow from
             has_rung = Stage.SNOOZED if self.snoozed_until_s(kind) else Stage.RUNG
-            episode.stage, episode.subject = (
-                Stage.WAITING if episode.spoke_s is None else has_rung,
-                saved.get("cause", ""),
-            )
+            episode.stage = Stage.WAITING if episode.spoke_s is None else has_rung
+            episode.subject = saved.get("cause", "")
             cause = "wavering" if saved.get("is_flapping") else saved.get("cause") or "measured"
             self.findings[kind] = Finding(cause, seen_s=saved.get("beyond_s", 0.0))
         episode.stage = Stage(episode.stage)

@@ -64,9 +64,8 @@ def ended(
 
 def bare(kind: str, evidence: Evidence, has_ended: bool = False) -> tuple[str, AlertDetails]:
     """What is said when the wording above fails."""
-    return KINDS[kind].title + (" has ended." if has_ended else ": look at the reading."), AlertDetails(
-        evidence.reading
-    )
+    text = KINDS[kind].title + (" has ended." if has_ended else ": look at the reading.")
+    return text, AlertDetails(evidence.reading)
 
 
 def forecast(kind: str, finding: Finding, evidence: Evidence) -> str:

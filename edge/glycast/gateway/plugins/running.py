@@ -36,8 +36,8 @@ log = logging.getLogger(__name__)
 class Plugins:
     """Passes messages to every plug-in, and turns their exceptions into health problems."""
 
-    def __init__(self, plugins: Mapping[str, Plugin]) -> None:
-        self.by_name = dict(plugins)
+    def __init__(self) -> None:
+        self.by_name: dict[str, Plugin] = {}
         self._handlers: list[tuple[str, str, Handler]] = []
         self._errors: dict[str, tuple[float, str]] = {}
 
