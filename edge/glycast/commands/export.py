@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from glycast.diary import write_diary
-from glycast.gateway.storage.journal import stored_events
+from glycast.gateway.storage.reading import stored_events
 from glycast.settings import add_settings_arguments, settings_from_arguments
 
 

@@ -2,18 +2,18 @@
 
 import contextlib
 import fcntl
-import json
 import os
 import sqlite3
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
 from glycast.errors import GlycastError
-from glycast.events import Event, event_order
-from glycast.gateway.storage.database import FILE_NAME, Database, open_read_only
-from glycast.gateway.storage.journal_store import EVENTS, READING_TIMES, JournalStore, row_event
+from glycast.gateway.storage.database import FILE_NAME, Database
+from glycast.gateway.storage.journal_store import JournalStore
 from glycast.gateway.storage.plugin_state import JournalPluginState
+from glycast.gateway.storage.reading import stored_events, stored_person, stored_plugin_value
+
+__all__ = ["Journal", "stored_events", "stored_person", "stored_plugin_value"]
 
 RETRY_S = 2.0  # after a write has failed
 MOST_UNDELIVERED = 20_000
@@ -94,55 +94,6 @@ class Journal:
                 connection.execute("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?)", (number, *alert))
             else:
                 connection.execute("DELETE FROM outbox WHERE number = ?", (number,))
-
-
-def stored_events(folder: Path, person: str | None, most_readings: int | None = None) -> list[Event]:
-    """One person's events, whether or not a gateway is running. `most_readings` keeps only the newest stretch."""
-    name = stored_person(folder, person)
-    with _reading(folder) as connection:
-        oldest_kept = f"{READING_TIMES} ORDER BY time_s DESC LIMIT 1 OFFSET ?2"
-        found = connection.execute(oldest_kept, (name, most_readings - 1)).fetchone() if most_readings else None
-        rows = connection.execute(f"{EVENTS} AND NOT deleted AND time_s >= ?2", (name, found[0] if found else -9e99))
-        return sorted(map(row_event, rows), key=event_order)
-
-
-def stored_plugin_value(folder: Path, owner: str, key: str) -> object:
-    """One value of a plug-in's state, whether or not a gateway is running. None if there is none."""
-    with _reading(folder) as connection:
-        # The first release's journal has no such table until a gateway has opened it.
-        if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'plugin_states'").fetchone():
-            return None
-        sql = "SELECT value FROM plugin_states WHERE owner = ? AND key = ? AND json_valid(value)"
-        row = connection.execute(sql, (owner, key)).fetchone()
-    return json.loads(row[0]) if row else None
-
-
-def stored_person(folder: Path, person: str | None) -> str:
-    """The name, checked against the journal. With no name: the only person there, or else `me`."""
-    with _reading(folder) as connection:
-        people = [name for (name,) in connection.execute("SELECT DISTINCT person FROM events")]
-    name = person or (people[0] if len(people) == 1 else "me")
-    if people and name not in people:
-        raise GlycastError(
-            f"{folder / FILE_NAME} has no events of {name}; use --person with one of {', '.join(people[:12])}"
-        )
-    return name
-
-
-@contextlib.contextmanager
-def _reading(folder: Path) -> Iterator[sqlite3.Connection]:
-    path = folder / FILE_NAME
-    if not path.exists():
-        raise GlycastError(f"there is no journal in {folder}; give the gateway's folder with --state")
-    try:
-        with contextlib.closing(open_read_only(path)) as connection:
-            yield connection
-    except sqlite3.OperationalError as error:
-        raise GlycastError(f"cannot read {path} ({error}); run this as the gateway's user") from None
-    except sqlite3.Error as error:
-        raise GlycastError(
-            f"{path} is damaged ({error}); `glycast run` sets it aside and recovers what it can"
-        ) from None
 
 
 def _claim(folder: Path) -> int:
