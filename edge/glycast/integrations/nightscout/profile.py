@@ -86,17 +86,24 @@ def read_switch(origin: int, document: dict[str, Any]) -> Switch | None:
 
 
 def schedule(
-    profiles: Sequence[Profile], switches: Sequence[Switch], start_s: float, end_s: float, zone: tzinfo
+    profiles: Sequence[Profile],
+    switches: Sequence[Switch],
+    start_s: float,
+    end_s: float,
+    zone: tzinfo,
+    known: Sequence[Scheduled] = (),
 ) -> Iterator[Scheduled]:
-    """The rate at start_s and at each step up to end_s. Both lists are in order of time.
+    """The rate at start_s and at each step up to end_s. The profiles and the switches are in order of time.
 
-    `zone` is for a profile that names none.
+    `zone` is for a profile that names none, and `known` for the time in which no profile or switch has started.
     """
     changes = {p.time_s for p in profiles} | {t for switch in switches for t in (switch.time_s, switch.end_s)}
     for from_s, to_s in pairwise([start_s, *sorted(t for t in changes if start_s < t < end_s), end_s]):
         profile, switch, plan = _in_force(profiles, switches, from_s)
         source = switch or profile
-        if source and plan and plan.steps and plan.steps != UNTOUCHED_STEPS:
+        if known and not (source and plan and source.time_s <= from_s):
+            yield from _known_between(known, from_s, to_s)
+        elif source and plan and plan.steps and plan.steps != UNTOUCHED_STEPS:
             factor, shift_s = (switch.factor, switch.shift_s) if switch else (1.0, 0.0)
             for time_s, rate_u_h in _steps_between(plan.steps, plan.zone or zone, shift_s, from_s, to_s):
                 yield Scheduled(source.origin, time_s, rate_u_h * factor)
@@ -123,6 +130,12 @@ def _in_force(
     if profile and not plan:
         plan = profile.plans.get(switch.name if switch else profile.default) or profile.plans.get(profile.default)
     return profile, switch, plan
+
+
+def _known_between(known: Sequence[Scheduled], from_s: float, to_s: float) -> Iterator[Scheduled]:
+    if earlier := [step for step in known if step.time_s <= from_s]:
+        yield max(earlier, key=lambda step: step.time_s)._replace(time_s=from_s)
+    yield from (step for step in known if from_s < step.time_s < to_s)
 
 
 def _steps_between(steps: Steps, zone: tzinfo, shift_s: float, from_s: float, to_s: float) -> list[tuple[float, float]]:

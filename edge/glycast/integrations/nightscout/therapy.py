@@ -1,13 +1,11 @@
 """Treatments and profiles taken together, since one treatment can repeat, correct, cut short or rescale another."""
 
-from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import tzinfo
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 from glycast.errors import GlycastError
-from glycast.integrations.common.pump import Temporary, basal_rates
+from glycast.integrations.common.pump import Scheduled, Temporary
 from glycast.integrations.common.raw_event import RawEvent, ReadResult, text_in
 from glycast.integrations.nightscout.profile import (
     Profile,
@@ -15,23 +13,14 @@ from glycast.integrations.nightscout.profile import (
     is_profile,
     read_profile,
     read_switch,
-    schedule,
     therapy_in_force,
 )
-from glycast.integrations.nightscout.treatments import (
-    ID_PREFIX,
-    SUSPEND,
-    document_id,
-    pump_action,
-    read_amounts,
-    read_temporary,
-    treatment_time_s,
-    why_ignored,
-)
+from glycast.integrations.nightscout.rates import BASAL_ID_PREFIX as BASAL_ID_PREFIX
+from glycast.integrations.nightscout.rates import pump_action, pump_rates, read_temporary
+from glycast.integrations.nightscout.treatments import document_id, read_amounts, treatment_time_s, why_ignored
 from glycast.therapy import Therapy
 from glycast.times import HOUR_S
 
-BASAL_ID_PREFIX = f"{ID_PREFIX}basal:"
 TWO_UPLOADERS_S = 30.0
 WIZARD_REPEAT_S = 600.0
 CARB_CORRECTION_S = 8 * HOUR_S  # negative carbs come off meals up to this much earlier
@@ -80,20 +69,18 @@ def read_documents(documents: Iterable[tuple[int, dict[str, Any]]], result: Read
             result.skipped.append((origin, str(error)))
 
 
-def combine(documents: Iterable[TherapyDocument], start_s: float, end_s: float, zone: tzinfo) -> ReadResult:
+def combine(
+    documents: Iterable[TherapyDocument],
+    start_s: float,
+    end_s: float,
+    zone: tzinfo,
+    known_schedule: Sequence[Scheduled] = (),
+) -> ReadResult:
     """The events that the documents amount to, in whatever order they came. Basal is laid out from start_s to end_s."""
     ordered, result = _in_order(documents), ReadResult()
     amounts = _once_each(ordered, result)
     result.records += _with_carbs_corrected(amounts, result)
-    temporaries = list(_temporaries(ordered))
-    # People who inject their basal often copy it into the profile too, to make the site's calculator work.
-    injects_basal = not temporaries and any(record.kind == "basal" for record in amounts)
-    scheduled = [] if injects_basal else schedule(*_profiles_and_switches(ordered), start_s, end_s, zone)
-    # Of those before the span, only the last can still be running in it.
-    first = max(bisect_left(temporaries, start_s, key=attrgetter("time_s")) - 1, 0)
-    for rate in basal_rates(scheduled, temporaries[first:]):
-        if rate.time_s <= end_s:
-            result.records.append(rate._replace(id=f"{BASAL_ID_PREFIX}{rate.time_s * 1000:.0f}"))
+    result.records += pump_rates(ordered, start_s, end_s, zone, known_schedule)
     return result
 
 
@@ -117,8 +104,7 @@ class ProfileWatch:
 
 
 def _in_order(documents: Iterable[TherapyDocument]) -> list[TherapyDocument]:
-    # The later of two at one moment stands, so of a stop and a start of a temporary rate, the start comes last.
-    return sorted(documents, key=lambda one: (one.time_s, one.temporary.minutes if one.temporary else 0.0, one.key))
+    return sorted(documents, key=lambda one: (one.time_s, one.key))
 
 
 def _profiles_and_switches(documents: Sequence[TherapyDocument]) -> tuple[list[Profile], list[Switch]]:
@@ -161,14 +147,3 @@ def _with_carbs_corrected(amounts: Sequence[RawEvent], result: ReadResult) -> li
                 result.dropped.append((meal.origin, "negative carbs withdrew the meal"))
         result.dropped.append((record.origin, "negative carbs are taken off the meals before them"))
     return [record for record in amounts if record.kind != "carbs"] + meals
-
-
-def _temporaries(documents: Sequence[TherapyDocument]) -> Iterator[Temporary]:
-    """A suspension lasts until the pump resumes or delivers again. Zero or cancelled rates within it do not end it."""
-    suspended_until_s = 0.0
-    for one in documents:
-        if temporary := one.temporary:
-            delivers = temporary.minutes and (temporary.factor if temporary.rate_u_h is None else temporary.rate_u_h)
-            if one.pump_action or delivers or temporary.time_s >= suspended_until_s:
-                suspended_until_s = temporary.end_s if one.pump_action == SUSPEND else 0.0
-                yield temporary

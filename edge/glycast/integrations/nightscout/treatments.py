@@ -4,10 +4,8 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from glycast.errors import GlycastError
 from glycast.events import PRIMING
 from glycast.insulins import dose_as_taken, insulin_named
-from glycast.integrations.common.pump import LONGEST_SUSPEND_MIN, Temporary
 from glycast.integrations.common.raw_event import RawEvent, number_in, spread, text_in, unwrapped
 from glycast.integrations.common.timestamps import moment_in
 from glycast.parsing import HIGHEST_MMOL_L, MAX_RATE_MINUTES
@@ -15,8 +13,6 @@ from glycast.units import MG_DL, MMOL_L
 
 ID_PREFIX = "ns:"
 EXTENDED_FROM_MIN = 30.0  # a bolus that took less was only a slow pump
-SUSPEND, RESUME = "suspend", "resume"
-_PUMP_ACTIONS = {"suspend pump": SUSPEND, "pumpsuspend": SUSPEND, "resume pump": RESUME, "pumpresume": RESUME}
 _OVERRIDES_AS_EXERCISE = ("trio", "iaps", "open-iaps", "freeaps-x")  # the `enteredBy` of Trio and its forebears
 
 
@@ -83,32 +79,6 @@ def read_amounts(origin: int, document: dict[str, Any]) -> list[RawEvent]:
         is_mmol = "mmol" in unit if unit else glucose < HIGHEST_MMOL_L
         records.append(record("glucose", "fingerstick", glucose, unit=MMOL_L if is_mmol else MG_DL))
     return records
-
-
-def pump_action(document: dict[str, Any]) -> str:
-    """SUSPEND, RESUME or nothing. Trio writes these as a Note with the one word."""
-    event_type = text_in(document, "eventType")
-    return _PUMP_ACTIONS.get(text_in(document, "notes") if event_type == "note" else event_type, "")
-
-
-def read_temporary(origin: int, document: dict[str, Any]) -> Temporary | None:
-    """None for a treatment that does not set or end a temporary rate or a suspension."""
-    event_type, action = text_in(document, "eventType"), pump_action(document)
-    is_labelled = action or event_type in ("temp basal", "temp basal start", "temp basal end")
-    if not is_labelled and (document.get("absolute") is None or document.get("insulin") or document.get("carbs")):
-        return None
-    time_s, minutes = treatment_time_s(document), min(duration_min(document), MAX_RATE_MINUTES)
-    if action == SUSPEND:
-        return Temporary(origin, time_s, minutes or LONGEST_SUSPEND_MIN, 0.0)
-    if not minutes or action == RESUME or event_type == "temp basal end":
-        return Temporary(origin, time_s)
-    for name in ("absolute", "rate"):
-        # OpenAPS puts the percentage of a percent temp in `rate`.
-        if (rate_u_h := number_in(document, name)) is not None and text_in(document, "temp") != "percent":
-            return Temporary(origin, time_s, minutes, rate_u_h)
-    if (change_percent := number_in(document, "percent")) is not None:
-        return Temporary(origin, time_s, minutes, factor=1 + change_percent / 100)
-    raise GlycastError("the temporary basal has neither a rate nor a percentage")
 
 
 def _injections(document: dict[str, Any]) -> Iterator[tuple[str, str, float]]:
