@@ -29,8 +29,22 @@ class BadRow(NamedTuple):
 
 def write_diary(events: Sequence[Event], out: TextIO) -> None:
     """Glucose is written in mg/dL. An optional column is there only if some event needs it."""
-    columns = COLUMNS + tuple(name for name in OPTIONAL_COLUMNS if any(getattr(e, name) is not None for e in events))
-    columns += ("unit",) if any(map(needs_unit, events)) else ()
+    write_rows(events, needed_columns(events), out)
+
+
+def needed_columns(events: Iterable[Event]) -> tuple[str, ...]:
+    needed = set(COLUMNS)
+    for event in events:
+        for name in OPTIONAL_COLUMNS:
+            if getattr(event, name) is not None:
+                needed.add(name)
+        if needs_unit(event):
+            needed.add("unit")
+    return tuple(name for name in (*COLUMNS, *OPTIONAL_COLUMNS, "unit") if name in needed)
+
+
+def write_rows(events: Iterable[Event], columns: Sequence[str], out: TextIO) -> None:
+    """For events that are too many to hold: go through them once for `needed_columns`, and once more here."""
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(columns)
     for event in events:

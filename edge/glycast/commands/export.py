@@ -3,8 +3,8 @@
 import argparse
 import sys
 
-from glycast.diary import write_diary
-from glycast.gateway.storage.reading import stored_events
+from glycast.diary import needed_columns, write_rows
+from glycast.gateway.storage.reading import reading_journal, stored_person, stream_events
 from glycast.settings import add_settings_arguments, settings_from_arguments
 
 
@@ -15,5 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     # The journal may hold a person whom the settings no longer name.
     settings = settings_from_arguments(argparse.Namespace(config=args.config, state=args.state))
-    write_diary(stored_events(settings.state, args.person), sys.stdout)
+    person = stored_person(settings.state, args.person)
+    with reading_journal(settings.state) as journal:
+        columns = needed_columns(stream_events(journal, person))
+        write_rows(stream_events(journal, person), columns, sys.stdout)
     return 0

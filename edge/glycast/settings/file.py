@@ -120,10 +120,22 @@ def settings_from_arguments(args: argparse.Namespace, values: Mapping[str, Any] 
     return replace(settings, state=given["state"] or settings.state)
 
 
+def whereabouts_from_arguments(args: argparse.Namespace) -> Settings:
+    """Only the gateway's name, state folder and settings file. The rest may need secrets that only the service has."""
+    path = args.config or settings_path_without_flag()
+    gateway = _read_toml(path).get("gateway", {}) if path else {}
+    return settings_from_arguments(argparse.Namespace(config=path, state=args.state), {"gateway": gateway})
+
+
 def _read_toml(path: Path) -> dict[str, object]:
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        return parse_toml(path.read_bytes(), path)
     except OSError as error:
         raise GlycastError(f"cannot read the settings file {path}: {error.strerror}") from None
+
+
+def parse_toml(content: bytes, path: Path) -> dict[str, object]:
+    try:
+        return tomllib.loads(content.decode("utf-8-sig").replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
         raise GlycastError(f"{path} is not valid TOML: {error}") from None

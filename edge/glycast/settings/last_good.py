@@ -46,7 +46,7 @@ def working_settings(args: argparse.Namespace) -> WorkingSettings:
     if (path := args.config or settings_path_without_flag()) is None:
         return WorkingSettings(settings_from_arguments(args))
     text, header = _text_of(path), f"# A copy of {str(path.absolute())!r}, as it last worked. Edits here are lost.\n"
-    copy = _text_of((args.state or _state_named_in(text, path) or default_state()) / COPY_NAME)
+    copy = _text_of((args.state or state_named_in(text, path) or default_state()) / COPY_NAME)
     good = _values_of(copy) if copy.startswith(header) else None
     try:
         return WorkingSettings(settings_from_arguments(args), "", _read(args, good), header + text)
@@ -76,7 +76,7 @@ def _read(args: argparse.Namespace, values: Mapping[str, Any] | None) -> Setting
     return None
 
 
-def _state_named_in(text: str, path: Path) -> Path | None:
+def state_named_in(text: str, path: Path) -> Path | None:
     """From its own line, since the file as a whole may not be readable."""
     line = re.search(r"^[ \t]*(?:gateway\.)?(state[ \t]*=.*)", text, re.MULTILINE)
     with contextlib.suppress(GlycastError):

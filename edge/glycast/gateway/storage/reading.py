@@ -4,6 +4,8 @@ import contextlib
 import json
 import sqlite3
 from collections.abc import Iterator
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 
 from glycast.errors import GlycastError
@@ -15,16 +17,23 @@ from glycast.gateway.storage.journal_store import EVENTS, READING_TIMES, row_eve
 def stored_events(folder: Path, person: str | None, most_readings: int | None = None) -> list[Event]:
     """One person's events, whether or not a gateway is running. `most_readings` keeps only the newest stretch."""
     name = stored_person(folder, person)
-    with _reading(folder) as connection:
+    with reading_journal(folder) as connection:
         oldest_kept = f"{READING_TIMES} ORDER BY time_s DESC LIMIT 1 OFFSET ?2"
         found = connection.execute(oldest_kept, (name, most_readings - 1)).fetchone() if most_readings else None
         rows = connection.execute(f"{EVENTS} AND NOT deleted AND time_s >= ?2", (name, found[0] if found else -9e99))
         return sorted(map(row_event, rows), key=event_order)
 
 
+def stream_events(journal: sqlite3.Connection, person: str) -> Iterator[Event]:
+    """As stored_events, one at a time. The table is in order of time, so only the events of one moment need sorting."""
+    rows = journal.execute(f"{EVENTS} AND NOT deleted ORDER BY time_s", (person,))
+    for _, together in groupby(map(row_event, rows), attrgetter("time_s")):
+        yield from sorted(together, key=event_order)
+
+
 def stored_plugin_value(folder: Path, owner: str, key: str) -> object:
     """One value of a plug-in's state, whether or not a gateway is running. None if there is none."""
-    with _reading(folder) as connection:
+    with reading_journal(folder) as connection:
         # The first release's journal has no such table until a gateway has opened it.
         if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'plugin_states'").fetchone():
             return None
@@ -35,7 +44,7 @@ def stored_plugin_value(folder: Path, owner: str, key: str) -> object:
 
 def stored_person(folder: Path, person: str | None) -> str:
     """The name, checked against the journal. With no name: the only person there, or else `me`."""
-    with _reading(folder) as connection:
+    with reading_journal(folder) as connection:
         people = [name for (name,) in connection.execute("SELECT DISTINCT person FROM events")]
     name = person or (people[0] if len(people) == 1 else "me")
     if people and name not in people:
@@ -46,12 +55,14 @@ def stored_person(folder: Path, person: str | None) -> str:
 
 
 @contextlib.contextmanager
-def _reading(folder: Path) -> Iterator[sqlite3.Connection]:
+def reading_journal(folder: Path) -> Iterator[sqlite3.Connection]:
+    """Every query sees the journal as the first one did, whatever the gateway writes meanwhile."""
     path = folder / FILE_NAME
     if not path.exists():
         raise GlycastError(f"there is no journal in {folder}; give the gateway's folder with --state")
     try:
         with contextlib.closing(open_read_only(path)) as connection:
+            connection.execute("BEGIN")
             yield connection
     except sqlite3.OperationalError as error:
         raise GlycastError(f"cannot read {path} ({error}); run this as the gateway's user") from None

@@ -1,0 +1,39 @@
+"""Whom restored files belong to. Under sudo they would be root's, and the gateway could not open them."""
+
+import os
+import stat
+from pathlib import Path
+from typing import NamedTuple
+
+
+class FileOwner(NamedTuple):
+    """A user and a group, by number, since a container's are unknown to its host."""
+
+    user: int
+    group: int
+    group_reads: bool = False
+
+    def take(self, path: Path) -> None:
+        """The file, or the folder with all that is in it."""
+        is_folder = path.is_dir()
+        for inner in path.iterdir() if is_folder else ():
+            self.take(inner)
+        path.chmod((0o750 if is_folder else 0o640) & (0o777 if self.group_reads else 0o700))
+        if os.geteuid() == 0:
+            os.chown(path, self.user, self.group, follow_symlinks=False)
+
+
+def owner_of(folder: Path) -> FileOwner:
+    """Of a folder that is yet to be made, that of the nearest one above it."""
+    status = next(each for each in (folder, *folder.parents) if each.exists()).stat()
+    return FileOwner(status.st_uid, status.st_gid)
+
+
+def settings_owner(folder: Path, gateway: FileOwner) -> FileOwner:
+    """`gateway` owns the state folder, and so is the user who must be able to read the settings."""
+    own = owner_of(folder)
+    readers = folder.stat().st_mode & (stat.S_IRGRP | stat.S_IROTH) if folder.exists() else 0
+    # As the installer has it: root's, and open to the gateway's group, so that the gateway cannot change them.
+    if own.user == 0 and own.group != 0 and (readers == stat.S_IRGRP or own.group == gateway.group):
+        return own._replace(group_reads=True)
+    return gateway if gateway.user != 0 else own

@@ -1,0 +1,47 @@
+"""Writing a file that only its owner can ever read, and that appears whole or not at all."""
+
+import contextlib
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+
+@contextlib.contextmanager
+def private_file(path: Path) -> Iterator[IO[bytes]]:
+    """An earlier file of that name stays until the new one is on the disk."""
+    draft = path.with_name(f".glycast-{secrets.token_hex(6)}")
+    nameless = _open_nameless(path.parent)
+    try:
+        descriptor = os.open(draft, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o600) if nameless is None else nameless
+        with os.fdopen(descriptor, "w+b") as file:
+            yield file
+            file.flush()
+            os.fsync(descriptor)
+            if nameless is not None:
+                # Only with a folder's descriptor does Python use linkat, which can follow this link. It goes unused.
+                os.link(f"/proc/self/fd/{descriptor}", draft, src_dir_fd=descriptor)
+        draft.replace(path)
+        sync_folder(path.parent)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def sync_folder(folder: Path) -> None:
+    """Makes its names outlast a power cut, on the file systems that can."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _open_nameless(folder: Path) -> int | None:
+    """Such a file leaves nothing behind, even if the process is killed. Not every file system has them."""
+    with contextlib.suppress(OSError, AttributeError):
+        if Path("/proc/self/fd").is_dir():
+            return os.open(folder, os.O_RDWR | os.O_TMPFILE, 0o600)
+    return None
