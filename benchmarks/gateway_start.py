@@ -9,6 +9,7 @@ from pathlib import Path
 from gateway_rig import Broker, Version, comparing_parser, cpu_s, ending_now, mosquitto, versions
 from gateway_sender import Sender
 from glycast.gateway.storage.journal import Journal
+from glycast.ledger.claims import Claim
 from glycast.times import DAY_S
 from glycast_trainer.simulation import simulate
 
@@ -19,7 +20,7 @@ def write_history(state: Path, years: int) -> None:
         store = journal.store("me")
         for ago in reversed(range(years)):
             for event in year:
-                store.put(replace(event, time_s=event.time_s - 365 * ago * DAY_S), None)
+                store.put(Claim(replace(event, time_s=event.time_s - 365 * ago * DAY_S)), None)
             journal.flush()
 
 

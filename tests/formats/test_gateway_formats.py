@@ -10,6 +10,7 @@ from glycast.core.alerts.state import AlertState
 from glycast.diary import read_diary
 from glycast.events import Event
 from glycast.gateway.storage.journal import Journal, stored_events
+from glycast.ledger.claims import State
 from glycast.settings import AlertSettings, PersonSettings, load_settings
 
 HERE = Path(__file__).parent
@@ -38,7 +39,7 @@ def test_journal(tmp_path):
     assert stored_events(tmp_path, None) == EVENTS
     with contextlib.closing(Journal(tmp_path)) as journal:
         store = journal.store("me")
-        assert store.find(Event(0.0, "", 0.0, id="gone")).deleted
+        assert store.find(Event(0.0, "", 0.0, id="gone")).state is State.DELETED
         book = AlertEngine(AlertState.restored(store.alert_state(), EVENTS[-1].time_s))
         assert [(each.kind, each.snoozed_until_s) for each in book.summary(0).active] == [("low", 1772352300.0)]
         assert [topic for topic, _ in journal.outbox.values()] == ["glycast/me/alert"]

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from zoneinfo import ZoneInfo
 
 from glycast.core.evidence.clock import ClockReading
+from glycast.core.intake import BY_MQTT
 from glycast.core.monitor import Monitor
 from glycast.core.store import MemoryStore
 from glycast.errors import NotStoredError
@@ -62,9 +63,9 @@ class CoreHost:
     def zone(self, _):
         return ZoneInfo("UTC")
 
-    def submit(self, _, items):
+    def submit(self, _, items, sources=BY_MQTT):
         with self._loop:
-            reasons = [rejection.reason for rejection in self._monitor.submit(items, self._moment())]
+            reasons = [rejection.reason for rejection in self._monitor.submit(items, self._moment(), sources=sources)]
             self.submitted += items
             self.rejected += reasons
         return reasons
@@ -79,13 +80,21 @@ class CoreHost:
         with self._loop:
             return [event for event in self._monitor.store.page(since_s, 10**9) if event.time_s <= until_s]
 
+    def claims(self, _, since_s, until_s=math.inf):
+        with self._loop:
+            return [claim for claim in self._monitor.store.claims(since_s, until_s) if claim.stands]
+
+    def claims_by_id(self, _, prefixes):
+        with self._loop:
+            return self._monitor.store.claims_by_id(prefixes)
+
     def rows(self, *kinds, since_s=0):
         """The standing events as text: minutes from NOON_S, kind, value, and any detail and minutes."""
         return [
             f"{(event.time_s - NOON_S) / 60:.0f} {event.kind} {round(event.value, 1 if event.is_reading else 3):g}"
             + (f" {event.detail}" if event.detail else "")
             + (f" {event.minutes:g}" if event.minutes else "")
-            for event in settle(self._monitor.store.versions.values())
+            for event in settle(claim.event for claim in self._monitor.store.versions.values() if claim.counts)
             if event.time_s >= since_s and (event.kind in kinds or not kinds)
         ]
 

@@ -5,29 +5,31 @@ import contextlib
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from glycast.core.store import Store
 from glycast.diary import is_diary, read_diary
 from glycast.errors import GlycastError
-from glycast.events import Event, event_key, supersedes
+from glycast.events import Event, event_key, is_other_event, supersedes, with_own_id
 from glycast.gateway.storage.journal import Journal
+from glycast.ledger.claims import FILE, Source, short_mark
+from glycast.ledger.entry import ClaimStore, LedgerEntry, Outcome
 from glycast.settings import settings_from_arguments
 from glycast.times import DAY_S, format_time
 from glycast.zones import find_zone
 
 _SHOWN_BAD_ROWS = 5
+TWINS = "already there from another source"
 
 
 def restore_diaries(args: argparse.Namespace) -> int:
     settings = settings_from_arguments(args)
     person = settings.only_person()
     # Every file is read before the journal is touched, so that a mistake in the last one changes nothing.
-    events = _last_versions(event for path in args.files for event in _read(path, person.zone or find_zone(None)))
+    diaries = [_read(path, person.zone or find_zone(None)) for path in args.files]
     with contextlib.closing(Journal(settings.state)) as journal:
-        counts = _put(events, journal.store(person.name))
+        counts = enter_diaries(diaries, journal.store(person.name))
         if not journal.flush(everything=True):
             raise GlycastError(f"cannot write {journal.database.path} ({journal.database.failure}); nothing changed")
     told = ", ".join(f"{count} {what}" for what, count in counts.items())
@@ -54,22 +56,34 @@ def _read(path: Path, zone: ZoneInfo) -> list[Event]:
     return events
 
 
-def _last_versions(events: Iterable[Event]) -> list[Event]:
-    """Unlike events.settle, this keeps deletions: they may be of events that only the journal has."""
+def enter_diaries(diaries: Sequence[Sequence[Event]], store: ClaimStore) -> Counter[str]:
+    """Each diary is a source of its own. Returns how many events met with each outcome."""
+    last = _last_versions(event for diary in diaries for event in diary)
+    entry, outcomes = LedgerEntry(store), dict[str, Outcome]()
+    for diary in diaries:
+        # Named by what it holds, so that restoring it twice is the same as once.
+        source = Source(FILE, short_mark(f"{len(diary)} {diary[:: len(diary) // 1000 + 1]}"))
+        for key, own in _last_versions(diary).items():
+            event, outcome = entry.enter(_latest(own, last.get(key)), source)
+            outcomes.setdefault(event_key(event), outcome)
+    told = {key: outcome.value for key, outcome in outcomes.items()}
+    for before, after in entry.finish():
+        if before is None and after.stands and not after.counts:
+            told[event_key(after.event)] = TWINS
+    return Counter(told.values())
+
+
+def _latest(own: Event, last: Event | None) -> Event:
+    """A later diary's version of an event stands in for an earlier one's, unless the two only share an id."""
+    return own if last is None or is_other_event(own, last) else last
+
+
+def _last_versions(events: Iterable[Event]) -> dict[str, Event]:
+    """By key. Unlike events.settle, this keeps deletions: they may be of events that only the journal has."""
     versions: dict[str, Event] = {}
-    for event in events:
+    for sent in events:
+        known = versions.get(event_key(sent))
+        event = with_own_id(sent) if known and is_other_event(sent, known) else sent
         if supersedes(event, versions.get(event_key(event))):
             versions[event_key(event)] = event
-    return list(versions.values())
-
-
-def _put(events: Iterable[Event], store: Store) -> Counter[str]:
-    counts: Counter[str] = Counter()
-    for event in events:
-        known = store.find(event)
-        if supersedes(event, known):
-            store.put(event, known)
-            counts["deleted" if event.deleted else "replaced" if known else "added"] += 1
-        else:
-            counts["left deleted" if known and known.deleted and not event.deleted else "already there"] += 1
-    return counts
+    return versions

@@ -1,19 +1,25 @@
-"""From what was sent to what is stored: checks, repeats, edits and deletions."""
+"""From what was sent to what is stored: it is checked, and then entered in the ledger."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from glycast.core.evidence.clock import SKEW_S
 from glycast.core.outputs import Rejection
 from glycast.core.store import Store
 from glycast.errors import GlycastError
-from glycast.events import Event, is_other_event, supersedes, with_own_id
+from glycast.events import Event, event_key
+from glycast.ledger.claims import MIRRORED_ROUTES, MQTT, Source
+from glycast.ledger.entry import Change, LedgerEntry, Outcome
+from glycast.ledger.pairing import SAME_AMOUNT, WIZARD_S
 from glycast.parsing import AmbiguousValue, RefusedReading, ambiguous_value, event_fields, parse_event
 from glycast.times import DAY_S, MINUTE_S, format_time
 
 PLANNED_S = DAY_S  # a meal or dose may be logged this far ahead; it counts once its time comes
 HELD_EVENTS = 300
+
+Sources = Source | Mapping[str | None, Source]  # of a whole delivery, or of each of its events by id
+BY_MQTT = Source(MQTT)
 
 
 class Checked(NamedTuple):
@@ -28,8 +34,9 @@ class Checked(NamedTuple):
 class Admitted(NamedTuple):
     """What one delivery changed in the store."""
 
-    added: list[Event]  # they now stand
-    removed: list[Event]  # they no longer do
+    added: list[Event]  # they now count
+    removed: list[Event]  # they were edited or deleted
+    exchanged: list[Event]  # one has taken the place of its twin from another source, which is no news
     ahead: list[Event]  # refused, as dated in the future
     renamed: list[Event]  # among the added: their id was another event's
     rejections: list[Rejection]
@@ -58,13 +65,28 @@ class Intake:
     def __init__(self, store: Store) -> None:
         self._store = store
         # Events from the future, and when they came. If it was the clock that was wrong, they were good.
-        self._held: deque[tuple[Event, float]] = deque(maxlen=HELD_EVENTS)
+        self._held: deque[tuple[Event, Source, float]] = deque(maxlen=HELD_EVENTS)
 
-    def admit(self, events: Iterable[Event], now_s: float, retained: bool) -> Admitted:
-        admitted = Admitted([], [], [], [], [])
-        for sent in events:
+    def admit(self, events: Iterable[Event], sources: Sources, now_s: float, retained: bool) -> Admitted:
+        stated = ((event, sources if isinstance(sources, Source) else sources[event.id]) for event in events)
+        return self._admit(stated, now_s, retained)
+
+    def release(self, jump_s: float, now_s: float) -> Admitted:
+        """Admits the held events that a jump of the clock shows to have been on time."""
+        held, released = list(self._held), []
+        self._held.clear()
+        for event, source, came_s in held:
+            if _is_ahead(event, came_s + jump_s):
+                self._held.append((event, source, came_s + jump_s))
+            else:
+                released.append((event, source))
+        return self._admit(released, now_s, retained=False)
+
+    def _admit(self, stated: Iterable[tuple[Event, Source]], now_s: float, retained: bool) -> Admitted:
+        admitted, entry, news = Admitted([], [], [], [], [], []), LedgerEntry(self._store), set()
+        for sent, source in stated:
             if _is_ahead(sent, now_s):
-                self._held.append((sent, now_s))
+                self._held.append((sent, source, now_s))
                 reason = (
                     f"it is dated {(sent.time_s - now_s) / MINUTE_S:.0f} minutes in the future (the gateway's clock "
                     f"says {format_time(now_s // 1)}); check the sender's clock and time zone"
@@ -72,37 +94,43 @@ class Intake:
                 admitted.ahead.append(sent)
                 admitted.rejections.append(Rejection(now_s, reason, event_fields(sent)))
                 continue
-            event, known = sent, self._store.find(sent)
-            if known and is_other_event(sent, known):
-                event = with_own_id(sent)
-                known = self._store.find(event)
             # A broker sends its retained message again at every subscription, long after any edit.
-            is_old_news = retained and known is not None and not event.deleted
-            if supersedes(event, known) and not is_old_news:
-                self._store.put(event, known)
-                if not event.deleted and event.is_modelled:
-                    admitted.added.append(event)
-                if known and known.is_modelled:
-                    admitted.removed.append(known)
-                    if known in admitted.added:  # it came in this very delivery, and no longer stands
-                        admitted.added.remove(known)
-                if event is not sent:
-                    admitted.renamed.append(event)
-            elif known and known.deleted and not event.deleted and not retained:
+            event, outcome = entry.enter(sent, source, may_replace=not retained)
+            if outcome in (Outcome.ADDED, Outcome.REPLACED):
+                news.add(event_key(event))
+                admitted.renamed.extend([event] if event is not sent else [])
+            elif outcome is Outcome.LEFT_DELETED and not retained and source.route not in MIRRORED_ROUTES:
                 reason = "this event was deleted, and stays so; to log it anew, give it a new id"
                 admitted.rejections.append(Rejection(now_s, reason, event_fields(event)))
+        _sort_changes(entry.finish(), news, admitted)
         return admitted
 
-    def release(self, jump_s: float) -> list[Event]:
-        """The held events that a jump of the clock shows to have been on time."""
-        held, released = list(self._held), []
-        self._held.clear()
-        for event, came_s in held:
-            if _is_ahead(event, came_s + jump_s):
-                self._held.append((event, came_s + jump_s))
-            else:
-                released.append(event)
-        return released
+
+def _sort_changes(changes: list[Change], news: set[str], admitted: Admitted) -> None:
+    """`news` holds the keys of the events that the delivery itself added or edited."""
+    displaced = []
+    for before, after in changes:
+        if before and before.stands and before.event.is_modelled:
+            if before.event != after.event or not after.stands:
+                admitted.removed.append(before.event)
+            elif before.counts and not after.counts:
+                displaced.append(before.event)
+    for before, after in changes:
+        event = after.event
+        if after.counts and event.is_modelled and not (before and before.counts and before.event == event):
+            # A dose that a second source repeats has been asked about already, if it is odd.
+            is_known = event_key(event) not in news or (not event.is_reading and _has_twin(event, displaced))
+            (admitted.exchanged if is_known else admitted.added).append(event)
+    admitted.exchanged.extend(displaced)
+
+
+def _has_twin(event: Event, others: list[Event]) -> bool:
+    return any(
+        other.kind == event.kind
+        and abs(other.value - event.value) <= SAME_AMOUNT
+        and abs(other.time_s - event.time_s) <= WIZARD_S
+        for other in others
+    )
 
 
 def _is_ahead(event: Event, now_s: float) -> bool:

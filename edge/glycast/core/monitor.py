@@ -18,7 +18,7 @@ from glycast.core.evidence.clock import SKEW_S, ClockReading, PersonClock
 from glycast.core.evidence.prediction import Evidence, ForecastRisks
 from glycast.core.forecast_schedule import ForecastSchedule
 from glycast.core.guards import Guards
-from glycast.core.intake import Admitted, Checked, Intake, check_items
+from glycast.core.intake import BY_MQTT, Admitted, Checked, Intake, Sources, check_items
 from glycast.core.outputs import Assessment, ForecastUpdate, LowRisk, Output, Rejection
 from glycast.core.status_schedule import StatusSchedule
 from glycast.core.store import Store
@@ -69,7 +69,12 @@ class Monitor:
         return newest is not None and self.now_s - newest.time_s <= LIVE_S and newest.value < low_mg_dl
 
     def submit(
-        self, items: Iterable[object], moment: ClockReading, retained: bool = False, continues: bool = False
+        self,
+        items: Iterable[object],
+        moment: ClockReading,
+        retained: bool = False,
+        continues: bool = False,
+        sources: Sources = BY_MQTT,
     ) -> list[Rejection]:
         """Check and store events, or their JSON forms. It is quick: the model's work is left to advance.
 
@@ -83,7 +88,7 @@ class Monitor:
                 self.clock.witness(max(times_s), moment)
                 self._read_clock(moment)
         before = self._newest
-        admitted = self._intake.admit(checked.events, self.now_s, retained)
+        admitted = self._intake.admit(checked.events, sources, self.now_s, retained)
         self._note_arrival(checked, admitted, retained)
         self._follow(admitted, moment)
         if continues and before and self._newest and self._newest.time_s != before.time_s:
@@ -138,14 +143,13 @@ class Monitor:
 
     def _follow(self, admitted: Admitted, moment: ClockReading) -> None:
         """Bring the newest reading and the forecasts into line with what the store now holds."""
-        added, removed = admitted.added, admitted.removed
-        if not (added or removed):
+        if not (changed := [*admitted.added, *admitted.removed, *admitted.exchanged]):
             return
-        before = self._newest
-        if any(event.is_reading for event in (*added, *removed)):
+        before, self.busy = self._newest, True
+        if any(event.is_reading for event in changed):
             self._newest = self.store.newest_reading(self.now_s + SKEW_S)
-        is_new = self._newest != before and self._newest in added
-        self.curves.touch([*added, *removed], self._newest if is_new else None)
+        is_new = self._newest != before and self._newest in admitted.added
+        self.curves.touch(changed, self._newest if is_new else None)
         if is_new:
             self._settled_s = moment.steady_s + SETTLE_S
 
@@ -156,7 +160,7 @@ class Monitor:
             self._arrivals.shift(jump_s)
             self._newest = self.store.newest_reading(self.now_s + SKEW_S)
             self.curves.clock_was_set(self.now_s)
-            self._follow(self._intake.admit(self._intake.release(jump_s), self.now_s, retained=False), moment)
+            self._follow(self._intake.release(jump_s, self.now_s), moment)
             self.busy, self.due_s, self.alerts.is_unsaved = True, moment.steady_s, True
 
     def _is_settling(self, moment: ClockReading) -> bool:

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple, Protocol
 from glycast.core.evidence.screening import SensorQuality
 from glycast.core.experience import Experience
 from glycast.events import INPUT_KINDS, PRIMING, Event, event_key, event_order
+from glycast.ledger.claims import Claim
+from glycast.ledger.entry import ClaimStore
 from glycast.model.forecast import Floats
 from glycast.times import DAY_S
 
@@ -15,6 +17,7 @@ CHECKPOINT_FORM = 3  # part of each fingerprint: raise it when anything in a che
 RECENT_CHECKPOINTS = 8
 WEEKLY_CHECKPOINTS = 6
 _time_of = attrgetter("time_s")
+_claim_time_of = attrgetter("event.time_s")
 
 
 class Checkpoint(NamedTuple):
@@ -27,17 +30,14 @@ class Checkpoint(NamedTuple):
     experience: Experience = Experience()
 
 
-class Store(Protocol):
-    """One person's events, checkpoints and alert state."""
+class Store(ClaimStore, Protocol):
+    """One person's claims, checkpoints and alert state. `put` forgets the checkpoints that a change falls under."""
 
-    def find(self, event: Event) -> Event | None:
-        """The version kept under this event's key, which may be a deletion."""
-
-    def put(self, event: Event, replacing: Event | None) -> None:
-        """Keep the event, and forget the checkpoints that either version falls under."""
+    def claims_by_id(self, prefixes: Sequence[str]) -> list[Claim]:
+        """Those whose ids start in one of these ways, in whatever state."""
 
     def page(self, since_s: float, count: int) -> list[Event]:
-        """In event_order: the standing events at since_s and `count` or more after it, never cut within one time.
+        """In event_order: the counted events at since_s and `count` or more after it, never cut within one time.
 
         Steps and heart rate are left out, here and in start_of_last: they come every minute and move no forecast.
         """
@@ -46,7 +46,7 @@ class Store(Protocol):
         """The time from which there are about `count` events; 0 when there are fewer."""
 
     def inputs_since(self, since_s: float) -> list[Event]:
-        """In event_order: the standing doses, meals and exercise from that time on, without priming."""
+        """In event_order: the counted doses, meals and exercise from that time on, without priming."""
 
     def newest_reading(self, until_s: float) -> Event | None: ...
 
@@ -59,13 +59,15 @@ class Store(Protocol):
     def save_alert_state(self, state: dict[str, Any]) -> None: ...
 
 
-def first_change_s(event: Event, replacing: Event | None) -> float:
-    """The earliest time at which history differs once the event is put."""
-    return min((each.time_s for each in (event, replacing) if each and _is_listed(each)), default=float("inf"))
+def first_change_s(claim: Claim, replacing: Claim | None) -> float:
+    """The earliest time at which history differs once the claim is put."""
+    new, old = listed(claim), listed(replacing)
+    return float("inf") if new == old else min(event.time_s for event in (new, old) if event)
 
 
-def _is_listed(event: Event) -> bool:
-    return not (event.deleted or event.is_wrist)
+def listed(claim: Claim | None) -> Event | None:
+    """Its event, if Store.page lists that."""
+    return claim.event if claim and claim.counts and not claim.event.is_wrist else None
 
 
 def page_of(events: list[Event], since_s: float, count: int) -> list[Event]:
@@ -87,26 +89,40 @@ class MemoryStore:
     """A Store that lasts as long as the process."""
 
     def __init__(self) -> None:
-        self.versions: dict[str, Event] = {}
-        self.standing: list[Event] = []  # in event_order; neither deletions nor steps and heart rate
+        self.versions: dict[str, Claim] = {}
+        self.standing: list[Event] = []  # in event_order: what `page` lists
+        self._by_time: list[Claim] = []  # what `claims` lists
         self.checkpoints: list[Checkpoint] = []
         self.alerts: dict[str, Any] | None = None
 
-    def find(self, event: Event) -> Event | None:
+    def find(self, event: Event) -> Claim | None:
         return self.versions.get(event_key(event))
 
-    def put(self, event: Event, replacing: Event | None) -> None:
-        key = event_key(event)
-        if (old := self.versions.get(key)) and _is_listed(old):
-            del self.standing[bisect_left(self.standing, event_order(old), key=event_order)]
-        self.versions[key] = event
-        if _is_listed(event):
+    def put(self, claim: Claim, replacing: Claim | None) -> None:
+        key = event_key(claim.event)
+        old, self.versions[key] = self.versions.get(key), claim
+        if old and not old.event.is_wrist:
+            first = bisect_left(self._by_time, old.event.time_s, key=_claim_time_of)
+            del self._by_time[self._by_time.index(old, first)]
+        if not claim.event.is_wrist:
+            insort(self._by_time, claim, key=_claim_time_of)
+        if event := listed(old):
+            del self.standing[bisect_left(self.standing, event_order(event), key=event_order)]
+        if event := listed(claim):
             if self.standing and event.time_s <= self.standing[-1].time_s:
                 insort(self.standing, event, key=event_order)
             else:
                 self.standing.append(event)
-        changed_s = first_change_s(event, replacing)
+        changed_s = first_change_s(claim, replacing)
         del self.checkpoints[bisect_left(self.checkpoints, changed_s, key=_time_of) :]
+
+    def claims(self, since_s: float, until_s: float) -> list[Claim]:
+        first = bisect_left(self._by_time, since_s, key=_claim_time_of)
+        return self._by_time[first : bisect_right(self._by_time, until_s, lo=first, key=_claim_time_of)]
+
+    def claims_by_id(self, prefixes: Sequence[str]) -> list[Claim]:
+        starts = tuple(f"id:{prefix}" for prefix in prefixes)
+        return [claim for key, claim in self.versions.items() if key.startswith(starts)]
 
     def page(self, since_s: float, count: int) -> list[Event]:
         return page_of(self.standing, since_s, count)

@@ -6,10 +6,11 @@ from collections.abc import Callable, Container, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from glycast.core.evidence.screening import SensorQuality, is_copy, screen_reading
+from glycast.core.evidence.screening import SensorQuality, screen_reading
 from glycast.core.experience import Experience
 from glycast.core.store import Checkpoint, Store
 from glycast.events import Event, event_order
+from glycast.ledger.pairing import is_same_but_for_id
 from glycast.model.forecast import Expectation, Floats, Forecast
 from glycast.model.outlook.night import NightHours
 from glycast.times import HOUR_S, MINUTE_S
@@ -109,7 +110,8 @@ class Timeline:
         if event.is_reading:
             self.screen, ignored = screen_reading(self.screen, event)
         else:
-            ignored = "copy" if is_copy(event, self.last) else ""
+            # A journal from before the ledger lists both of such a pair.
+            ignored = "copy" if self.last and self.last.id is None and is_same_but_for_id(event, self.last) else ""
         self.head_s, self._cursor, self.last, self._at_head = event.time_s, event_order(event), event, None
         if not ignored:
             self._at_head = self._guarded(lambda: self._observe(event))

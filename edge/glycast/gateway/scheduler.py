@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from glycast.core.intake import BY_MQTT, Sources
 from glycast.core.monitor import VITAL_PARTS, Monitor
 from glycast.core.outputs import ActiveAlerts, Alert, Output, Rejection
 from glycast.core.payloads import ALARM, Message, Problem, person_topic
@@ -71,7 +72,7 @@ class PersonScheduler:
             self._charge(person, len(payload) // BYTES_AN_EVENT + (1 if name == "event" else REQUEST_EVENTS))
             if name == "event":
                 paid = len(payload) // BYTES_AN_EVENT + 1
-                yield from self.submit_in_parts(person, payload_items(payload), retained, [], paid)
+                yield from self.submit_in_parts(person, payload_items(payload), BY_MQTT, retained, [], paid)
             elif name == "snooze":
                 self.snooze(person, *read_snooze(parse_json(payload), self._now_s(person)))
             elif name == "test-alert":
@@ -93,27 +94,27 @@ class PersonScheduler:
         """For an event message that has to wait its turn. A low in it is stored now, and is a harmless repeat then."""
         if len(payload) <= _SHORT_BYTES and not retained:
             try:
-                self._store_live_lows(person, payload_items(payload))
+                self._store_live_lows(person, payload_items(payload), BY_MQTT)
             except GlycastError:
                 return  # it is refused, with its reason, in its turn
             except Exception as error:
                 self._note_bug(person, "event", error, is_vital=False)
 
     def submit_in_parts(
-        self, person: str, items: Sequence[object], retained: bool, reasons: list[str], paid: int = 0
+        self, person: str, items: Sequence[object], sources: Sources, retained: bool, reasons: list[str], paid: int = 0
     ) -> Iterator[None]:
         """Stores a part at each step, and adds to `reasons` why any events were rejected."""
         monitor = self.monitor(person)
         self._charge(person, max(len(items) - paid, 0))
         if len(items) > PART_EVENTS and not retained:
-            self._store_live_lows(person, items)
+            self._store_live_lows(person, items, sources)
         self._open_arrays[person] += 1
         try:
             for start in range(0, len(items), PART_EVENTS):
                 if start:
                     yield
                 part = items[start : start + PART_EVENTS]
-                rejections = monitor.submit(part, self._clock.now(), retained, continues=start > 0)
+                rejections = monitor.submit(part, self._clock.now(), retained, continues=start > 0, sources=sources)
                 self._say(person, rejections)
                 reasons += [rejection.reason for rejection in rejections]
         finally:
@@ -169,10 +170,10 @@ class PersonScheduler:
             if self._clock.now().steady_s - steady_s < _PROBLEM_LASTS_S:
                 yield Problem(source=source, person=name, message=message)
 
-    def _store_live_lows(self, person: str, items: Sequence[object]) -> None:
+    def _store_live_lows(self, person: str, items: Sequence[object], sources: Sources) -> None:
         monitor, now_s = self.monitors[person], self._now_s(person)
         if lows := live_lows(items, now_s, monitor.person.alerts_at(now_s, monitor.zone).low_mg_dl):
-            monitor.submit(lows, self._clock.now())
+            monitor.submit(lows, self._clock.now(), sources=sources)
             self.wake(person)
 
     def _work(self, queue: dict[str, None], for_s: float) -> None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from glycast.core.store import MemoryStore
 from glycast.core.timeline import Model, Timeline
+from glycast.ledger.claims import Claim
 from glycast.model.forecaster import Forecaster
 from glycast_trainer.evaluation.split import Split
 
@@ -28,7 +29,7 @@ def answers(split: Split, forecaster: Forecaster, *questions: TimelineQuery) -> 
     for time_s, k in sorted(stops, key=itemgetter(0)):
         # Times that went through minutes and back can be a hair off.
         while waiting and waiting[-1].time_s <= time_s + 1e-3:
-            store.put(waiting.pop(), None)
+            store.put(Claim(waiting.pop()), None)
         while not timeline.walk(time_s + 1e-3, _SLICE_EVENTS, ())[1]:
             pass
         if (answer := questions[k].ask(timeline, max(time_s, timeline.head_s))) is not None:

@@ -150,15 +150,6 @@ def _after_sensor_reading(old: SensorQuality, reading: Event, is_spike: bool) ->
     )
 
 
-def is_copy(event: Event, previous: Event | None) -> bool:
-    """Whether a meal or dose with an id only repeats the one before it, which came by a route without ids."""
-    return (
-        previous is not None
-        and previous.id is None
-        and (previous.time_s, previous.kind, previous.value) == (event.time_s, event.kind, event.value)
-    )
-
-
 def _is_twin(reading: Event, time_s: float, mg_dl: float) -> bool:
     return reading.time_s - time_s <= TWIN_S and abs(reading.value - mg_dl) <= TWIN_MG_DL
 

@@ -19,9 +19,11 @@ from glycast.settings.plugin_tables import PLUGINS
 if TYPE_CHECKING:
     from zoneinfo import ZoneInfo
 
+    from glycast.core.intake import Sources
     from glycast.core.outputs import ActiveAlerts, Alert
     from glycast.core.payloads import Message, Problem
     from glycast.events import Event
+    from glycast.ledger.claims import Claim
     from glycast.settings import Settings, SettingsSection
     from glycast.therapy import Therapy
 
@@ -65,11 +67,19 @@ class Host(Protocol):
     def publish(self, topic: str, payload: str | bytes, *, retain: bool = False, qos: int = 0) -> None:
         """Dropped while the broker is away: send state again in on_connect."""
 
-    def submit(self, person: str, events: Sequence[Event | Mapping[str, Any]], *, retained: bool = False) -> list[str]:
+    def submit(
+        self,
+        person: str,
+        events: Sequence[Event | Mapping[str, Any]],
+        *,
+        retained: bool = False,
+        sources: Sources | None = None,
+    ) -> list[str]:
         """Store events, or their JSON forms, and return the reasons for any that were rejected.
 
         Repeats cost nothing. With `retained`, an event never replaces a known one. Give a sensor's error code
-        in its JSON form, so that it raises the sensor alert.
+        in its JSON form, so that it raises the sensor alert. To the ledger, the plug-in is one source unless it
+        names others.
         """
 
     def submit_in_parts(
@@ -98,7 +108,13 @@ class Host(Protocol):
         """The payload of what-if/answer for these events, whose `time` may be left out."""
 
     def events(self, person: str, since_s: float, until_s: float = math.inf) -> list[Event]:
-        """The stored events of that span, in event_order. A long one is read in parts, with others served between."""
+        """The counted events of that span, in event_order. A long one is read in parts, with others served between."""
+
+    def claims(self, person: str, since_s: float, until_s: float = math.inf) -> list[Claim]:
+        """Likewise the standing claims, also those in whose place another source's is counted. They are in no order."""
+
+    def claims_by_id(self, person: str, prefixes: Sequence[str]) -> list[Claim]:
+        """The claims whose ids start in one of these ways, of any age and in whatever state. Ask for few at a time."""
 
     def use_profile(self, person: str, profile: Therapy) -> None:
         """A feed's therapy settings. They are kept in the journal, and hold where the settings file gives none."""

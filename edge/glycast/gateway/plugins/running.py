@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 from paho.mqtt.client import topic_matches_sub
 
+from glycast.core.intake import Sources
 from glycast.core.outputs import ActiveAlerts, Alert
 from glycast.core.payloads import Message, Problem
 from glycast.errors import GlycastError
@@ -23,9 +24,11 @@ from glycast.gateway.mqtt.publisher import Publisher
 from glycast.gateway.plugins.interface import Handler, Plugin, PluginState, Result
 from glycast.gateway.scheduler import PersonScheduler
 from glycast.gateway.storage.journal import Journal
+from glycast.ledger.claims import Claim, Source
 from glycast.parsing import event_fields
 from glycast.settings import Settings
 from glycast.therapy import Therapy
+from glycast.times import DAY_S
 
 _ERROR_LASTS_S = 600.0
 _PAGE_EVENTS = 2000
@@ -114,7 +117,7 @@ class PluginHost:
     """glycast.gateway.plugins.interface.Host, for one plug-in."""
 
     def __init__(self, name: str, gateway: GatewayParts) -> None:
-        self._name, self._gateway = name, gateway
+        self._name, self._gateway, self._source = name, gateway, Source(name)
         self._call, self._scheduler = gateway.inbox.call, gateway.scheduler
         self.settings = gateway.settings
 
@@ -140,9 +143,16 @@ class PluginHost:
         else:
             self._gateway.inbox.put(partial(self._gateway.plugins.call_hook, self._name, send))
 
-    def submit(self, person: str, events: Sequence[Event | Mapping[str, Any]], *, retained: bool = False) -> list[str]:
+    def submit(
+        self,
+        person: str,
+        events: Sequence[Event | Mapping[str, Any]],
+        *,
+        retained: bool = False,
+        sources: Sources | None = None,
+    ) -> list[str]:
         reasons: list[str] = []
-        steps = self._scheduler.submit_in_parts(person, _as_items(events), retained, reasons)
+        steps = self._scheduler.submit_in_parts(person, _as_items(events), sources or self._source, retained, reasons)
         while self._call(partial(_take_step, steps)):
             pass
         return reasons
@@ -150,7 +160,7 @@ class PluginHost:
     def submit_in_parts(
         self, person: str, events: Sequence[Event | Mapping[str, Any]], *, retained: bool = False
     ) -> Iterator[None]:
-        return self._scheduler.submit_in_parts(person, _as_items(events), retained, [])
+        return self._scheduler.submit_in_parts(person, _as_items(events), self._source, retained, [])
 
     def durably(self, change: Callable[[], Result]) -> Result:
         return self._call(change, must_be_stored=True)
@@ -175,6 +185,19 @@ class PluginHost:
             if len(page) < _PAGE_EVENTS or page[-1].time_s >= until_s:
                 return found
             since_s = math.nextafter(page[-1].time_s, math.inf)  # a page is never cut within one time
+
+    def claims(self, person: str, since_s: float, until_s: float = math.inf) -> list[Claim]:
+        store, found = self._scheduler.monitor(person).store, []
+        while since_s <= until_s:
+            end_s = until_s if since_s > self.now_s() else min(since_s + DAY_S, until_s)
+            found += [claim for claim in self._call(partial(store.claims, since_s, end_s)) if claim.stands]
+            if end_s == until_s:
+                break
+            since_s = math.nextafter(end_s, math.inf)
+        return found
+
+    def claims_by_id(self, person: str, prefixes: Sequence[str]) -> list[Claim]:
+        return self._call(lambda: self._scheduler.monitor(person).store.claims_by_id(prefixes))
 
     def use_profile(self, person: str, profile: Therapy) -> None:
         self._call(lambda: self._gateway.use_profile(person, profile))

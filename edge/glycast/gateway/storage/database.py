@@ -30,19 +30,32 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {JOURNAL_VERSION};
 COMMIT;
 """
-# Added to every journal when it is opened. Release 0.1 ignores a table that it does not know, so the version
-# stays the same, and the installer can still go back to that release.
-_PLUGIN_STATES = """
+# Added to every journal when it is opened. An earlier release ignores a table that it does not know, so the version
+# stays the same, and the installer can still go back to that release. A row of `events` is a claim, with its state
+# in `deleted`; the row of `sources` with the same key says who made it.
+_ADDED_TABLES = """
+CREATE TABLE IF NOT EXISTS sources (
+    person TEXT NOT NULL, time_s REAL NOT NULL, kind TEXT NOT NULL, value REAL NOT NULL, id TEXT NOT NULL,
+    sources TEXT NOT NULL, overruled TEXT NOT NULL,
+    PRIMARY KEY (person, time_s, kind, value, id)) WITHOUT ROWID;
 CREATE TABLE IF NOT EXISTS plugin_states (
     owner TEXT NOT NULL, key TEXT NOT NULL, value TEXT NOT NULL, PRIMARY KEY (owner, key)) WITHOUT ROWID;
+"""
+# For an earlier release's journal that cannot be written, so that its claims can still be read.
+_NO_SOURCES = """
+PRAGMA temp_store = MEMORY;
+CREATE TEMPORARY TABLE sources (person, time_s, kind, value, id, sources, overruled);
 """
 # Read from both ends, so that one bad page costs only its own rows.
 _SALVAGE = (
     "events ORDER BY person, time_s, kind, value, id",
     "events ORDER BY person DESC, time_s DESC, kind DESC, value DESC, id DESC",
+    "sources ORDER BY person, time_s, kind, value, id",
+    "sources ORDER BY person DESC, time_s DESC, kind DESC, value DESC, id DESC",
     "alert_states",
     "outbox",
-    "plugin_states",
+    "plugin_states ORDER BY owner, key",
+    "plugin_states ORDER BY owner DESC, key DESC",
 )
 
 
@@ -126,7 +139,7 @@ class Database:
             self._connection.execute("PRAGMA cache_size = -512")  # in KiB; the system caches the file too
             if is_new:
                 self._connection.executescript(_SCHEMA)
-            self._connection.execute(_PLUGIN_STATES)
+            self._connection.executescript(_ADDED_TABLES)
         except GlycastError:
             self.close()
             raise
@@ -142,10 +155,12 @@ class Database:
             with contextlib.suppress(sqlite3.Error):
                 self._connection = open_read_only(self.path, options)
                 self._connection.execute("SELECT 1 FROM events LIMIT 1")
+                if not self._connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'sources'").fetchone():
+                    self._connection.executescript(_NO_SOURCES)
                 return
             self.close()
         self._connection = sqlite3.connect(":memory:", check_same_thread=False)
-        self._connection.executescript(_SCHEMA + _PLUGIN_STATES)
+        self._connection.executescript(_SCHEMA + _ADDED_TABLES)
 
     def _set_aside(self, error: sqlite3.Error) -> None:
         aside = self.path.with_name(f"damaged-{time.time_ns()}-{FILE_NAME}")

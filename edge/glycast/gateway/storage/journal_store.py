@@ -4,7 +4,7 @@ import json
 import math
 import sqlite3
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,25 @@ import numpy as np
 from glycast.core.evidence.screening import SensorQuality
 from glycast.core.experience import Experience
 from glycast.core.store import Checkpoint, MemoryStore, first_change_s, page_of, worth_keeping
-from glycast.events import INPUT_KINDS, WRIST_KINDS, Event, event_order
+from glycast.events import INPUT_KINDS, WRIST_KINDS, Event, event_key, event_order
 from glycast.gateway.storage.database import Database
 from glycast.gateway.storage.recent_events import RecentEvents
+from glycast.ledger.claims import UNKNOWN, Claim, Source, State, short_mark, sources_as_text, sources_from_text
 
 _COLUMNS = "SELECT time_s, kind, value, detail, minutes, id, deleted FROM events"
 EVENTS = f"{_COLUMNS} WHERE person = ?1"
-_BY_ID = f"{_COLUMNS} INDEXED BY events_by_id WHERE person = ?1 AND id = ?2 AND id != ''"
+_KEY = "person, time_s, kind, value, id"
+_CLAIMS = (
+    "SELECT time_s, kind, value, detail, minutes, id, deleted, sources, overruled "
+    f"FROM events {{}} LEFT JOIN sources USING ({_KEY}) WHERE person = ?1"
+)
+_BY_TIME = _CLAIMS.format("")
+_BY_ID = _CLAIMS.format("INDEXED BY events_by_id") + " AND id != ''"
+_FORGET_SOURCES = (
+    f"DELETE FROM sources WHERE ({_KEY}) = "
+    f"(SELECT {_KEY} FROM events INDEXED BY events_by_id WHERE person = ? AND id = ? AND id != '')"
+)
+_AFTER_EVERY_ID = chr(0x10FFFF)
 _LISTED = f"NOT deleted AND kind NOT IN {WRIST_KINDS}"  # see Store.page
 _TIMES = f"SELECT time_s FROM events WHERE person = ?1 AND {_LISTED}"
 READING_TIMES = f"{_TIMES} AND kind IN ('cgm', 'fingerstick')"
@@ -26,6 +38,14 @@ READING_TIMES = f"{_TIMES} AND kind IN ('cgm', 'fingerstick')"
 
 def row_event(row: Sequence[Any]) -> Event:
     return Event(row[0], row[1], row[2], row[3], row[4], row[5] or None, bool(row[6]))
+
+
+def _row_claim(row: Sequence[Any]) -> Claim:
+    event, state = Event(row[0], row[1], row[2], row[3], row[4], row[5] or None), State(row[6])
+    if row[7] is not None:
+        return Claim(event, sources_from_text(row[7]), state, row[8])
+    # A copy whose source was lost with a damaged page is still known to come from another source than its twin.
+    return Claim(event, (Source(UNKNOWN, short_mark(event_key(event)) if state is State.COPY else ""),), state)
 
 
 class JournalStore:
@@ -40,24 +60,34 @@ class JournalStore:
         self._recent = RecentEvents(latest[0][0] if latest else math.inf)
         self.mark_written()
 
-    def find(self, event: Event) -> Event | None:
+    def find(self, event: Event) -> Claim | None:
         if event.id is None and event.time_s > self._recent.latest_s:
             return None
         if unwritten := self._unwritten.find(event):
             return unwritten
         if event.id is not None:
-            rows = self._query(_BY_ID, event.id)
+            rows = self._query(f"{_BY_ID} AND id = ?2", event.id)
         else:
             key = "time_s = ?2 AND kind = ?3 AND value = ?4 AND id = ''"
-            rows = self._query(f"{EVENTS} AND {key}", event.time_s, event.kind, event.value)
-        return row_event(rows[0]) if rows else None
+            rows = self._query(f"{_BY_TIME} AND {key}", event.time_s, event.kind, event.value)
+        return _row_claim(rows[0]) if rows else None
 
-    def put(self, event: Event, replacing: Event | None) -> None:
-        self._unwritten.put(event, replacing)
-        self._recent.put(event, replacing)
+    def put(self, claim: Claim, replacing: Claim | None) -> None:
+        self._unwritten.put(claim, replacing)
+        self._recent.put(claim, replacing)
         self._replaced += replacing is not None
-        self._stale_from_s = min(self._stale_from_s, first_change_s(event, replacing))
+        self._stale_from_s = min(self._stale_from_s, first_change_s(claim, replacing))
         self._on_change(self, True)
+
+    def claims(self, since_s: float, until_s: float) -> list[Claim]:
+        span = f"{_BY_TIME} AND time_s BETWEEN ?2 AND ?3 AND kind NOT IN {WRIST_KINDS}"
+        rows = self._query(span, since_s, until_s) if since_s <= self._written_until_s else []
+        return self._written_claims(rows) + self._unwritten.claims(since_s, until_s)
+
+    def claims_by_id(self, prefixes: Sequence[str]) -> list[Claim]:
+        between = f"{_BY_ID} AND id BETWEEN ?2 AND ?3"
+        rows = [row for prefix in prefixes for row in self._query(between, prefix, prefix + _AFTER_EVERY_ID)]
+        return self._written_claims(rows) + self._unwritten.claims_by_id(prefixes)
 
     def page(self, since_s: float, count: int) -> list[Event]:
         if since_s >= self._recent.from_s:
@@ -118,20 +148,7 @@ class JournalStore:
     def write(self, connection: sqlite3.Connection) -> None:
         person, unwritten = self._person, self._unwritten
         if unwritten.versions:
-            rows = (
-                (
-                    person,
-                    event.time_s,
-                    event.kind,
-                    event.value,
-                    event.id or "",
-                    event.detail,
-                    event.minutes,
-                    event.deleted,
-                )
-                for event in unwritten.versions.values()
-            )
-            connection.executemany("INSERT OR REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+            self._write_claims(connection, unwritten.versions.values())
             connection.execute("DELETE FROM checkpoints WHERE person = ? AND time_s >= ?", (person, self._stale_from_s))
         if unwritten.alerts:
             connection.execute(
@@ -144,6 +161,18 @@ class JournalStore:
         self._unwritten = MemoryStore()
         self._replaced = 0  # at most this many written events are overruled by unwritten ones
         self._stale_from_s = math.inf
+        self._written_until_s = self._recent.latest_s
+
+    def _write_claims(self, connection: sqlite3.Connection, claims: Iterable[Claim]) -> None:
+        for event, sources, state, overruled in claims:
+            key = (self._person, event.time_s, event.kind, event.value, event.id or "")
+            if event.id and self._replaced:  # an edit may have moved it to another key
+                connection.execute(_FORGET_SOURCES, (self._person, event.id))
+            row: tuple[Any, ...] = (*key, event.detail, event.minutes, state.value)
+            connection.execute("INSERT OR REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+            if not event.is_wrist:
+                row = (*key, sources_as_text(sources), overruled)
+                connection.execute("INSERT OR REPLACE INTO sources VALUES (?, ?, ?, ?, ?, ?, ?)", row)
 
     def _write_checkpoints(self, connection: sqlite3.Connection, checkpoints: Sequence[Checkpoint]) -> None:
         fingerprint = checkpoints[0].fingerprint
@@ -159,6 +188,9 @@ class JournalStore:
 
     def _query(self, sql: str, *parameters: Any) -> list[Any]:
         return self._database.query(sql, (self._person, *parameters))
+
+    def _written_claims(self, rows: Sequence[Sequence[Any]]) -> list[Claim]:
+        return [claim for claim in map(_row_claim, rows) if not (self._replaced and self._unwritten.find(claim.event))]
 
     def _standing(self, rows: Sequence[Sequence[Any]]) -> list[Event]:
         events = map(row_event, rows)

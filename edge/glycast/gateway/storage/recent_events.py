@@ -4,7 +4,9 @@ import math
 from bisect import bisect_left, insort
 from operator import attrgetter
 
+from glycast.core.store import listed
 from glycast.events import Event, event_order
+from glycast.ledger.claims import Claim
 
 KEPT_EVENTS = 16
 _time_of = attrgetter("time_s")
@@ -18,11 +20,11 @@ class RecentEvents:
         self.from_s = math.nextafter(latest_s, math.inf)
         self.events: list[Event] = []  # in event_order
 
-    def put(self, event: Event, replacing: Event | None) -> None:
-        self.latest_s = max(self.latest_s, event.time_s)
-        if replacing is not None and replacing in self.events:
-            self.events.remove(replacing)
-        if event.time_s < self.from_s or event.deleted or event.is_wrist:
+    def put(self, claim: Claim, replacing: Claim | None) -> None:
+        self.latest_s = max(self.latest_s, claim.event.time_s)
+        if (old := listed(replacing)) and old in self.events:
+            self.events.remove(old)
+        if (event := listed(claim)) is None or event.time_s < self.from_s:
             return
         if self.events and event.time_s <= self.events[-1].time_s:
             insort(self.events, event, key=event_order)

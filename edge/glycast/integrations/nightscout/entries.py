@@ -4,6 +4,7 @@ from typing import Any
 
 from glycast.integrations.common.raw_event import RawEvent, text_in, unwrapped
 from glycast.integrations.common.timestamps import moment_in
+from glycast.ledger.claims import Source, short_mark
 from glycast.units import MG_DL
 
 ENTRY_SUFFIX = ":entry"  # ends the id of a reading's event
@@ -20,6 +21,11 @@ def is_entry(document: dict[str, Any]) -> bool:
 
 def entry_time_s(document: dict[str, Any]) -> float:
     return moment_in(document, "date", "dateString", "mills", "sysTime")
+
+
+def entry_source(route: str, document: dict[str, Any]) -> Source:
+    """Two apps may each put the same sensor's readings on one site."""
+    return Source(route, short_mark(text_in(document, "device"), 4))
 
 
 def read_entry(origin: int, document: dict[str, Any]) -> RawEvent | None:

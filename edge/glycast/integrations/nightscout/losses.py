@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from glycast.events import Event
 from glycast.gateway.plugins.interface import PluginState
 from glycast.integrations.common.raw_event import RawEvent
 from glycast.integrations.nightscout.entries import is_entry_id
-from glycast.integrations.nightscout.therapy import BASAL_ID_PREFIX
+from glycast.integrations.nightscout.rates import BASAL_ID_PREFIX
+from glycast.ledger.claims import Claim
 
 MOST_TIDIED = 20  # so many records a person may delete at once, even if that leaves fewer
 _KEY = "lost_until_s"
@@ -22,10 +22,10 @@ class SiteLosses:
     def covers(self, event_id: str, time_s: float) -> bool:
         return time_s <= self._until_s.get(_collection(event_id), 0.0)
 
-    def review(self, missing: Mapping[str, Event], listed: Sequence[RawEvent], has_profile: bool) -> bool:
+    def review(self, missing: Mapping[str, Claim], listed: Sequence[RawEvent], has_profile: bool) -> bool:
         """Whether there is a new loss. `missing` and `listed` are of the whole span that is followed."""
         before = dict(self._until_s)
-        gone = [(key, event.time_s) for key, event in missing.items()]
+        gone = [(key, claim.event.time_s) for key, claim in missing.items()]
         there = [(record.id or "", record.time_s) for record in listed]
         for name in before:
             if self._count(there, name, is_covered=True) > self._count(gone, name, is_covered=True):

@@ -3,27 +3,29 @@
 The API cannot list what changed, so a span is fetched whole and compared: that finds backfill, edits and deletions.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from functools import partial
 from itertools import count
 
 from glycast.errors import GlycastError, NotStoredError
-from glycast.events import Event
 from glycast.gateway.plugins.interface import Host
-from glycast.integrations.common.journal_copy import JournalCopy
+from glycast.integrations.common.journal_copy import JournalCopy, Statements
 from glycast.integrations.common.raw_event import RawEvent
 from glycast.integrations.nightscout.client import Document, Site
-from glycast.integrations.nightscout.entries import ENTRY_SUFFIX, is_entry_id, read_entry
+from glycast.integrations.nightscout.earlier_rates import FROM_THE_JOURNAL, unexplained_temporaries
+from glycast.integrations.nightscout.entries import ENTRY_SUFFIX, entry_source, is_entry_id, read_entry
 from glycast.integrations.nightscout.losses import SiteLosses, count_documents
 from glycast.integrations.nightscout.therapy import (
-    TWO_UPLOADERS_S,
     ProfileWatch,
     TherapyDocument,
     combine,
     read_document,
+    statements,
 )
 from glycast.integrations.nightscout.treatments import ID_PREFIX, document_id
+from glycast.ledger.claims import SITE, Claim, Source
+from glycast.ledger.pairing import AMOUNT_KINDS, counted_groups
 from glycast.times import DAY_S, HOUR_S
 
 SWEEP_S = 48 * HOUR_S  # a site keeps at least this much; what is older it may have pruned
@@ -39,7 +41,7 @@ class Mirror:
 
     def __init__(self, site: Site, host: Host, person: str, followed_s: float = FOLLOWED_S) -> None:
         self._site, self._host, self._person, self._followed_s = site, host, person, max(followed_s, SWEEP_S)
-        self._copy = JournalCopy(host, person, ID_PREFIX)
+        self._copy = JournalCopy(host, person, ID_PREFIX, SITE)
         self._treatments: list[TherapyDocument] = []
         self._background: list[TherapyDocument] = []  # profiles, and the switches from before the treatments
         self._profile_watch = ProfileWatch(partial(host.use_profile, person))
@@ -56,9 +58,12 @@ class Mirror:
         self._apply(of_entries.changed)
         therapy = self._fetch_therapy(start_s, now_s)
         of_therapy = self._copy.compare(therapy, start_s, is_covered=lambda key: not is_entry_id(key))
-        missing = of_entries.missing | of_therapy.missing
+        # What came only from a file, this site may never have had.
+        missing = {
+            key: one for key, one in (of_entries.missing | of_therapy.missing).items() if not one.is_only_in_files
+        }
         is_lost = self._losses.covers
-        if not is_whole and count_documents(key for key, event in missing.items() if not is_lost(key, event.time_s)):
+        if not is_whole and count_documents(key for key, one in missing.items() if not is_lost(key, one.event.time_s)):
             # An edit may have moved the record out of the span, and a loss is told from a tidying by its size.
             return self.refresh(self._followed_s)
         if is_whole:
@@ -66,47 +71,58 @@ class Mirror:
             if self._losses.review(missing, [*entries, *therapy], has_profile=bool(self._background)):
                 reason = f"Nightscout at {self._site.name} has lost most of its records; glycast keeps its own copy"
                 self._host.reject(self._person, reason)
-        withdrawn = [
-            key
-            for key, event in missing.items()
-            if not is_lost(key, event.time_s) or _is_repeated(event, of_therapy.changed)
-        ]
+        withdrawn = [key for key, claim in missing.items() if not is_lost(key, claim.event.time_s)]
         # A lost span keeps its basal too, which the site could now give only without its temporary rates.
-        changed = [
-            one for one in of_therapy.changed if one.kind != "basal_rate" or not is_lost(one.id or "", one.time_s)
-        ]
+        changed = {
+            record: source
+            for record, source in of_therapy.changed.items()
+            if record.kind != "basal_rate" or not is_lost(record.id or "", record.time_s)
+        }
         self._apply(changed, withdrawn)
+        self._apply({}, self._uploaded_anew(missing.keys() - withdrawn, start_s) if changed else ())
         self._profile_watch.review(self._background + self._treatments, now_s)
         self._treatments = [one for one in self._treatments if one.time_s >= now_s - self._followed_s - LEAD_IN_S]
 
-    def _apply(self, records: Sequence[RawEvent], withdrawn: Collection[str] = ()) -> None:
+    def _apply(self, records: Statements, withdrawn: Collection[str] = ()) -> None:
         with suppress(NotStoredError):  # the gateway reports a full disk itself, and goes on from memory
             self._copy.apply(records, withdrawn)
 
-    def _without_pruned(self, missing: dict[str, Event], entries: Sequence[RawEvent], now_s: float) -> dict[str, Event]:
+    def _uploaded_anew(self, lost: Collection[str], since_s: float) -> list[str]:
+        """The lost doses that the site has again under another id. From then on, its word on that one decides."""
+        standing = self._copy.standing(since_s) if lost else {}
+        keys = {claim: key for key, claim in standing.items()}
+        groups = (
+            [keys[claim] for claim in group]
+            for kind in AMOUNT_KINDS
+            for group in counted_groups(claim for claim in keys if claim.event.kind == kind)
+        )
+        return [key for group in groups if not all(key in lost for key in group) for key in group if key in lost]
+
+    def _without_pruned(self, missing: dict[str, Claim], entries: Statements, now_s: float) -> dict[str, Claim]:
         """An old record was deleted, and not pruned, only if the site still has an older one in that collection."""
         entries_from_s = min([now_s - SWEEP_S, *(record.time_s for record in entries)])
         treatments_from_s = min([now_s - SWEEP_S, *(one.time_s for one in self._treatments)])
         deleted = {}
-        for key, event in missing.items():
+        for key, claim in missing.items():
+            event = claim.event
             is_scheduled = event.kind == "basal_rate" and event.minutes is None  # the profile's, and so never pruned
             from_s = 0.0 if is_scheduled else entries_from_s if is_entry_id(key) else treatments_from_s
             if event.time_s >= max(from_s, now_s - self._followed_s):
-                deleted[key] = event
+                deleted[key] = claim
         return deleted
 
-    def _fetch_entries(self, start_s: float, now_s: float) -> list[RawEvent]:
-        records = []
+    def _fetch_entries(self, start_s: float, now_s: float) -> dict[RawEvent, Source]:
+        records = {}
         for document in self._site.entries(start_s, now_s + AHEAD_S):
             try:
                 if record := read_entry(0, document):
                     key = document_id(document) or f"{record.kind}:{record.time_s:.3f}"
-                    records.append(record._replace(id=f"{ID_PREFIX}{key}{ENTRY_SUFFIX}"))
+                    records[record._replace(id=f"{ID_PREFIX}{key}{ENTRY_SUFFIX}")] = entry_source(SITE, document)
             except GlycastError as error:
                 self._complain("entry", document, str(error))
         return records
 
-    def _fetch_therapy(self, start_s: float, now_s: float) -> list[RawEvent]:
+    def _fetch_therapy(self, start_s: float, now_s: float) -> dict[RawEvent, Source]:
         is_sweep = start_s <= now_s - SWEEP_S
         from_s = start_s - LEAD_IN_S if is_sweep else start_s
         fetched = list(self._site.treatments(from_s, now_s + AHEAD_S))
@@ -119,12 +135,16 @@ class Mirror:
         # From a whole day, so that the schedule's first record does not move with each poll.
         laid_from_s = (start_s - LEAD_IN_S) // DAY_S * DAY_S
         background = [one for one in self._background if one.profile or one.key not in keys]
-        result = combine(background + self._treatments, laid_from_s, now_s, self._host.zone(self._person))
-        return [
-            record._replace(origin=0, id=record.id or f"{ID_PREFIX}{record.kind}:{record.time_s:.3f}")
-            for record in result.records
-            if start_s <= record.time_s <= now_s + AHEAD_S
-        ]
+        documents = background + self._treatments
+        standing = self._copy.standing(laid_from_s, now_s).values()
+        restored = (one.event for one in standing if one.event.kind == "basal_rate" and one.is_only_in_files)
+        documents += unexplained_temporaries(restored, documents)
+        result = combine(documents, laid_from_s, now_s, self._host.zone(self._person))
+        return {
+            record._replace(origin=0, id=record.id or f"{ID_PREFIX}{record.kind}:{record.time_s:.3f}"): source
+            for record, source in statements(result, documents, SITE).items()
+            if start_s <= record.time_s <= now_s + AHEAD_S and record.origin != FROM_THE_JOURNAL
+        }
 
     def _fetch_profiles(self, from_s: float) -> list[TherapyDocument]:
         profiles = self._read(self._site.profiles(USUAL_PROFILE_COUNT))
@@ -147,11 +167,3 @@ class Mirror:
         if complaint not in self._complaints and len(self._complaints) < MOST_COMPLAINTS:
             self._complaints.add(complaint)
             self._host.reject(self._person, complaint)
-
-
-def _is_repeated(event: Event, arrivals: Sequence[RawEvent]) -> bool:
-    """Whether a lost dose or meal was uploaded anew under another id. The core counts a reading once by itself."""
-    return event.kind not in ("cgm", "basal_rate") and any(
-        (record.kind, record.value) == (event.kind, event.value) and abs(record.time_s - event.time_s) < TWO_UPLOADERS_S
-        for record in arrivals
-    )

@@ -5,6 +5,7 @@ from datetime import tzinfo
 from typing import Any, NamedTuple
 
 from glycast.errors import GlycastError
+from glycast.events import Event
 from glycast.integrations.common.pump import Scheduled, Temporary
 from glycast.integrations.common.raw_event import RawEvent, ReadResult, text_in
 from glycast.integrations.nightscout.profile import (
@@ -15,14 +16,20 @@ from glycast.integrations.nightscout.profile import (
     read_switch,
     therapy_in_force,
 )
-from glycast.integrations.nightscout.rates import BASAL_ID_PREFIX as BASAL_ID_PREFIX
 from glycast.integrations.nightscout.rates import pump_action, pump_rates, read_temporary
-from glycast.integrations.nightscout.treatments import document_id, read_amounts, treatment_time_s, why_ignored
+from glycast.integrations.nightscout.treatments import (
+    ID_PREFIX,
+    document_id,
+    read_amounts,
+    treatment_time_s,
+    why_ignored,
+)
+from glycast.ledger.claims import SITE, WIZARD, Claim, Source, short_mark
+from glycast.ledger.pairing import AMOUNT_KINDS, counted_groups
 from glycast.therapy import Therapy
 from glycast.times import HOUR_S
 
-TWO_UPLOADERS_S = 30.0
-WIZARD_REPEAT_S = 600.0
+OWN_ID_FIELDS = ("syncIdentifier", "uuid", "id")  # of Loop, xDrip+ and Trio
 CARB_CORRECTION_S = 8 * HOUR_S  # negative carbs come off meals up to this much earlier
 
 
@@ -33,11 +40,18 @@ class TherapyDocument(NamedTuple):
     time_s: float
     key: str  # its _id, which orders the documents of one moment
     amounts: Sequence[RawEvent] = ()
-    is_wizard: bool = False
+    sender: str = ""  # stands for the app that made it
+    own_id: str = ""  # that app's own id for it
     temporary: Temporary | None = None
     pump_action: str = ""
     switch: Switch | None = None
     profile: Profile | None = None
+
+    def source_of(self, record: RawEvent, route: str) -> Source:
+        if record.kind == "basal_rate":  # made of several documents together
+            return Source(route)
+        part = (record.id or "").removeprefix(f"{ID_PREFIX}{self.key}")
+        return Source(route, self.sender, self.own_id and short_mark(self.own_id + part))
 
 
 def read_document(origin: int, document: dict[str, Any]) -> TherapyDocument:
@@ -54,7 +68,11 @@ def read_document(origin: int, document: dict[str, Any]) -> TherapyDocument:
     if temporary := read_temporary(origin, document):
         return blank._replace(temporary=temporary, pump_action=pump_action(document))
     is_wizard = text_in(document, "eventType") == "bolus wizard"
-    return blank._replace(amounts=read_amounts(origin, document), is_wizard=is_wizard)
+    return blank._replace(
+        amounts=read_amounts(origin, document),
+        sender=WIZARD if is_wizard else short_mark(text_in(document, "enteredBy"), 4),
+        own_id=next(filter(None, (text_in(document, name) for name in OWN_ID_FIELDS)), ""),
+    )
 
 
 def read_documents(documents: Iterable[tuple[int, dict[str, Any]]], result: ReadResult) -> Iterator[TherapyDocument]:
@@ -78,10 +96,20 @@ def combine(
 ) -> ReadResult:
     """The events that the documents amount to, in whatever order they came. Basal is laid out from start_s to end_s."""
     ordered, result = _in_order(documents), ReadResult()
-    amounts = _once_each(ordered, result)
-    result.records += _with_carbs_corrected(amounts, result)
+    copies = _once_each(ordered, result)
+    result.records += _with_carbs_corrected(list(copies), result)
+    result.copies += [copy for record in result.records for copy in copies.get(record, ())]
     result.records += pump_rates(ordered, start_s, end_s, zone, known_schedule)
     return result
+
+
+def statements(result: ReadResult, documents: Iterable[TherapyDocument], route: str) -> dict[RawEvent, Source]:
+    """All that `combine` found, for the ledger. With the copies, so that it never depends on which was kept."""
+    by_origin = {one.origin: one for one in documents}
+    return {
+        record: by_origin[record.origin].source_of(record, route) if record.origin in by_origin else Source(route)
+        for record in (*result.records, *result.copies)
+    }
 
 
 def stated_therapy(documents: Iterable[TherapyDocument], time_s: float) -> Therapy:
@@ -111,22 +139,20 @@ def _profiles_and_switches(documents: Sequence[TherapyDocument]) -> tuple[list[P
     return [one.profile for one in documents if one.profile], [one.switch for one in documents if one.switch]
 
 
-def _once_each(documents: Sequence[TherapyDocument], result: ReadResult) -> list[RawEvent]:
-    """The amounts in order of time, without those that a second uploader or a bolus calculator repeats."""
-    wizards = {one.origin for one in documents if one.is_wizard}
-    amounts = (record for one in documents for record in one.amounts)
-    latest: dict[tuple[str, float], RawEvent] = {}
-    kept = []
-    for record in sorted(amounts, key=lambda record: (record.time_s, record.id or "")):
-        earlier = latest.get((record.kind, record.value))
-        if earlier and earlier.origin != record.origin:
-            one_is_wizard = (earlier.origin in wizards) != (record.origin in wizards)
-            if record.time_s - earlier.time_s < (WIZARD_REPEAT_S if one_is_wizard else TWO_UPLOADERS_S):
-                result.dropped.append((record.origin, f"another treatment lists the same {record.kind}"))
-                continue
-        latest[record.kind, record.value] = record
-        kept.append(record)
-    return kept
+def _once_each(documents: Sequence[TherapyDocument], result: ReadResult) -> dict[RawEvent, list[RawEvent]]:
+    """The amounts in order of time, each with the copies that a second uploader or a bolus calculator made of it."""
+    amounts = [(record, one.source_of(record, SITE)) for one in documents for record in one.amounts]
+    kept: dict[RawEvent, list[RawEvent]] = {record: [] for record, _ in amounts if record.kind not in AMOUNT_KINDS}
+    for kind in AMOUNT_KINDS:
+        records = {
+            Claim(Event(record.time_s, kind, record.value, record.detail, id=f"{record.id} {place}"), (source,)): record
+            for place, (record, source) in enumerate(amounts)
+            if record.kind == kind
+        }
+        for counted, *copies in counted_groups(records):
+            kept[records[counted]] = [records[copy] for copy in copies]
+            result.dropped += [(records[copy].origin, f"another treatment lists the same {kind}") for copy in copies]
+    return dict(sorted(kept.items(), key=lambda item: (item[0].time_s, item[0].id or "")))
 
 
 def _with_carbs_corrected(amounts: Sequence[RawEvent], result: ReadResult) -> list[RawEvent]:

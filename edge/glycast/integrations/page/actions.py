@@ -9,6 +9,7 @@ from glycast.errors import GlycastError
 from glycast.events import Event, event_key
 from glycast.gateway.requests import read_snooze
 from glycast.integrations.page.view import ENTRIES_S, ENTRY_KINDS, PageView
+from glycast.ledger.claims import PAGE, Source
 from glycast.parsing import event_fields, parse_event
 from glycast.times import format_time, parse_time
 
@@ -33,7 +34,7 @@ def save(view: PageView, body: Mapping[str, Any]) -> None:
     new = parse_event(fields)  # before anything is deleted
     if new.kind not in ENTRY_KINDS or new.id is None:
         raise GlycastError(f"an entry needs an id, and a kind among {', '.join(ENTRY_KINDS)}")
-    _submit(view, [new, replace(old, deleted=True)] if old and old.id is None else [new])
+    _submit(view, [replace(old, deleted=True), new] if old and old.id is None else [new])
 
 
 def delete(view: PageView, body: Mapping[str, Any]) -> None:
@@ -52,5 +53,5 @@ def _find(view: PageView, *keys: object) -> Event:
 
 
 def _submit(view: PageView, events: Sequence[Event]) -> None:
-    if reasons := view.host.submit(view.person.name, events):
+    if reasons := view.host.submit(view.person.name, events, sources=Source(PAGE)):
         raise GlycastError(reasons[0])

@@ -4,11 +4,8 @@ Apps read their treatments back, and xDrip4iOS deletes from the phone those that
 documents themselves are kept in the journal, beside the events that they make.
 """
 
-import hashlib
 import json
-import re
-import secrets
-from collections.abc import Hashable, Iterator
+from collections.abc import Container, Hashable
 from itertools import count
 from typing import NamedTuple
 
@@ -17,11 +14,13 @@ from glycast.gateway.plugins.interface import PluginState
 from glycast.integrations.common.timestamps import iso_milliseconds, moment_in
 from glycast.integrations.nightscout.client import Document
 from glycast.integrations.nightscout.therapy import TherapyDocument, read_document
+from glycast.integrations.upload.identity import derived_id, marks_of, marks_to_find, text_of
+from glycast.integrations.upload.identity import object_id as object_id
 from glycast.integrations.upload.query import DocumentQuery
 
 MAX_DOCUMENT_CHARS = 2**16  # a profile with a step for every half hour is under a third of this
 MAX_DEPTH = 10
-_OBJECT_ID = re.compile(r"[0-9a-fA-F]{24}")
+MOST_EQUAL_ENTRIES = 20  # of one moment; any more are repeats
 _TIME_FIELDS = ("eventTime", "created_at", "date", "timestamp", "mills")  # xDrip4iOS sends only the first
 _PROFILE_FIELDS = ("_id", "identifier", "startDate", "mills", "created_at", "defaultProfile", "store", "units")
 _origins = count()
@@ -47,21 +46,33 @@ class DocumentCollection:
         for document in state.items(self._prefix).values():
             self._index(document)
 
-    def put(self, posted: Document, now_s: float) -> tuple[KeptDocument, KeptDocument | None]:
-        """Returns it as kept, and the version that it replaces."""
+    def put(self, posted: Document, now_s: float, taken: Container[str]) -> tuple[KeptDocument, KeptDocument | None]:
+        """Returns it as kept, and the version that it replaces. `taken` holds the ids of its request so far."""
         document = _profile(posted) if self._is_of_profiles else _treatment(posted, now_s)
         if _is_deeper_than(document, MAX_DEPTH) or len(json.dumps(document)) > MAX_DOCUMENT_CHARS:
             raise GlycastError(f"it is over {MAX_DOCUMENT_CHARS} characters long, or over {MAX_DEPTH} levels deep")
-        stated = next((text for name in ("identifier", "_id") if (text := _text(document, name))), None)
-        known = next((self._ids[mark] for mark in _marks(document) if mark in self._ids), None)
-        key = object_id(stated) if stated else known or secrets.token_hex(12)
+        # xDrip4iOS gives its entries no id, and edits them by ours. So none of its posts is an edit of another.
+        is_listed = "eventTime" in posted and not self._is_of_profiles
+        stated = text_of(document, "identifier") or text_of(document, "_id")
+        key = object_id(stated) if stated else self._key_for(document, is_listed, taken if is_listed else ())
         replaced = self.remove(key)
-        return self._index(document | {"_id": key}), replaced
+        return self._index(({"uuid": key} if is_listed else {}) | document | {"_id": key}), replaced
+
+    def _key_for(self, document: Document, is_listed: bool, taken: Container[str]) -> str:
+        marks = marks_to_find(document, is_listed)
+        if (known := next((self._ids[mark] for mark in marks if mark in self._ids), None)) and known not in taken:
+            return known
+        # The id that it would get may be that of an equal entry in this request, or of one that was edited since.
+        for number in range(MOST_EQUAL_ENTRIES):
+            kept = self.by_id.get(key := derived_id(document, is_listed, number))
+            if key not in taken and (kept is None or not set(marks).isdisjoint(marks_of(kept.document))):
+                break
+        return key
 
     def remove(self, key: str) -> KeptDocument | None:
         self._unsaved.add(key)
         if kept := self.by_id.pop(key, None):
-            for mark in _marks(kept.document):
+            for mark in marks_of(kept.document):
                 if self._ids.get(mark) == key:
                     del self._ids[mark]
         return kept
@@ -88,15 +99,8 @@ class DocumentCollection:
             time_s = 0.0 if self._is_of_profiles else moment_in(document, "created_at")
             kept = KeptDocument(document, TherapyDocument(origin, time_s, key), str(error))
         self.by_id[key] = kept
-        self._ids.update(dict.fromkeys(_marks(document), key))
+        self._ids.update(dict.fromkeys(marks_of(document), key))
         return kept
-
-
-def object_id(stated: str) -> str:
-    """An _id is 24 hex digits. Loop gives its overrides a UUID instead, and later deletes them by that."""
-    if _OBJECT_ID.fullmatch(stated):
-        return stated.lower()
-    return hashlib.sha256(stated.encode(errors="replace")).hexdigest()[:24]
 
 
 def _treatment(posted: Document, now_s: float) -> Document:
@@ -113,25 +117,6 @@ def _profile(posted: Document) -> Document:
     if not isinstance(posted.get("store"), dict):
         raise GlycastError("it has no store")
     return {name: posted[name] for name in _PROFILE_FIELDS if name in posted}
-
-
-def _marks(document: Document) -> Iterator[Hashable]:
-    """What a document shares with a repeat or a later version of it that comes without an _id."""
-    if "store" in document:
-        yield _text(document, "startDate"), str(document.get("mills"))
-        return
-    own_id = next((text for name in ("syncIdentifier", "uuid") if (text := _text(document, name))), "")
-    if own_id:
-        yield own_id
-    # A site keeps one treatment of a type for each moment. That would lose one of the two meals, a fast and a
-    # slow one, that people enter for the same time, so meals with ids of their own are told apart.
-    meal_id = own_id or _text(document, "id") if document.get("carbs") else ""
-    yield document["created_at"], _text(document, "eventType"), meal_id, "carbs" in document, "insulin" in document
-
-
-def _text(document: Document, name: str) -> str:
-    value = document.get(name)
-    return value if isinstance(value, str) else ""
 
 
 def _is_deeper_than(value: object, levels: int) -> bool:

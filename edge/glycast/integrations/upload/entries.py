@@ -14,6 +14,7 @@ from glycast.integrations.nightscout.client import Document
 from glycast.integrations.nightscout.entries import read_entry
 from glycast.integrations.upload.documents import describe_refusals
 from glycast.integrations.upload.query import DocumentQuery
+from glycast.ledger.claims import UPLOAD, Source
 from glycast.times import DAY_S, MINUTE_S
 
 ID_PREFIX = "up:entry:"
@@ -41,7 +42,7 @@ class UploadedEntries:
 
     def __init__(self, host: Host, person: str) -> None:
         self._host, self._person = host, person
-        self._copy = JournalCopy(host, person, ID_PREFIX)
+        self._copy = JournalCopy(host, person, ID_PREFIX, UPLOAD)
         self._lock = threading.Lock()
 
     def put(self, documents: Sequence[Document]) -> list[Document]:
@@ -62,8 +63,8 @@ class UploadedEntries:
         if len(records) > BATCH_EVENTS:
             since_s = self._host.now_s() - PRESENT_S
             with contextlib.suppress(NotStoredError):  # the rest must still take effect, and will raise it again
-                self._copy.store([each for each in records.values() if each.time_s > since_s])
-        self._copy.store(list(records.values()))
+                self._copy.store({each: Source(UPLOAD) for each in records.values() if each.time_s > since_s})
+        self._copy.store(dict.fromkeys(records.values(), Source(UPLOAD)))
         return [
             {name: one[name] for name in ECHOED_FIELDS if isinstance(one.get(name), str | int | float)}
             for one in documents
@@ -73,8 +74,8 @@ class UploadedEntries:
         """Only readings that came by upload."""
         with self._lock:
             standing = self._copy.standing(max(query.since_s or 0.0, self._host.now_s() - SERVED_S))
-            found = [key for key, event in standing.items() if query.matches(_entry(event))]
-            self._copy.store([], found)
+            found = [key for key, claim in standing.items() if query.matches(_entry(claim.event))]
+            self._copy.store({}, found)
         return len(found)
 
     def find(self, query: DocumentQuery) -> list[Document]:

@@ -4,28 +4,41 @@ import threading
 from collections.abc import Iterable, Sequence
 from functools import partial
 from math import inf
+from operator import attrgetter
 
 from glycast.errors import GlycastError
+from glycast.events import Event
 from glycast.gateway.plugins.interface import Host
 from glycast.integrations.common.journal_copy import JournalCopy
+from glycast.integrations.common.pump import Scheduled
+from glycast.integrations.common.raw_event import RawEvent
 from glycast.integrations.nightscout import treatments
 from glycast.integrations.nightscout.client import Document
+from glycast.integrations.nightscout.earlier_rates import FROM_THE_JOURNAL, scheduled_steps, unexplained_temporaries
 from glycast.integrations.nightscout.mirror import FOLLOWED_S, LEAD_IN_S, SWEEP_S
-from glycast.integrations.nightscout.therapy import CARB_CORRECTION_S, ProfileWatch, TherapyDocument, combine
-from glycast.integrations.upload.collection import DocumentCollection, KeptDocument
+from glycast.integrations.nightscout.profile import schedule
+from glycast.integrations.nightscout.therapy import (
+    CARB_CORRECTION_S,
+    ProfileWatch,
+    TherapyDocument,
+    combine,
+    statements,
+)
+from glycast.integrations.upload.collection import DocumentCollection
 from glycast.integrations.upload.documents import describe_refusals
+from glycast.integrations.upload.identity import id_prefix_for
 from glycast.integrations.upload.query import DocumentQuery
+from glycast.ledger.claims import UPLOAD, Source
 from glycast.times import DAY_S, HOUR_S
 
 ID_PREFIX = "up:therapy:"
 TREATMENTS, PROFILE = "treatments", "profile"
 DEFAULT_COUNTS = {TREATMENTS: 100, PROFILE: 10}
 FILTERED_COUNT = 1000
-# The newest so many stay open to edits: over a week of a loop's treatments, or a year of pens. Older ones leave
-# their events in the journal.
+# The newest so many can be read back: over a week of a loop's treatments, or a year of pens. The doses of an older
+# one are found by its id.
 KEPT_COUNTS = {TREATMENTS: 3000, PROFILE: 50}
 RECENT_S = 3 * HOUR_S
-_FORGOTTEN_UNTIL = "forgotten_until_s"
 
 
 class UploadedTherapy:
@@ -33,22 +46,24 @@ class UploadedTherapy:
 
     def __init__(self, host: Host, person: str) -> None:
         self._host, self._person = host, person
-        self._copy = JournalCopy(host, person, ID_PREFIX)
+        self._copy = JournalCopy(host, person, ID_PREFIX, UPLOAD)
         self._collections = {name: DocumentCollection(name, self._copy.state) for name in KEPT_COUNTS}
-        self._forgotten_until_s: float = self._copy.state.get(_FORGOTTEN_UNTIL, 0.0)  # the last treatment dropped
         self._profile_watch = ProfileWatch(partial(host.use_profile, person))
         self._lock = threading.Lock()
         self._unsettled: list[TherapyDocument] = []  # versions whose effect the journal may not have yet
+        self._withdrawn: set[str] = set()  # likewise, the ids of doses that an edit or a deletion has taken away
         self._laid_until_s = host.now_s() - SWEEP_S
 
     def put(self, name: str, documents: Sequence[Document]) -> list[Document]:
         """Returns each document with its id, once the journal has them and their events."""
-        replies, reasons, now_s = [], [], self._host.now_s()
+        replies, reasons, now_s, collection = [], [], self._host.now_s(), self._collections[name]
         with self._lock:
+            put: dict[str, TherapyDocument] = {}
             for document in documents:
                 try:
-                    kept, replaced = self._collections[name].put(document, now_s)
+                    kept, replaced = collection.put(document, now_s, put)
                     self._unsettled += [kept.meaning, *([replaced.meaning] if replaced else [])]
+                    put[kept.meaning.key] = kept.meaning
                     replies.append(kept.document)
                     reasons += [kept.problem] if kept.problem else []
                 except GlycastError as error:
@@ -56,17 +71,25 @@ class UploadedTherapy:
                     reasons.append(str(error))
             if reasons:
                 self._host.reject(self._person, describe_refusals(name.removesuffix("s"), reasons))
+            stated = {_own_id(record) for meaning in put.values() for record in meaning.amounts}
+            earlier = self._copy.starting_with([f"{ID_PREFIX}{key}:" for key in put])
+            self._withdrawn = (self._withdrawn | {key for key, claim in earlier.items() if claim.stands}) - stated
             self._settle()
         return replies
 
     def delete(self, name: str, query: DocumentQuery) -> int:
         with self._lock:
-            found = self._collections[name].find(query)
-            for kept in found:
-                self._collections[name].remove(kept.meaning.key)
-                self._unsettled.append(kept.meaning)
+            found = [kept.meaning for kept in self._collections[name].find(query)]
+            for meaning in found:
+                self._collections[name].remove(meaning.key)
+            self._unsettled += found
+            prefixes = {meaning.key for meaning in found} | {id_prefix_for(query) if name == TREATMENTS else ""}
+            claims = self._copy.starting_with([ID_PREFIX + prefix for prefix in prefixes if prefix])
+            # A query that names no more than an id also means a document that is no longer kept.
+            claims = {key: one for key, one in claims.items() if _document_id(key) not in self._collections[name].by_id}
+            self._withdrawn.update(claims)
             self._settle()
-        return len(found)
+        return len({meaning.key for meaning in found} | {_document_id(key) for key in claims if claims[key].stands})
 
     def find(self, name: str, query: DocumentQuery) -> list[Document]:
         """Only what was uploaded. A loop can dose by the carbs that it downloads, so it is given no others."""
@@ -94,36 +117,53 @@ class UploadedTherapy:
 
     def _update_journal(self, start_s: float, end_s: float, saves_documents: bool = False) -> None:
         now_s = self._host.now_s()
-        from_s = min(start_s, now_s - FOLLOWED_S) - LEAD_IN_S
-        kept = (one.meaning for collection in self._collections.values() for one in collection.by_id.values())
+        laid_from_s, laid_until_s = (min(start_s, now_s) - LEAD_IN_S) // DAY_S * DAY_S, min(end_s, now_s)
+        kept = [one.meaning for collection in self._collections.values() for one in collection.by_id.values()]
+        from_s = min(laid_from_s, now_s - FOLLOWED_S - LEAD_IN_S)
         documents = [one for one in kept if one.time_s >= from_s or one.profile or one.switch]
-        laid_from_s = (min(start_s, now_s) - LEAD_IN_S) // DAY_S * DAY_S
-        records = [
-            record._replace(origin=0, id=ID_PREFIX + (record.id or "").removeprefix(treatments.ID_PREFIX))
-            for record in combine(documents, laid_from_s, min(end_s, now_s), self._host.zone(self._person)).records
+        standing = self._copy.standing(laid_from_s, end_s).values()
+        rates = [claim.event for claim in standing if claim.event.kind == "basal_rate"]
+        documents += unexplained_temporaries(rates, kept + self._unsettled)
+        earlier_steps = self._earlier_schedule(rates, kept, laid_from_s)
+        result = combine(documents, laid_from_s, laid_until_s, self._host.zone(self._person), earlier_steps)
+        records: dict[RawEvent, Source] = {
+            record._replace(origin=0, id=_own_id(record)): source
+            for record, source in statements(result, documents, UPLOAD).items()
             if start_s <= record.time_s <= end_s
-        ]
+        }
         changed, missing = self._copy.compare(records, start_s, end_s)
-        # The events of a forgotten treatment stand, and so does the basal of its time, which it had a part in.
-        fixed_until_s = self._forgotten_until_s and self._forgotten_until_s + LEAD_IN_S
-        edited = tuple(f"{ID_PREFIX}{meaning.key}:" for meaning in self._unsettled)
-        withdrawn = [key for key, event in missing.items() if event.time_s > fixed_until_s or key.startswith(edited)]
-        changed = [one for one in changed if one.time_s > fixed_until_s or one.kind != "basal_rate" or one.minutes]
-        self._copy.apply(changed, withdrawn, self._save if saves_documents else None)
+        # A dose goes only on the word of its own document. A rate goes only if the timeline, which knew it, has not.
+        known = {one.key for one in kept}
+        withdrawn = self._withdrawn | {
+            key for key, claim in missing.items() if claim.event.kind == "basal_rate" or _document_id(key) in known
+        }
+        self._copy.apply(changed, sorted(withdrawn), self._save if saves_documents else None)
+        self._withdrawn.clear()
         self._profile_watch.review(documents, now_s)
+
+    def _earlier_schedule(self, rates: list[Event], kept: list[TherapyDocument], from_s: float) -> list[Scheduled]:
+        """For the time before the first profile that is kept. Until the journal's first step, that profile must do."""
+        changed_s = min((one.time_s for one in self._unsettled if one.profile or one.switch), default=inf)
+        if not (steps := scheduled_steps(rates, changed_s)):
+            return []
+        profiles = sorted((one.profile for one in kept if one.profile), key=attrgetter("time_s"))[:1]
+        before = schedule(profiles, [], from_s, steps[0].time_s, self._host.zone(self._person))
+        return [step._replace(origin=FROM_THE_JOURNAL) for step in before if step.time_s < steps[0].time_s] + [*steps]
 
     def _save(self) -> None:
         for name, collection in self._collections.items():
             if len(collection.by_id) > KEPT_COUNTS[name]:
-                self._forget(collection, collection.find(DocumentQuery())[KEPT_COUNTS[name] :])
+                for kept in collection.find(DocumentQuery())[KEPT_COUNTS[name] :]:
+                    collection.remove(kept.meaning.key)
             collection.save()
 
-    def _forget(self, collection: DocumentCollection, oldest: Sequence[KeptDocument]) -> None:
-        for kept in oldest:
-            collection.remove(kept.meaning.key)
-        if collection is self._collections[TREATMENTS]:
-            self._forgotten_until_s = max(self._forgotten_until_s, oldest[0].meaning.time_s)
-            self._copy.state.put(_FORGOTTEN_UNTIL, self._forgotten_until_s)
+
+def _own_id(record: RawEvent) -> str:
+    return ID_PREFIX + (record.id or "").removeprefix(treatments.ID_PREFIX)
+
+
+def _document_id(event_id: str) -> str:
+    return event_id.removeprefix(ID_PREFIX).partition(":")[0]
 
 
 def _merged(spans: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:

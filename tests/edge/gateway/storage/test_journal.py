@@ -11,8 +11,9 @@ import pytest
 from glycast.core.evidence.screening import SensorQuality
 from glycast.core.store import Checkpoint, MemoryStore
 from glycast.errors import GlycastError
-from glycast.events import Event, supersedes
+from glycast.events import Event
 from glycast.gateway.storage.journal import Journal, stored_events
+from glycast.ledger.claims import Claim, Source, State
 
 EVENTS = [Event(1768478400.0 + 300 * index, "cgm", 100.0 + index % 50) for index in range(3000)]
 
@@ -22,7 +23,7 @@ def path(tmp_path):
     with contextlib.closing(Journal(tmp_path)) as journal:
         store = journal.store("me")
         for event in EVENTS:
-            store.put(event, None)
+            store.put(Claim(event), None)
     return tmp_path / "journal.sqlite"
 
 
@@ -31,7 +32,7 @@ def test_a_file_that_is_no_journal_is_set_aside(path):
     with pytest.raises(GlycastError, match="damaged"):
         stored_events(path.parent, "me")
     with contextlib.closing(Journal(path.parent)) as journal:
-        journal.store("me").put(EVENTS[0], None)
+        journal.store("me").put(Claim(EVENTS[0]), None)
         assert "damaged" in journal.database.damage
     assert [file.read_bytes() for file in path.parent.glob("damaged-*.sqlite")] == [b"not a database" * 100]
     assert stored_events(path.parent, "me") == EVENTS[:1]
@@ -77,7 +78,7 @@ def test_a_disk_that_is_full_from_the_start_can_be_read_and_later_written(path):
     try:
         journal = Journal(path.parent)
         store = journal.store("me")
-        store.put(new, None)
+        store.put(Claim(new), None)
         was_written, seen = journal.flush(), store.page(EVENTS[-1].time_s, 5)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
@@ -99,16 +100,19 @@ def test_the_journal_answers_as_a_store_in_memory_does_through_writes_and_restar
                     chance.choice(["cgm", "cgm", "carbs", "steps"]),
                     chance.choice([None, None, f"{now_s // 9}"]),
                 )
-                event = Event(time_s, kind, chance.choice([60.0, 70.0]), id=name, deleted=chance.random() < 0.05)
+                event = Event(time_s, kind, chance.choice([60.0, 70.0]), id=name)
                 known = store.find(event)
                 assert known == memory.find(event)
-                if supersedes(event, known):
-                    store.put(event, known)
-                    memory.put(event, known)
+                sources = (Source("upload", "a", "b"), Source("", "x"))[: chance.choice([1, 2])]
+                claim = Claim(event, sources, chance.choice([State.COUNTED] * 9 + list(State)), name or "")
+                store.put(claim := Claim(event) if event.is_wrist else claim, known)
+                memory.put(claim, known)
                 if chance.random() < 0.03:
                     journal.flush()
                 asked_s = now_s - chance.randrange(-5, 30)
                 assert store.page(asked_s, 3) == memory.page(asked_s, 3)
+                assert set(store.claims(asked_s, asked_s + 9)) == set(memory.claims(asked_s, asked_s + 9))
+                assert set(store.claims_by_id(["11", "13"])) == set(memory.claims_by_id(["11", "13"]))
                 newest = [each.newest_reading(asked_s) for each in (store, memory)]
                 assert len({each and (each.time_s, each.value) for each in newest}) == 1
 

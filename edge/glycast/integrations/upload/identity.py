@@ -1,0 +1,77 @@
+"""The _id of an uploaded document that comes without one. It is derived from the document, so that a repeat gets the
+same one however long after, and on whatever gateway.
+"""
+
+import re
+from collections.abc import Hashable
+
+from glycast.integrations.nightscout.client import Document
+from glycast.integrations.nightscout.therapy import OWN_ID_FIELDS
+from glycast.integrations.upload.query import DocumentQuery
+from glycast.ledger.claims import short_mark
+
+_OBJECT_ID = re.compile(r"[0-9a-fA-F]{24}")
+_AMOUNT_FIELDS = ("insulin", "carbs", "glucose", "duration")
+_OWN_DIGITS = 16  # of the 24: they stand for the app's own id, so that a deletion by that finds an old dose
+
+
+def object_id(stated: str) -> str:
+    """An _id is 24 hex digits. Loop gives its overrides a UUID instead, and later deletes them by that."""
+    return stated.lower() if _OBJECT_ID.fullmatch(stated) else short_mark(stated, 24)
+
+
+def derived_id(document: Document, is_listed: bool, number: int) -> str:
+    """`number` tells equal entries apart."""
+    own_id = next(filter(None, (text_of(document, name) for name in OWN_ID_FIELDS)), "")
+    # Trio's `id` is shared by the parts of a meal, so unlike the other two it does not name one document.
+    mark = marks_to_find(document, is_listed)[0]
+    return short_mark(own_id or repr(mark), _OWN_DIGITS) + short_mark(repr((mark, number)), 24 - _OWN_DIGITS)
+
+
+def id_prefix_for(query: DocumentQuery) -> str:
+    """How the _ids start of the documents that a query means, if it names nothing but an id."""
+    if len(query.conditions) != 1 or query.alternatives:
+        return ""
+    ((field, test, wanted),) = query.conditions
+    if test != "eq" or not isinstance(wanted, str) or not wanted:
+        return ""
+    if field == "_id":
+        return wanted if _OBJECT_ID.fullmatch(wanted) else ""
+    return short_mark(wanted, _OWN_DIGITS) if field in OWN_ID_FIELDS else ""
+
+
+def marks_to_find(document: Document, is_listed: bool) -> list[Hashable]:
+    """What a document shares with a repeat or an earlier version of it, the surest first.
+
+    `is_listed` says that its app never edits by posting again, so that another amount is another entry.
+    """
+    if "store" in document:
+        return [(text_of(document, "startDate"), str(document.get("mills")))]
+    own_id = text_of(document, "syncIdentifier") or text_of(document, "uuid")
+    moment = document["created_at"], text_of(document, "eventType")
+    if is_listed and not own_id:
+        return [_with_amounts(document)]
+    # A site keeps one treatment of a type for each moment. That would lose one of the two meals, a fast and a slow
+    # one, that people enter for the same time, or one of two pens. So those with ids of their own are told apart.
+    any_id = own_id or text_of(document, "id")
+    told_by = any_id if document.get("carbs") else _amount(document, "insulin") if any_id else ""
+    return [*([own_id] if own_id else []), (*moment, told_by, "carbs" in document, "insulin" in document)]
+
+
+def marks_of(kept: Document) -> list[Hashable]:
+    """Every mark by which a later document may look for this one."""
+    return marks_to_find(kept, is_listed=False) + ([] if "store" in kept else [_with_amounts(kept)])
+
+
+def text_of(document: Document, name: str) -> str:
+    value = document.get(name)
+    return value if isinstance(value, str) else ""
+
+
+def _with_amounts(document: Document) -> Hashable:
+    amounts = (_amount(document, name) for name in _AMOUNT_FIELDS)
+    return "amounts", document["created_at"], text_of(document, "eventType"), *amounts
+
+
+def _amount(document: Document, name: str) -> str:
+    return str(document.get(name) or "").removesuffix(".0")

@@ -1,0 +1,234 @@
+"""Enters one delivery of statements, edits and deletions among the stored claims, and counts anew around them."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from enum import Enum
+from typing import NamedTuple, Protocol
+
+from glycast.events import Event, event_key, is_mirrored, is_other_event, supersedes, with_own_id
+from glycast.ledger.claims import FILE, MIRRORED_ROUTES, PAGE, Claim, Source, State, claim_of, short_mark, version_mark
+from glycast.ledger.pairing import (
+    AMOUNT_KINDS,
+    LEVEL_KINDS,
+    SAME_DOSE_S,
+    SAME_LEVEL_S,
+    WIZARD_S,
+    counted_groups,
+    runs_of_equal_amounts,
+)
+from glycast.times import DAY_S
+
+_MOST_FILES = 4  # of the files that have held one claim, so many of the last are remembered
+
+
+class ClaimStore(Protocol):
+    """One person's claims."""
+
+    def find(self, event: Event) -> Claim | None:
+        """The claim under this event's key, in whatever state."""
+
+    def put(self, claim: Claim, replacing: Claim | None) -> None: ...
+
+    def claims(self, since_s: float, until_s: float) -> list[Claim]:
+        """Those of that span, both ends included, in whatever state. Steps and heart rate are left out."""
+
+
+class Outcome(Enum):
+    """What became of one statement."""
+
+    ADDED = "added"
+    REPLACED = "replaced"
+    DELETED = "deleted"
+    KNOWN = "already there"
+    LEFT_DELETED = "left deleted"
+    LEFT_CORRECTED = "left as corrected since"
+
+
+class Change(NamedTuple):
+    """A claim before a delivery and after it."""
+
+    before: Claim | None
+    after: Claim
+
+
+class LedgerEntry:
+    """Call `enter` for each event of a delivery, and then `finish`."""
+
+    def __init__(self, store: ClaimStore) -> None:
+        self._store = store
+        self._changes: dict[str, Change] = {}
+        self._touched_s: defaultdict[str, list[float]] = defaultdict(list)  # by kind
+
+    def enter(self, event: Event, source: Source, may_replace: bool = True) -> tuple[Event, Outcome]:
+        """Also returns the event, under another id if its own belongs to a different one."""
+        known = self._store.find(event)
+        if known and known.stands and is_other_event(event, known.event):
+            event = with_own_id(event)
+            known = self._store.find(event)
+        if event.deleted:
+            return event, self._delete(event, source, known)
+        if known is None:
+            self._put(Claim(event, (source,)), None)
+            return event, Outcome.ADDED
+        return event, self._restate(event, source, known, may_replace)
+
+    def look_again(self, event: Event) -> None:
+        """Count anew around this event, as after a damaged page has taken some claims away."""
+        self._touched_s[event.kind].append(event.time_s)
+
+    def finish(self) -> list[Change]:
+        """Every claim that the delivery changed, by itself or through its twin."""
+        touched_s, self._touched_s = self._touched_s, defaultdict(list)
+        for kind, times_s in touched_s.items():
+            if kind in AMOUNT_KINDS or kind in LEVEL_KINDS:
+                for first_s, last_s in _stretches(times_s):
+                    self._count(kind, first_s, last_s)
+        return [change for change in self._changes.values() if change.before != change.after]
+
+    def _restate(self, event: Event, source: Source, known: Claim, may_replace: bool) -> Outcome:
+        is_owner = _is_owner(source, known)
+        is_overruled = is_owner and bool(known.overruled) and known.overruled == version_mark(event)
+        if not known.stands:
+            if not known.event.kind:  # the deletion came first, and did not say of what
+                self._put(known._replace(event=event, sources=(source,)), known)
+            if known.state is State.DELETED or source.route == FILE or is_overruled:
+                return Outcome.LEFT_DELETED
+            self._put(Claim(event, _joined(known.sources, source)), known)
+            return Outcome.ADDED
+        if is_overruled or (source.route == FILE and self._was_corrected(event, known)):
+            return Outcome.LEFT_CORRECTED
+        if not (may_replace and supersedes(event, known.event)):
+            # The page only ever corrects what it shows, so it does not thereby become a source of it.
+            if source not in known.sources and source.route != PAGE:
+                self._put(known._replace(sources=_joined(known.sources, source)), known)
+            return Outcome.KNOWN
+        self._retire_version(known, event)
+        if is_owner:
+            self._put(Claim(event, _joined(known.sources, source), known.state), known)
+        else:
+            self._put(known._replace(event=event, overruled=known.overruled or version_mark(known.event)), known)
+        return Outcome.REPLACED
+
+    def _was_corrected(self, in_file: Event, known: Claim) -> bool:
+        """Whether a file holds a version that its source has replaced since."""
+        return in_file != known.event and not known.is_only_in_files and bool(self._store.find(_as_retired(in_file)))
+
+    def _retire_version(self, known: Claim, new: Event) -> None:
+        """After an edit, other sources' claims of the old version must not count as a dose of their own."""
+        old = known.event
+        if old.kind not in AMOUNT_KINDS or (old.time_s, old.kind, old.value) == (new.time_s, new.kind, new.value):
+            return
+        # With both another time and another amount, the id was probably used again for a different dose.
+        is_correction = old.value == new.value or abs(old.time_s - new.time_s) <= SAME_DOSE_S
+        for twin in self._twins(known) if is_correction else ():
+            self._end(twin, State.WITHDRAWN)
+        retired = Claim(_as_retired(old), known.sources, State.DELETED if is_correction else State.WITHDRAWN)
+        self._put(retired, self._store.find(retired.event))
+
+    def _delete(self, event: Event, source: Source, known: Claim | None) -> Outcome:
+        if source.route in MIRRORED_ROUTES:
+            if known is None or known.state is State.WITHDRAWN:
+                return Outcome.KNOWN
+            # Juggluco deletes each record before it sends it again. What a person deleted must outlast that.
+            overruled = known.overruled if known.state is State.DELETED else ""
+            if known.stands or overruled:
+                self._put(known._replace(state=State.WITHDRAWN, overruled=overruled), known)
+        elif known is None:
+            self._put(claim_of(event, source), None)
+        elif known.state is State.DELETED:
+            return Outcome.KNOWN
+        else:
+            # A program takes back only its own word. A person deletes the dose that they see, whoever else claims it.
+            is_own_word = source.route not in (PAGE, FILE) and source in known.sources
+            for claim in [known, *([] if is_own_word else self._twins(known))]:
+                self._end(claim, State.DELETED)
+        return Outcome.DELETED
+
+    def _end(self, claim: Claim, state: State) -> None:
+        self._put(claim._replace(state=state, overruled=claim.overruled or version_mark(claim.event)), claim)
+
+    def _twins(self, claim: Claim) -> list[Claim]:
+        event = claim.event
+        for claims in self._around(event.kind, event.time_s, event.time_s):
+            for group in counted_groups(claims):
+                if claim in group:
+                    return [other for other in group if other != claim]
+        return []
+
+    def _count(self, kind: str, first_s: float, last_s: float) -> None:
+        # Levels further out are loaded only as their neighbours' neighbours, and cannot be judged.
+        reach_s = 2 * SAME_LEVEL_S if kind in LEVEL_KINDS else float("inf")
+        for claims in self._around(kind, first_s, last_s):
+            if len(claims) == 1 and claims[0].state is not State.COPY:
+                continue
+            counted = {id(group[0]) for group in counted_groups(claims)}
+            for claim in claims:
+                state = State.COUNTED if id(claim) in counted else State.COPY
+                is_judged = first_s - reach_s <= claim.event.time_s <= last_s + reach_s
+                if claim.stands and claim.state is not state and is_judged:
+                    self._put(claim._replace(state=state), claim)
+
+    def _around(self, kind: str, first_s: float, last_s: float) -> list[list[Claim]]:
+        """The claims that a change in this span can bear on, in sets that are paired each by itself."""
+
+        def within(margin_s: float) -> list[Claim]:
+            return [one for one in self._store.claims(first_s - margin_s, last_s + margin_s) if one.event.kind == kind]
+
+        if kind in LEVEL_KINDS:
+            return [within(4 * SAME_LEVEL_S)]
+        margin_s = 3 * WIZARD_S
+        while True:
+            runs = [run for run in runs_of_equal_amounts(within(margin_s)) if _overlaps(run, first_s, last_s, WIZARD_S)]
+            inner_s = margin_s - WIZARD_S  # a run that reaches beyond this may go on outside what was loaded
+            if margin_s > DAY_S or all(_lies_within(run, first_s - inner_s, last_s + inner_s) for run in runs):
+                return runs
+            margin_s *= 4
+
+    def _put(self, claim: Claim, replacing: Claim | None) -> None:
+        self._store.put(claim, replacing)
+        earlier = self._changes.get(key := event_key(claim.event))
+        self._changes[key] = Change(earlier.before if earlier else replacing, claim)
+        self.look_again(claim.event)
+        if replacing:
+            self.look_again(replacing.event)
+
+
+def _is_owner(source: Source, claim: Claim) -> bool:
+    """Whether it states its own record, and does not correct another's."""
+    if source.is_direct:
+        return source in claim.sources and not is_mirrored(claim.event)
+    return True
+
+
+def _joined(sources: tuple[Source, ...], new: Source) -> tuple[Source, ...]:
+    """An app's record has one sender and one name at a time, but may be in many files."""
+    if new in sources:
+        return sources
+    others = [source for source in sources if source.route != new.route]
+    files = [source for source in sources if source.route == new.route == FILE]
+    return (*others, *files[1 - _MOST_FILES :], new)
+
+
+def _as_retired(event: Event) -> Event:
+    """A version that was replaced is kept under an id of its own."""
+    return replace(event, id=f"was~{short_mark(event_key(event), 16)}{version_mark(event)}")
+
+
+def _stretches(times_s: Sequence[float]) -> Iterator[tuple[float, float]]:
+    first_s, *later_s = sorted(times_s)
+    last_s = first_s
+    for time_s in later_s:
+        if time_s - last_s > 6 * WIZARD_S or time_s - first_s > DAY_S:
+            yield first_s, last_s
+            first_s = time_s
+        last_s = time_s
+    yield first_s, last_s
+
+
+def _overlaps(run: Sequence[Claim], first_s: float, last_s: float, margin_s: float) -> bool:
+    return run[0].event.time_s <= last_s + margin_s and run[-1].event.time_s >= first_s - margin_s
+
+
+def _lies_within(run: Sequence[Claim], first_s: float, last_s: float) -> bool:
+    return first_s <= run[0].event.time_s and run[-1].event.time_s <= last_s

@@ -1,0 +1,171 @@
+"""Which claims are of one dose, meal or reading, and which of them is counted. A pure function of the claims."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+from glycast.events import PRIMING, READING_KINDS, Event, event_order
+from glycast.ledger.claims import FILE, MIRRORED_ROUTES, PAGE, SITE, UNKNOWN, UPLOAD, WIZARD, Claim, Source, State
+
+AMOUNT_KINDS = ("bolus", "basal", "carbs", "exercise")  # they add up, so each must be counted exactly once
+LEVEL_KINDS = (*READING_KINDS, "basal_rate")  # they say how things stand, so a second copy only adds noise
+
+SAME_AMOUNT = 0.005
+SAME_GLUCOSE_MG_DL = 1.5  # what rounding in both units can do
+SAME_DOSE_S = 120.0  # for clocks that differ and times cut to the minute. A loop's own doses are further apart
+SAME_LEVEL_S = 60.0  # likewise, and no more than a sensor's shortest pace
+REPEAT_S = 30.0  # a site or an export may list one record twice, the second a few seconds later
+WIZARD_S = 600.0  # from working out a dose to taking it
+_MOST_COMPARED = 50  # bounds the work, should thousands of equal events share a moment
+
+# A device's own record has the truest time. Routes that are not listed, such as MQTT, come after the page.
+_RANKS = {UPLOAD: 0, SITE: 1, PAGE: 2, UNKNOWN: 4, FILE: 5}
+_OTHER_RANK = 3
+
+Group = list[Claim]  # the claims of one dose, meal or reading; the first is the one to count
+
+
+def counted_groups(claims: Iterable[Claim]) -> list[Group]:
+    """What there was, by these claims of one kind. A standing claim that is in no group copies a deleted one."""
+    claims = list(claims)
+    if claims and claims[0].event.kind in LEVEL_KINDS:
+        return _levels(claims)
+    return [group for run in runs_of_equal_amounts(claims) for group in _doses(run)]
+
+
+def runs_of_equal_amounts(claims: Iterable[Claim]) -> Iterator[list[Claim]]:
+    """Each in order of time. How one run is paired depends on no claim outside it."""
+    for equal in _split(sorted(claims, key=_value), _value, SAME_AMOUNT):
+        gap_s = WIZARD_S if any(map(_is_wizard, equal)) else SAME_DOSE_S
+        yield from _split(sorted(equal, key=lambda claim: (event_order(claim.event), claim.sources)), _time_s, gap_s)
+
+
+def is_same_but_for_id(event: Event, other: Event) -> bool:
+    """One sender may add an id to what another passes on without one."""
+    is_alike = (event.time_s, event.kind, event.value) == (other.time_s, other.kind, other.value)
+    return is_alike and (event.id is None) != (other.id is None)
+
+
+def _doses(run: Sequence[Claim]) -> list[Group]:
+    if len(run) == 1:
+        return [list(run)] if run[0].stands else []
+    groups = _one_to_one([claim for claim in run if claim.stands])
+    for ended in _one_to_one([claim for claim in run if not claim.stands])[-_MOST_COMPARED:]:
+        for index, group in enumerate(groups):
+            if all(any(_takes_along(one, claim) for one in ended) and _fits(claim, ended) for claim in group):
+                del groups[index]
+                break
+    return [sorted(group, key=_preference) for group in groups]
+
+
+def _one_to_one(claims: Sequence[Claim]) -> list[Group]:
+    """Each claim joins the earliest group that it fits. That pairs as many as can be, also if one clock is late."""
+    groups: list[Group] = []
+    for claim in claims:
+        if (joined := next((group for group in groups[-_MOST_COMPARED:] if _fits(claim, group)), None)) is None:
+            groups.append([claim])
+        else:
+            joined.append(claim)
+    return groups
+
+
+def _fits(claim: Claim, group: Group) -> bool:
+    return any(_is_near(claim, other) for other in group) and not any(_are_two(claim, other) for other in group)
+
+
+def _is_near(claim: Claim, other: Claim) -> bool:
+    one, two = claim.event, other.event
+    is_worked_out = _is_wizard(claim) != _is_wizard(other) and not (claim.is_direct or other.is_direct)
+    return (
+        abs(one.time_s - two.time_s) <= (WIZARD_S if is_worked_out else SAME_DOSE_S)
+        and abs(one.value - two.value) <= SAME_AMOUNT
+        and (one.detail == PRIMING) == (two.detail == PRIMING)
+    )
+
+
+def _are_two(claim: Claim, other: Claim) -> bool:
+    """Whether a source has stated both, and so knows them to be two."""
+    one, two = claim.event, other.event
+    are_told_apart = bool(one.detail and two.detail and one.detail != two.detail)
+    for mine, theirs in _shared(claim, other):
+        if mine.route not in MIRRORED_ROUTES:
+            is_repeat = is_same_but_for_id(one, two)
+        else:
+            is_repeat = mine.name == theirs.name if mine.name and theirs.name else not are_told_apart
+        # A record that its source has withdrawn and made anew is a new word, however like the old one.
+        if not is_repeat or abs(one.time_s - two.time_s) >= REPEAT_S or claim.stands != other.stands:
+            return True
+    return False
+
+
+def _takes_along(ended: Claim, copy: Claim) -> bool:
+    """A file cannot learn of a deletion, so its copy always goes. What someone deleted in glycast also stays deleted
+    when another app or site brings it. But what a person types, or takes back, says nothing of an app's record.
+    """
+    return copy.is_only_in_files or (ended.state is State.DELETED and not ended.is_direct and not copy.is_direct)
+
+
+def _levels(claims: Sequence[Claim]) -> list[Group]:
+    """Each gives way to an equal one nearby from a better source. Pairing one to one would chain through a night."""
+    by_time = sorted(claims, key=lambda claim: event_order(claim.event))
+    if len({claim.sources for claim in by_time}) == 1:
+        return [[claim] for claim in by_time if claim.stands]
+    times_s = [claim.event.time_s for claim in by_time]
+
+    def equals(claim: Claim) -> list[Claim]:
+        first = bisect_right(times_s, claim.event.time_s - SAME_LEVEL_S)
+        end = min(bisect_left(times_s, claim.event.time_s + SAME_LEVEL_S), first + _MOST_COMPARED)
+        return [other for other in by_time[first:end] if _is_same_level(claim, other)]
+
+    standing = {claim: equals(claim) for claim in by_time if claim.stands}
+    kept = {
+        claim: others
+        for claim, others in standing.items()
+        if not any(_takes_along(other, claim) for other in others if not other.stands)
+    }
+    groups = ([claim, *(other for other in others if other in kept)] for claim, others in kept.items())
+    return [group for group in groups if len(group) == 1 or min(group, key=_best_source) is group[0]]
+
+
+def _is_same_level(claim: Claim, other: Claim) -> bool:
+    one, two = claim.event, other.event
+    return (
+        abs(one.value - two.value) <= (SAME_GLUCOSE_MG_DL if one.is_reading else SAME_AMOUNT)
+        and (one.minutes is None) == (two.minutes is None)
+        and one.detail == two.detail  # a sensor that is off its scale says more than the number does
+        and not any(_shared(claim, other))
+    )
+
+
+def _shared(claim: Claim, other: Claim) -> Iterator[tuple[Source, Source]]:
+    return ((mine, theirs) for mine in claim.sources for theirs in other.sources if mine[:2] == theirs[:2])
+
+
+def _preference(claim: Claim) -> tuple[Any, ...]:
+    """A person's correction first. Then one that can be edited by its id, and one that names its insulin or meal."""
+    event = claim.event
+    return not claim.overruled, event.id is None, not event.detail, _best_source(claim)[0], event_order(event)
+
+
+def _best_source(claim: Claim) -> tuple[int, Source]:
+    return min((_RANKS.get(source.route, _OTHER_RANK), source) for source in claim.sources)
+
+
+def _is_wizard(claim: Claim) -> bool:
+    return any(source.sender == WIZARD for source in claim.sources)
+
+
+def _split(ordered: Sequence[Claim], place: Callable[[Claim], float], most_apart: float) -> Iterator[list[Claim]]:
+    first = 0
+    for end in range(1, len(ordered) + 1):
+        if end == len(ordered) or place(ordered[end]) - place(ordered[end - 1]) > most_apart:
+            yield list(ordered[first:end])
+            first = end
+
+
+def _value(claim: Claim) -> float:
+    return claim.event.value
+
+
+def _time_s(claim: Claim) -> float:
+    return claim.event.time_s
