@@ -3,14 +3,17 @@
 import gzip
 import hashlib
 import json
+import ssl
 from contextlib import contextmanager
 from functools import partial
 from http.client import HTTPConnection, HTTPSConnection
 from typing import Any, NamedTuple
-from urllib.parse import urlencode
+from urllib.parse import urlencode, urlsplit
 
 from glycast.gateway.plugins.interface import load_plugins
 from glycast.settings import load_settings
+from glycast.setup.certificate import make_certificate
+from support.broker import wait_until
 
 SECRET = "correct horse battery"
 
@@ -71,3 +74,25 @@ def running_upload(folder, host, more_keys=""):
         yield PhoneApp(int(plugin.server.url.strip("/").rpartition(":")[2])), plugin
     finally:
         plugin.stop()
+
+
+@contextmanager
+def running_https_upload(folder, host, https_port=0):
+    """With a certificate such as setup makes. Gives an app that trusts it, one on the plain port, and the plug-in."""
+    files = [folder / name for name in ("for-the-phone.crt", "upload.crt", "upload.key")]
+    if not files[0].exists():
+        for file, text in zip(files, make_certificate("127.0.0.1"), strict=True):
+            file.write_text(text)
+    keys = f"cert_file = 'upload.crt'\nkey_file = 'upload.key'\nhttps_port = {https_port}\n"
+    with running_upload(folder, host, keys + "authority_file = 'for-the-phone.crt'\n") as (plain, plugin):
+        port = urlsplit(wait_until(lambda: plugin.relay.url, "the HTTPS port")).port
+        yield PhoneApp(port, tls=iphone_trust(files[0].read_text())), plain, plugin
+
+
+def iphone_trust(authority):
+    """As strict as App Transport Security, as far as OpenSSL can be: TLS 1.2 with forward secrecy, or later."""
+    trust = ssl.create_default_context(cadata=authority)
+    trust.verify_flags |= ssl.VERIFY_X509_STRICT
+    trust.minimum_version, trust.hostname_checks_common_name = ssl.TLSVersion.TLSv1_2, False
+    trust.set_ciphers("@SECLEVEL=2:ECDHE+AESGCM")
+    return trust

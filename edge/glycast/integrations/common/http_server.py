@@ -7,12 +7,14 @@ server = HttpServer(app, address, "the page", max_body_bytes=4096)
 server.start()
 """
 
+import errno
 import ipaddress
 import json
 import logging
 import socket
 import threading
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from http import HTTPStatus
 from typing import Any, NamedTuple
 
@@ -29,6 +31,8 @@ RETRY_S = 5.0
 MOST_CONNECTIONS = 100
 MAX_HEADER_BYTES = 32 * 2**10
 IDLE_S = 20  # a connection that says nothing for this long is closed
+TLS_START = b"\x16"  # the first byte of a TLS handshake, which begins no HTTP request
+_NOT_HTTPS = b"HTTP/1.1 400 Bad Request\r\nConnection: close\r\n\r\nThis port speaks HTTP, not HTTPS.\n"
 
 log = logging.getLogger(__name__)
 logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # it warns whenever a request waits for a thread
@@ -62,6 +66,24 @@ class ListenAddress(NamedTuple):
     def host(self) -> str:
         """As it is written in a URL."""
         return f"[{self.ip}]" if self.ip.version == 6 else str(self.ip)
+
+    def why_not(self, error: OSError, port_key: str = "port") -> str:
+        """The cause and the cure, when listening here has failed."""
+        another = f"or choose another with {self.table}.{port_key}"
+        if error.errno == errno.EADDRNOTAVAIL:
+            cure = f"{self.table}.listen must be an address of this machine"
+        elif isinstance(error, PermissionError):
+            cure = f"{low_port_cure(self.port)}, {another}"
+        else:
+            cure = f"free that port, {another}"
+        return f"cannot listen on {self.host}:{self.port} ({error.strerror}); {cure}"
+
+
+def low_port_cure(port: int) -> str:
+    """Linux keeps the ports under 1024 from ordinary users."""
+    return (
+        f"use the installer's service, or allow that port with `sudo sysctl net.ipv4.ip_unprivileged_port_start={port}`"
+    )
 
 
 def json_reply(payload: object, status: int = HTTPStatus.OK) -> bottle.HTTPResponse:
@@ -120,6 +142,7 @@ class HttpServer:
         self._limits = {"max_request_body_size": max_body_bytes + 1, "threads": threads}
         self.url: str | None = None  # once it listens
         self.problem = ""
+        self.on_tls: Callable[[str], None] = lambda _: None  # is told the address of each client that tries HTTPS here
         self._server: Any = None
         self._channels: dict[int, Any] = {}  # waitress's open sockets
         self._stopping = threading.Event()
@@ -152,17 +175,13 @@ class HttpServer:
                 wasyncore.close_all(self._channels)
 
     def _open(self) -> None:
-        _, port, table = self._address
         with self._opening:
             if self._stopping.is_set():
                 return
             try:
-                listener = _listening_socket(self._address)
+                listener = _PlainListener(listening_socket(self._address), self.on_tls)
             except OSError as error:
-                self.problem = (
-                    f"{self._what} cannot listen on {self._address.host}:{port} ({error.strerror}); "
-                    f"free that port, or choose another with {table}.port"
-                )
+                self.problem = f"{self._what} {self._address.why_not(error)}"
                 return
             self._server = waitress.create_server(
                 self._app,
@@ -180,7 +199,37 @@ class HttpServer:
         log.info("%s is at %s", self._what, self.url)
 
 
-def _listening_socket(address: ListenAddress) -> socket.socket:
+class _PlainListener(socket.socket):
+    """Takes over a listening socket, and hands out its connections as _PlainConnection."""
+
+    def __init__(self, listener: socket.socket, on_tls: Callable[[str], None]) -> None:
+        super().__init__(fileno=listener.detach())
+        self._on_tls = on_tls
+
+    def accept(self) -> tuple[socket.socket, Any]:
+        connection, address = super().accept()
+        return _PlainConnection(connection, lambda: self._on_tls(address[0])), address
+
+
+class _PlainConnection(socket.socket):
+    """Ends at once if it begins as TLS. waitress would wait for the end of a header, and the client for an answer."""
+
+    def __init__(self, connection: socket.socket, on_tls: Callable[[], None]) -> None:
+        super().__init__(fileno=connection.detach())
+        self._on_tls, self._has_begun = on_tls, False
+
+    def recv(self, size: int, flags: int = 0, /) -> bytes:
+        data = super().recv(size, flags)
+        is_tls, self._has_begun = not self._has_begun and data.startswith(TLS_START), True
+        if not is_tls:
+            return data
+        self._on_tls()
+        with suppress(OSError):
+            self.send(_NOT_HTTPS)
+        return b""  # as if the client had left
+
+
+def listening_socket(address: ListenAddress) -> socket.socket:
     """Bound here, since waitress leaves threads and a pipe behind when its own bind fails."""
     listener = socket.socket(socket.AF_INET6 if address.ip.version == 6 else socket.AF_INET)
     try:

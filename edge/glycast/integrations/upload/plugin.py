@@ -3,11 +3,14 @@
 import logging
 import threading
 
+import bottle
+
 from glycast.errors import GlycastError
 from glycast.gateway.plugins.interface import Host, Plugin
 from glycast.integrations.common.http_server import HttpServer, ListenAddress
 from glycast.integrations.common.person import only_feed_person
-from glycast.integrations.upload import https
+from glycast.integrations.upload import authority, https
+from glycast.integrations.upload.mistakes import LastMistake
 from glycast.integrations.upload.routes import UploadRoutes
 from glycast.integrations.upload.secret import MOST_DELAYED, ApiSecret
 from glycast.integrations.upload.therapy import UploadedTherapy
@@ -33,7 +36,10 @@ class UploadServer(Plugin):
         self._secret, self._is_secret_short = ApiSecret(secret), len(secret) < ADVISED_SECRET_CHARS
         context = https.read_certificate(table)
         secure = self.address._replace(port=table.whole("https_port", https.DEFAULT_PORT, 0, 65535))
-        self.relay = https.HttpsRelay(secure, context, lambda: self.server.url) if context else None
+        self._authority, self._cannot_connect = authority.read_authority(table), LastMistake()
+        self.relay = (
+            https.HttpsRelay(secure, context, lambda: self.server.url, self._cannot_connect) if context else None
+        )
         self._stopping = threading.Event()
 
     def start(self, host: Host) -> None:
@@ -41,20 +47,42 @@ class UploadServer(Plugin):
             log.warning("the upload's secret is easy to guess; use %d characters or more", ADVISED_SECRET_CHARS)
         therapy = UploadedTherapy(host, self.person)
         app = UploadRoutes(host, self.person, self._secret, therapy).app
+        app.add_hook("before_request", self._note_sender)
+        if signer := self._authority:
+            # It needs no secret: it is public by nature, and the phone's browser has none to give.
+            headers = {"Content-Type": authority.MEDIA_TYPE}
+            app.route(f"/{authority.FILE_NAME}", "GET", lambda: bottle.HTTPResponse(signer.der, headers=headers))
+        self._now_s = host.now_s
         self.server = HttpServer(app, self.address, "the upload", MAX_PAYLOAD_BYTES, THREADS)
+        self.server.on_tls = self._note_tls_on_the_plain_port
         self.server.start()
         if self.relay:
             self.relay.start()
         threading.Thread(target=self._lay_out_basal, args=(therapy,), name="upload basal", daemon=True).start()
 
     def problems(self) -> list[str]:
-        return [part.problem for part in (self.server, self.relay, self._secret) if part and part.problem]
+        found = [part.problem for part in (self.server, self.relay, self._cannot_connect, self._secret) if part]
+        found += [self._authority.problem(self._now_s())] if self._authority else []
+        return [problem for problem in found if problem]
 
     def stop(self) -> None:
         self._stopping.set()
         if self.relay:
             self.relay.stop()
         self.server.stop()
+
+    def _note_sender(self) -> None:
+        """A request has got through. One that came over HTTPS would seem to be from this machine itself."""
+        environ = bottle.request.environ
+        if self.relay:
+            environ["REMOTE_ADDR"] = self.relay.sender_behind(environ["REMOTE_ADDR"], environ["REMOTE_PORT"])
+        self._cannot_connect.forget(environ["REMOTE_ADDR"])
+
+    def _note_tls_on_the_plain_port(self, sender: str) -> None:
+        cure = "xDrip4iOS and Trio need HTTPS, so run `glycast setup --feed upload` and choose the app"
+        if self.relay:
+            cure = f"give it the port {self.relay.address.port}"
+        self._cannot_connect.note(sender, f"tries HTTPS on the port for plain HTTP, so it sends nothing; {cure}")
 
     def _lay_out_basal(self, therapy: UploadedTherapy) -> None:
         while not self._stopping.is_set():

@@ -8,11 +8,11 @@ from http import HTTPStatus
 
 from glycast.gateway.token_bucket import TokenBucket
 from glycast.integrations.common.http_server import HttpRefusal
+from glycast.integrations.upload.mistakes import LastMistake
 
 PROMPT_REFUSALS, PROMPT_REFUSALS_A_SECOND = 5, 1 / 60  # a mistyped secret is told at once; more tries wait
 DELAY_S = 1.0
 MOST_DELAYED = 2  # each takes up one of the server's threads, and the others stay free for the right secret
-PROBLEM_LASTS_S = 600.0
 
 
 class ApiSecret:
@@ -23,19 +23,18 @@ class ApiSecret:
         self._prompt = TokenBucket(PROMPT_REFUSALS, PROMPT_REFUSALS_A_SECOND)
         self._delayed = threading.Semaphore(MOST_DELAYED)
         self._lock = threading.Lock()
-        self._last_wrong = ("", -PROBLEM_LASTS_S)  # the sender's address, and when
+        self._last_wrong = LastMistake()
 
     def check(self, given: str, sender: str) -> None:
         """Apps send the secret's SHA-1 in hex. Some watch faces can only put the secret itself in the address."""
         if hmac.compare_digest(given.lower().encode(), self._sha1) | hmac.compare_digest(_sha1(given), self._sha1):
-            if self._last_wrong[0] == sender:
-                self._last_wrong = ("", -PROBLEM_LASTS_S)
+            self._last_wrong.forget(sender)
             return
         if not given:
             raise HttpRefusal(HTTPStatus.UNAUTHORIZED, "send the SHA-1 of the secret in the api-secret header")
         with self._lock:
             is_prompt = self._prompt.take(1, time.monotonic())
-            self._last_wrong = (sender, time.monotonic())
+        self._last_wrong.note(sender, "sends a wrong secret, so its uploads are refused; enter the secret there again")
         if not is_prompt:
             if not self._delayed.acquire(blocking=False):
                 raise HttpRefusal(HTTPStatus.TOO_MANY_REQUESTS, "too many wrong secrets at once")
@@ -45,10 +44,7 @@ class ApiSecret:
 
     @property
     def problem(self) -> str:
-        sender, when_s = self._last_wrong
-        if not sender or time.monotonic() - when_s > PROBLEM_LASTS_S:
-            return ""
-        return f"an app at {sender} sends a wrong secret, so its uploads are refused; enter the secret there again"
+        return self._last_wrong.problem
 
 
 def _sha1(text: str) -> bytes:
