@@ -144,8 +144,7 @@ def _stored(change: Callable[..., Any], *arguments: object) -> Any:
 
 def _deleted(delete: Callable[[DocumentQuery], int], query: DocumentQuery) -> Document:
     """Deleting what is not there succeeds, as on a site: Juggluco uploads nothing more until it has."""
-    if not query.conditions:
-        raise GlycastError("say which documents to delete, by an id or with find[...]")
+    query.check_for_deletion()
     count = _stored(delete, query)
     return {"acknowledged": True, "deletedCount": count, "n": count, "ok": 1}
 

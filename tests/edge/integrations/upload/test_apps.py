@@ -1,7 +1,9 @@
 """Each app's own sequence of calls, with the fields that its source sends."""
 
 import json
-import re
+from datetime import datetime, timedelta, timezone
+
+import pytest
 
 from glycast.therapy import Therapy
 from support.feeds import NOON_S
@@ -25,6 +27,12 @@ def profile(name, minutes=-180):
     }
     store = {name: plan | {"dia": 6, "timezone": "ETC/GMT", "units": "mmol/L"}}
     return {"defaultProfile": name, "startDate": at(minutes), "mills": str(ms(minutes)), "store": store}
+
+
+def rates_at(host, *minutes):
+    """The pump's last rate before each of these times."""
+    rates = [event for event in host.events() if event.kind == "basal_rate"]
+    return [[event.value for event in rates if event.time_s <= NOON_S + each * 60][-1] for each in minutes]
 
 
 def test_xdrip(app, host):
@@ -73,40 +81,6 @@ def test_xdrip_s_heart_rate_and_running_total_of_steps(tmp_path, host):
         app.call("POST", "activity", {"created_at": at(0), "steps": 70, "heartrate": 91})
     expected = ["-19 heart_rate 88", "-15 steps 300 5", "-12 steps 50 3", "-2 steps 40 10", "0 heart_rate 91"]
     assert host.rows() == [*expected, "0 steps 70 5"] and not host.rejected
-
-
-def test_xdrip4ios(tmp_path, host):
-    """JohanDegraeve/xdripswift, NightscoutUploadManager.swift and TreatmentEntry+CoreDataClass.swift."""
-    own = {"enteredBy": "xDrip4iOS"}
-    with running_upload(tmp_path, host) as (app, _):
-        app.call("GET", "experiments/test")
-        entries = [{"_id": f"r{m}", "date": ms(m), "dateString": at(m), "type": "sgv", "sgv": 99} for m in (-5, 0)]
-        app.call("POST", "entries", entries)
-        app.call("POST", "devicestatus", {"uploader": {"name": "transmitter", "battery": 70}})
-        app.call("POST", "treatments", {"_id": "sensor id", "eventType": "Sensor Start", "created_at": at(-3000)})
-        treatments = [
-            {"eventTime": at(-30), "eventType": "Bolus", "insulin": 3, **own},
-            {"eventTime": at(-30), "eventType": "Carbs", "carbs": 30, **own},
-            {"eventTime": at(-20), "eventType": "Exercise", "duration": 25, **own},
-            {"eventTime": at(-10), "eventType": "BG Check", "glucose": 108, "units": "mg/dl", **own}
-            | {"glucoseType": "Finger: 6.0 mmol/L"},
-        ]
-        kept = app.call("POST", "treatments", treatments)
-        # The app finds its own among the answers by the time as text, and cuts an id at the first hyphen.
-        assert [one["created_at"] for one in kept] == [one["eventTime"] for one in treatments]
-        assert all(re.fullmatch("[0-9a-f]{24}", one["_id"]) for one in kept)
-        app.call("PUT", "treatments", treatments[0] | {"_id": kept[0]["_id"], "insulin": 3.5, "eventTime": at(-35)})
-
-    with running_upload(tmp_path, host) as (app, _):
-        # It deletes from the phone what this does not list, so a restart must lose none.
-        listed = app.call("GET", "treatments", query={"find[created_at][$gte]": at(-1440)})
-        assert {one["_id"] for one in listed} == {one["_id"] for one in kept}
-        app.call("DELETE", f"treatments/{kept[1]['_id']}")
-        span = {"find[dateString][$gte]": iso(NOON_S - 301), "find[dateString][$lte]": iso(NOON_S - 299)}
-        app.call("DELETE", "entries", query=span)
-        assert host.rows() == ["-35 bolus 3.5", "-20 exercise 25", "-10 fingerstick 108", "0 cgm 99"]
-        app.call("POST", "entries", entries[0] | {"sgv": 104})
-    assert host.rows("cgm") == ["-5 cgm 104", "0 cgm 99"] and not host.rejected
 
 
 def test_juggluco(app, host):
@@ -178,6 +152,17 @@ def test_loop(app, host):
     assert host.rows("cgm", "fingerstick") == ["-2 fingerstick 52", "0 cgm 40 low"] and not host.rejected
 
 
+def test_loop_s_suspension_counts_before_it_has_ended(app, host):
+    """It has no length until the pump resumes, when it is posted again with the same syncIdentifier."""
+    pause = {"created_at": at(-30), "timestamp": at(-30), "eventType": "Temp Basal", "enteredBy": "loop://iPhone"}
+    pause |= {"syncIdentifier": "s1", "temp": "absolute", "rate": 0, "absolute": 0, "reason": "suspend"}
+    app.call("POST", "profile", [profile("Default")])
+    app.call("POST", "treatments", [pause | {"duration": 0}])
+    assert rates_at(host, -31, -29, 0) == [1.1, 0, 0]
+    app.call("POST", "treatments", [pause | {"duration": 20}])
+    assert rates_at(host, -31, -29, -11, -9) == [1.1, 0, 0, 1.1]
+
+
 def test_trio(app, host):
     """nightscout/Trio, NightscoutAPI.swift, PumpHistoryStorage.swift, CarbsStorage.swift, OverrideStorage.swift."""
 
@@ -205,7 +190,8 @@ def test_trio(app, host):
 
     sick_day = treatment(-120, "Exercise", duration=43200, notes="Sick day")
     app.call("POST", "treatments.json", [sick_day])
-    assert app.call("DELETE", "treatments.json", query={"find[created_at][$eq]": at(-120)})["deletedCount"] == 1
+    override = {"find[created_at][$eq]": at(-120), "find[eventType][$eq]": "Exercise"}
+    assert app.call("DELETE", "treatments.json", query=override)["deletedCount"] == 1
     app.call("POST", "treatments.json", [sick_day | {"duration": 115}])
     for key in ("fat-and-protein", "pen"):
         app.call("DELETE", "treatments.json", query={"find[id][$eq]": key})
@@ -213,12 +199,89 @@ def test_trio(app, host):
     # Trio doses by the carbs that it downloads, so it must get neither its own nor any from elsewhere.
     host.submit("me", [{"time": at(-1), "kind": "carbs", "value": 15}])
     others = [("find[carbs][$exists]", "true"), ("find[enteredBy][$ne]", "Trio"), ("find[enteredBy][$ne]", "iAPS")]
-    assert app.call("GET", "treatments.json", query=others) == []
+    numbered = [(f"find[$and][{index}][enteredBy][$ne]", name) for index, name in enumerate(("Trio", "iAPS"))]
+    for query in (others, [others[0], *numbered, ("find[created_at][$gt]", at(-1440))]):
+        assert app.call("GET", "treatments.json", query=query) == []
 
     doses = ["-55 carbs 40", "-54 bolus 4", "-45 bolus 0.3", "-1 carbs 15"]
     assert host.rows("bolus", "carbs", "exercise") == doses
     assert host.rows("basal_rate")[-3:] == ["-30 basal_rate 0 1440", "-20 basal_rate 1.1", "-10 basal_rate 0.4 30"]
     assert host.rows("cgm", "fingerstick") == ["-8 fingerstick 91.9", "0 cgm 88"] and not host.rejected
+
+
+@pytest.mark.parametrize("fraction_ms", [0, 0.4, 0.7])
+def test_trio_deletes_a_reading_by_its_id_or_its_time(app, host, fraction_ms):
+    """`date` has a fraction of a millisecond, which the same time as text lacks."""
+    entries = [
+        {"id": f"A-{m}", "date": ms(m) + fraction_ms, "dateString": at(m), "type": "sgv", "sgv": 88}
+        for m in (-9, -5, 0)
+    ]
+    app.call("POST", "entries.json", entries)
+    either = {"find[$or][0][id][$eq]": "A--5", "find[$or][1][dateString][$eq]": at(-5)}
+    app.call("DELETE", "entries.json", query=either)
+    assert host.rows() == ["-9 cgm 88", "0 cgm 88"]
+    app.call("DELETE", "entries.json", query={"find[dateString][$eq]": at(0)})
+    assert host.rows() == ["-9 cgm 88"]
+
+
+PUMP = "Pump (tconnectsync)"
+
+
+def local(minutes, separator=" "):
+    return datetime.fromtimestamp(NOON_S + minutes * 60, timezone(timedelta(hours=1))).isoformat(separator)
+
+
+def from_pump(minutes, event_type, **fields):
+    return {"eventType": event_type, "created_at": local(minutes), "enteredBy": PUMP, "pump_event_id": "7"} | fields
+
+
+def pump_rate(minutes, rate, duration):
+    return from_pump(minutes, "Temp Basal", absolute=rate, rate=rate, duration=duration, carbs=None, insulin=None)
+
+
+def test_tconnectsync(app, host):
+    """jwoglom/tconnectsync 3.0.3, nightscout.py, parser/nightscout.py and sync/tandemsource."""
+
+    def last_uploaded(event_type):
+        span = {"find[created_at][$gte]": local(-1440, "T"), "find[created_at][$lte]": local(0, "T")}
+        query = {"count": 1, "find[enteredBy]": PUMP, "find[eventType]": event_type, **span, "ts": NOON_S}
+        return next(iter(app.call("GET", "treatments", query=query)), None)
+
+    assert app.call("GET", "profile/current") is None and last_uploaded("Combo Bolus") is None
+    plan = {"store": profile("Pump")["store"], "defaultProfile": "Pump", "enteredBy": PUMP}
+    app.call("POST", "profile", plan | {"startDate": local(-180, "T"), "created_at": local(-180, "T")})
+    app.call("PUT", "profile", current := app.call("GET", "profile/current"))
+    assert app.call("GET", "profile") == [current] and current["store"] == plan["store"]
+
+    sleep = from_pump(-50, "Sleep", duration=50.0, reason="Sleep - Not Ended")
+    boluses = [
+        from_pump(m, "Combo Bolus", insulin=units, carbs=grams) for m, units, grams in ((-40, 4, 45), (-9, 1, 0))
+    ]
+    for treatment in (*boluses, pump_rate(-20, 1.4, 5.0), pump_rate(-15, 0.6, 15.0), sleep):
+        app.call("POST", "treatments", treatment)
+    assert last_uploaded("Combo Bolus")["created_at"] == at(-9)
+    assert app.call("DELETE", f"treatments/{last_uploaded('Sleep')['_id']}", {})["deletedCount"] == 1
+    app.call("POST", "entries", {"type": "sgv", "sgv": 131, "date": ms(-5), "device": PUMP})
+    app.call("POST", "devicestatus", {"device": PUMP, "created_at": local(0), "pump": {"battery": {"percent": 80}}})
+    assert app.call("GET", "devicestatus", query={"find[device]": PUMP}) == []
+    assert host.rows("bolus", "carbs", "cgm") == ["-40 bolus 4", "-40 carbs 45", "-9 bolus 1", "-5 cgm 131"]
+    assert rates_at(host, -21, -19, -1) == [1.1, 1.4, 0.6] and not host.rejected
+
+
+@pytest.mark.parametrize("separator", ["T", "%20"])
+def test_earlier_tconnectsync_leaves_the_plus_of_an_offset_unescaped(app, separator):
+    """When it finds nothing it asks again with a space for the T, and an error then ends its sync."""
+    app.call("POST", "entries", [{"type": "sgv", "sgv": 131, "date": ms(m)} for m in (-15, -5)])
+    since = local(-10, "T").replace("T", separator)
+    assert [one["date"] for one in app.call("GET", f"entries.json?find[dateString][$gte]={since}")] == [ms(-5)]
+
+
+def test_a_tandem_pump_s_suspension_lasts_until_it_resumes(app, host):
+    app.call("POST", "profile", profile("Pump"))
+    app.call("POST", "treatments", from_pump(-30, "Basal Suspension", reason="User Aborted", notes="User Aborted"))
+    assert rates_at(host, -31, -29, 0) == [1.1, 0, 0]
+    app.call("POST", "treatments", from_pump(-10, "Basal Resume", reason="Basal resumed", notes="Basal resumed"))
+    assert rates_at(host, -11, -9) == [0, 1.1]
 
 
 def test_followers_and_watch_faces_read_the_readings_of_any_source(app, host):

@@ -85,10 +85,56 @@ def test_one_bad_document_is_told_and_does_not_hold_up_its_batch(app, host):
     assert "no date" in no_date and "error code" in error_code and "ISO 8601" in treatments and "2 more" in treatments
 
 
-@pytest.mark.parametrize("query", [{}, {"count": "5"}, {"find[id][$regex]": "."}, {"find[created_at][$gt]": "soon"}])
+@pytest.mark.parametrize(
+    "query",
+    [
+        {},
+        {"count": "5"},
+        {"find[id][$regex]": "."},
+        {"find[created_at][$gt]": "soon"},
+        {"find[insulin][$exists]": "0"},
+        {"find[$or]": ""},
+        {"find[$or][0]": ""},
+        {"find[$or][][insulin]": "2"},
+        {"find[$or][0][insulin]": "2", "find[$or][1][id][$regex]": "."},
+        {"find[$or][0][insulin]": "2", "find[$or][1][created_at]": ""},
+        {"find[$or][0][id]": "a", "find[$or][1][id][$ne]": "a"},
+        {"find[$or][0][id]": "a", "find[$or][1][id][$exists]": "false"},
+        {"find[$or][0][$or][0][insulin]": "2"},
+        {"find[$and][0][$or][0][insulin]": "2"},
+        {"find[created_at][$in][]": ""},
+        {"find[insulin][$eq][]": "2"},
+        {f"find[$or][{index}][insulin]": "2" for index in range(31)},
+    ],
+)
 def test_a_deletion_that_is_not_understood_deletes_nothing(app, host, query):
     app.call("POST", "treatments", BOLUS)
     assert app.ask("DELETE", "treatments", query=query).status == 400 and host.rows() == ["0 bolus 2"]
+
+
+@pytest.mark.parametrize(
+    ("query", "left"),
+    [
+        ({"find[$or][0][id]": "a", "find[$or][1][id]": "c"}, [2]),
+        ({"find[$or][0][id]": "x", "find[$or][1][uuid]": ""}, [1, 2, 3]),
+        ({"find[$or][0][id]": "a", "find[$or][0][insulin]": "2", "find[$or][1][id]": "c"}, [1, 2]),
+        ({"find[$or][0][id]": "a", "find[$or][1][id]": "c", "find[insulin][$gt]": "2"}, [1, 2]),
+        ({"find[$or][0][created_at]": iso(NOON_S - 180), "find[$or][1][created_at]": iso(NOON_S - 60)}, [2]),
+        ({"find[id][$in][0]": "a", "find[id][$in][1]": "b", "find[insulin][$in][]": "2"}, [1, 3]),
+    ],
+)
+def test_a_deletion_takes_what_meets_one_whole_alternative_and_every_other_condition(app, host, query, left):
+    for units, key in enumerate("abc", 1):
+        app.call("POST", "treatments", BOLUS | {"id": key, "insulin": units, "created_at": iso(NOON_S - 60 * units)})
+    assert len(app.call("GET", "treatments", query=query)) == 3 - len(left)
+    app.call("DELETE", "treatments", query=query)
+    assert sorted(event.value for event in host.events()) == left
+
+
+def test_alternative_times_reach_back_to_the_earliest(app, host):
+    app.call("POST", "entries", [READING | {"date": (NOON_S - hours * 3600) * 1000} for hours in range(3)])
+    either = {"find[$or][0][date]": NOON_S * 1000, "find[$or][1][date]": (NOON_S - 7200) * 1000}
+    assert app.call("DELETE", "entries", query=either)["deletedCount"] == 2 and host.rows() == ["-60 cgm 100"]
 
 
 def test_an_app_deletes_no_reading_of_another_feed(app, host):
@@ -113,6 +159,7 @@ def test_on_a_full_disk_it_counts_once_but_is_not_acknowledged(app, host, collec
         ("[upload]\nsecret = 'hunter2hunter2'", "use secret_file or secret_env"),
         ("[[upload]]\nsecret_env = 'PATH'\n" * 2, "several apps can share"),
         ("[upload]\nsecret_env = 'PATH'\nhttps_port = 8443", "cert_file is missing"),
+        ("[upload]\nsecret_env = 'PATH'\nauthority_file = 'glycast.toml'", "authority_file holds no certificate"),
         ("[upload]\nsecret_env = 'PATH'\ncert_file = 'none.crt'", "No such file"),
         ("[upload]\nsecret_env = 'PATH'\ncert_file = 'glycast.toml'", "unencrypted PEM"),
     ],
