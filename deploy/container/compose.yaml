@@ -15,12 +15,17 @@ services:
     ports:
       - "127.0.0.1:8470:8470" # the page
       # - "8471:8471" # for [upload], with listen = "0.0.0.0"
+      # - "8472:8472" # for its HTTPS, with Loop or Trio
+      # - "443:443" # for its HTTPS, with xDrip4iOS
     volumes:
       - ./settings:/etc/glycast:ro
       - state:/var/lib/glycast
       - cache:/var/cache/glycast
     read_only: true
     tmpfs: [/tmp]
+    # Lets the gateway's user listen on 443, within this container only. Docker does so by itself, but Podman does not.
+    sysctls:
+      net.ipv4.ip_unprivileged_port_start: 443
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]
 

@@ -2,26 +2,43 @@
 
 import io
 import json
+import re
 import shutil
+import socket
 import ssl
 import subprocess
 import time
 import tomllib
 import urllib.request
-from hashlib import sha1
+from hashlib import sha1, sha256
 from types import SimpleNamespace
 
 import pytest
 
 from glycast.cli import main
+from glycast.gateway.plugins.running import PluginHost
+from glycast.integrations.upload import https
 from glycast.settings import load_settings
-from glycast.setup import gateway
+from glycast.setup import gateway, upload
 from support.broker import PATIENCE_S, free_port, is_listening, wait_until
 from support.gateways import GLYCAST, open_plugins, quick_bundle, running_gateway
 from support.push_servers import NtfyPhone, PushoverStandIn, running_ntfy
-from support.uploading import SECRET
+from support.uploading import SECRET, iphone_trust
+from support.xdrip4ios import XDrip4iOS
 
 LOCAL = ("--listen", "127.0.0.1")
+needs_openssl = pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
+
+
+def https_url_in(text):
+    return re.search(r"URL: +(https://\S+)", text)[1]
+
+
+@pytest.fixture
+def port_443(monkeypatch):
+    """A free port that stands in for it."""
+    monkeypatch.setattr(https, "STANDARD_PORT", free_port())
+    return https.STANDARD_PORT
 
 
 @pytest.fixture
@@ -59,7 +76,7 @@ def test_questions_lead_to_a_reading_and_a_phone_that_has_rung(setup, tmp_path):
             "Mars/Olympus",
             "Europe/Berlin",
             "1",
-            "n",
+            "",
             "ntfy",
             ntfy.url,
             "",
@@ -140,11 +157,11 @@ def test_a_change_keeps_all_else_and_converts_the_levels(setup):
     assert [setup.values()[name][0]["person"] for name in ("upload", "notify")] == ["bo", "ann"]
 
 
-@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl")
+@needs_openssl
 def test_a_phone_that_trusts_the_file_for_it_reaches_the_upload_over_https(setup, broker):
     ports = f"port = {free_port()}\nhttps_port = {free_port()}\nsecret_file = '{setup.secret(SECRET)}'"
     setup.begin_with(f'[broker]\nurl = "{broker.url}"\n[people.me]\nmodel = "{quick_bundle()}"\n[upload]\n{ports}\n')
-    url = setup.run("--no-check", "--feed", "upload", "--https").partition("For Trio, the URL is ")[2].split()[0]
+    url = https_url_in(setup.run("--no-check", "--feed", "upload", "--https"))
     trust = ssl.create_default_context(cafile=setup.file.with_name("for-the-phone.crt"))
     trust.verify_flags |= ssl.VERIFY_X509_STRICT
     with running_gateway(load_settings(setup.file)) as running:
@@ -155,6 +172,73 @@ def test_a_phone_that_trusts_the_file_for_it_reaches_the_upload_over_https(setup
         with urllib.request.urlopen(request, timeout=PATIENCE_S, context=trust) as reply:
             assert reply.status == 200
     assert [file.name for file in setup.file.parent.iterdir() if "PRIVATE KEY" in file.read_text()] == ["upload.key"]
+
+
+@needs_openssl
+def test_xdrip4ios_works_whole_for_someone_who_follows_the_directions(setup, broker, port_443):
+    setup.begin_with(f'[broker]\nurl = "{broker.url}"\n[people.me]\nmodel = "{quick_bundle()}"\n')
+    text = setup.run("--no-check", "--upload-port", free_port(), typed=["", "", "upload", "xDrip4iOS"])
+    assert text.index("REMOVE FROM THE PHONE") < text.index("glycast log basal") < text.index("URL:")
+    assert "GOES ON COUNTING" not in text and "xDrip+ this" not in text
+    with running_gateway(load_settings(setup.file)) as running:
+        wait_until(lambda: running.plugins.by_name["upload[1]"].relay.url)
+        with urllib.request.urlopen(re.search(r"download: (\S+)", text)[1], timeout=PATIENCE_S) as reply:
+            authority = reply.read()
+        assert sha256(authority).digest().startswith(bytes.fromhex(re.search(r"begins with (.+)\.", text)[1]))
+        phone = XDrip4iOS(time.time(), iphone_trust(authority), port_443, re.search(r"secret: (\S+)", text)[1])
+        phone.enter_address(f"http://127.0.0.1:{free_port()}")  # from an earlier try
+        phone.enter_address(https_url_in(text))
+        assert phone.test_connection() == 200
+        phone.add("Carbs", 30, time.time() - 60)
+        mistake = phone.add("Bolus", 9, time.time() - 60)
+        phone.sync()
+        stored = PluginHost("test", running).events
+        assert sorted(event.value for event in stored("me", 0)) == [9, 30]
+        phone.change(mistake, is_deleted=True)
+        phone.sync()
+        assert [event.value for event in stored("me", 0)] == [30] and phone.shown() == [("Carbs", 30)]
+
+
+@needs_openssl
+def test_where_443_cannot_be_had_xdrip4ios_gets_another_port_and_its_user_is_told(setup, port_443, monkeypatch):
+    def refuse(_):
+        raise PermissionError
+
+    flags = ["--no-questions", "--no-check", "--feed", "upload", "--app", "xdrip4ios"]
+    with socket.create_server(("127.0.0.1", port_443)):
+        text = setup.run(*flags)
+    assert "Address already in use" in text and "GOES ON COUNTING" in text and https_url_in(text).endswith(":8472")
+    with monkeypatch.context() as patch:
+        patch.setattr(upload, "listening_socket", refuse)
+        assert f"ip_unprivileged_port_start={port_443}" in setup.run(*flags)
+    (before,) = setup.values()["upload"]
+    assert "port 8472 must now be given" in setup.run(*flags)
+    assert setup.values()["upload"] == [before | {"https_port": port_443}]
+    text = setup.run(*flags, "--person", "bo")
+    assert "me's upload has it" in text and https_url_in(text).endswith(":8482")
+
+
+@needs_openssl
+def test_a_certificate_and_its_port_stay_until_a_renewal_is_asked_for(setup):
+    flags = ["--no-questions", "--no-check", "--feed", "upload"]
+    text = setup.run(*flags, "--app", "trio", "--address", "Gateway.example")
+    assert https_url_in(text) == "https://gateway.example:8472" and "xDrip" not in text
+    before = setup.values()
+    text = setup.run(*flags, "--app", "loop")
+    assert setup.values() == before and "The certificate is for gateway.example" in text
+    assert https_url_in(text) == "https://gateway.example:8472"
+    # Settings may leave the usual port for HTTPS unsaid, whatever the plain one is.
+    setup.file.write_text(setup.file.read_text().replace("https_port = 8472", "").replace("8471", "9000"))
+    text = setup.run(*flags, "--https")
+    assert "No phone uploads over HTTPS until" in text and https_url_in(text) == "https://127.0.0.1:8472"
+    assert setup.values()["upload"][0]["authority_file"] == "for-the-phone-2.crt"
+
+
+@pytest.mark.parametrize("app", ["xdrip", "other"])
+def test_xdrip_s_user_is_warned_against_several_sites(setup, app):
+    text = setup.run("--no-questions", "--no-check", "--feed", "upload", "--app", app)
+    assert text.index("this address ALONE") < text.index("--feed nightscout") < text.index("/api/v1/")
+    assert "cert_file" not in setup.values()["upload"][0]
 
 
 def test_a_token_in_a_pasted_address_is_moved_out_of_the_settings(setup):
@@ -180,6 +264,9 @@ def test_a_mistake_is_one_line_and_changes_nothing(setup):
     for flags, complaint in (
         (["--unit", "mg"], "--unit: "),
         (["--phone-url", "http://127.0.0.1:9"], "needs --phone beside it"),
+        (["--app", "trio"], "needs --feed beside it"),
+        (["--feed", "upload", "--app", "dexcom"], "--app: choose one of"),
+        (["--feed", "upload", "--address", "http://127.0.0.1:8471"], "--address is an IP address or"),
         (["--feed", "dexcom"], "--region is needed"),
         (["--phone", "pushover"], "--phone-user-file is needed"),
         (["--feed", "upload", "--feed-secret-file", setup.secret("short")], "needs 12 characters"),

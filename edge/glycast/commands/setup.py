@@ -9,17 +9,21 @@ from glycast.errors import GlycastError
 from glycast.settings import Settings
 from glycast.settings.file import default_settings_path, settings_path_without_flag
 from glycast.setup import feed, phone
+from glycast.setup.addresses import checked_host
 from glycast.setup.draft import SettingsDraft
 from glycast.setup.gateway import choose_broker, is_service, running_gateway
 from glycast.setup.interview import Interview
 from glycast.setup.person import ask_therapy, ask_unit_and_zone
 from glycast.setup.proof import ring_phone, wait_for_reading
+from glycast.setup.upload import APPS
+from glycast.setup.upload_directions import upload_directions
 from glycast.times import MINUTE_S
 
 _ANSWERS = {
     "unit": ("UNIT", "mg/dL or mmol/L"),
     "timezone": ("ZONE", "such as Europe/Berlin (default: this machine's)"),
     "feed": ("FEED", f"{', '.join(feed.FEEDS)} or none"),
+    "app": ("APP", f"that uploads: {', '.join(APPS)}. An iPhone's app gets HTTPS"),
     "feed-url": ("URL", "the Nightscout site's address"),
     "username": ("NAME", "of the Dexcom or LibreLinkUp account"),
     "region": ("REGION", "of the Dexcom account: us, ous or jp"),
@@ -38,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     answers = parser.add_argument_group("answers, each in place of its question")
     for flag, (metavar, help_text) in _ANSWERS.items():
         answers.add_argument(f"--{flag}", metavar=metavar, help=help_text)
-    answers.add_argument("--https", action="store_true", default=None, help="make the upload a certificate, for Trio")
+    answers.add_argument("--https", action="store_true", default=None, help="make or renew the upload's certificate")
     answers.add_argument("--page", action="store_true", help="open the live page to phones at home")
     add = parser.add_argument
     add("--no-questions", action="store_true", help="what no flag gives stays as it is")
@@ -46,6 +50,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--wait-min", type=float, default=12.0, metavar="MIN", help="for the first reading (default: 12)")
     add("--listen", metavar="IP", help="where the upload and the page listen (default: everywhere)")
     add("--upload-port", type=int, metavar="PORT", help="default: 8471")
+    add("--https-port", type=int, metavar="PORT", help="default: 443 for xDrip4iOS, else the upload's port plus 1")
+    add(
+        "--address",
+        metavar="HOST",
+        help="by which phones reach this machine (default: its own; give it in a container)",
+    )
     add("--broker", metavar="URL", help="your own MQTT broker (default: the embedded one)")
     add("--person", metavar="NAME", help="whose settings; a new name adds a person")
     add("--config", type=Path, metavar="FILE", help="default: $GLYCAST_CONFIG, or ~/.config/glycast/glycast.toml")
@@ -54,6 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not 0 <= args.wait_min <= 1440:
         raise GlycastError("--wait-min is from 0 to 1440")
+    args.address = args.address and checked_host(args.address)
     try:
         draft = SettingsDraft(args.config or default_settings_path(), args.person)
     except PermissionError as error:
@@ -72,9 +83,9 @@ def run(args: argparse.Namespace) -> int:
     settings = draft.save()
     print(f"\nThe settings are in {draft.path}.")
     if args.no_check:
-        _show(feed.upload_directions(draft), phone.phone_directions(draft))
+        _show(upload_directions(interview, draft), phone.phone_directions(draft))
     unproved = [] if args.no_check else _prove(interview, draft, settings, is_new_feed)
-    _show(feed.page_directions(draft), _conclusion(draft, unproved, args.no_check))
+    _show(feed.page_directions(interview, draft), _conclusion(draft, unproved, args.no_check))
     return 1 if unproved else 0
 
 
@@ -84,7 +95,7 @@ def _prove(interview: Interview, draft: SettingsDraft, settings: Settings, is_ne
     after_s = Observations(settings).newest_readings.get(draft.name, (0.0, ""))[0] if is_new_feed else 0.0
     unproved = []
     with running_gateway(interview, draft.path, settings) as wait_until_online:
-        _show(feed.upload_directions(draft), "Starting the gateway.")
+        _show(upload_directions(interview, draft), "Starting the gateway.")
         wait_until_online()
         wait_s = interview.flags.wait_min * MINUTE_S
         if feed.feeds_in_use(draft) and not wait_for_reading(settings, draft.name, after_s, wait_s):

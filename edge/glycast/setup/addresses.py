@@ -3,6 +3,8 @@
 import contextlib
 import fcntl
 import io
+import ipaddress
+import re
 import secrets
 import socket
 import struct
@@ -10,6 +12,8 @@ import sys
 from pathlib import Path
 
 import segno
+
+from glycast.errors import GlycastError
 
 _GET_ADDRESS = 0x8915  # SIOCGIFADDR, in Linux's netdevice(7)
 _UNMISTAKABLE = "abcdefghjkmnpqrstuvwxyz23456789"
@@ -29,6 +33,15 @@ def home_address(listen: str) -> str:
         interface = next(route[0] for route in routes if route[1] == "00000000")  # of the default route
         return socket.inet_ntoa(fcntl.ioctl(handle, _GET_ADDRESS, struct.pack("256s", interface.encode()))[20:24])
     return f"{socket.gethostname().partition('.')[0]}.local"
+
+
+def checked_host(text: str) -> str:
+    """An IP address or a name, in the form that a certificate and the apps give it."""
+    with contextlib.suppress(ValueError):
+        return str(ipaddress.ip_address(text.strip("[]")))
+    if not re.fullmatch(r"[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)*", text):
+        raise GlycastError("--address is an IP address or a host's name, with no http:// and no port")
+    return text.lower()
 
 
 def qr_code(content: str) -> str:

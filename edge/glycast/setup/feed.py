@@ -1,18 +1,14 @@
 """The questions about where readings come from, and about the page, on which a meter's are typed in."""
 
-import json
-from itertools import count
 from typing import Any
-from urllib.parse import parse_qs, quote, urlsplit
+from urllib.parse import parse_qs, urlsplit
 
-from glycast.errors import GlycastError
 from glycast.integrations.nightscout.client import Site
-from glycast.integrations.upload import https
-from glycast.integrations.upload.plugin import ADVISED_SECRET_CHARS
-from glycast.setup.addresses import home_address, new_secret, qr_code
-from glycast.setup.certificate import DAYS, make_certificate
+from glycast.setup.addresses import new_secret, qr_code
 from glycast.setup.draft import SettingsDraft
 from glycast.setup.interview import Interview
+from glycast.setup.ports import EVERYWHERE, host_of, port_of, unused_port
+from glycast.setup.upload import ask_upload
 
 FEEDS = {
     "upload": "xDrip+, xDrip4iOS, Juggluco, Loop or Trio, over the home network",
@@ -23,8 +19,7 @@ FEEDS = {
 KEEP, NONE = "keep", "none"
 _REGIONS = {"us": "the United States", "ous": "anywhere else", "jp": "Japan"}
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
-_EVERYWHERE = "0.0.0.0"
-_PORTS = {"upload": 8471, "page": 8470}
+_UPLOAD_FLAGS = ("upload_port", "https", "https_port", "app")
 
 
 def feeds_in_use(draft: SettingsDraft) -> list[str]:
@@ -37,9 +32,7 @@ def ask_feed(interview: Interview, draft: SettingsDraft) -> bool:
     choices = FEEDS | {NONE: "a meter only, or readings over MQTT"} | ({KEEP: " and ".join(earlier)} if earlier else {})
     feed = interview.choice("feed", "Where do readings come from?", choices, KEEP if earlier else NONE)
     if feed in (KEEP, NONE):
-        interview.refuse_flags(
-            ("feed_url", "username", "region", "feed_secret_file", "upload_port", "https"), needed="feed"
-        )
+        interview.refuse_flags(("feed_url", "username", "region", "feed_secret_file", *_UPLOAD_FLAGS), needed="feed")
     if feed == KEEP:
         return False
     for name in earlier:
@@ -49,7 +42,12 @@ def ask_feed(interview: Interview, draft: SettingsDraft) -> bool:
                 draft.remove_table(name, table)
     if feed != NONE:
         table = next(iter(draft.tables(feed)), None) or draft.add_table(feed, {})
-        {"upload": _ask_upload, "nightscout": _ask_nightscout}.get(feed, _ask_account)(interview, draft, feed, table)
+        if feed == "upload":
+            ask_upload(interview, draft, table)
+        elif feed == "nightscout":
+            _ask_nightscout(interview, draft, table)
+        else:
+            _ask_account(interview, draft, feed, table)
     return feed not in earlier
 
 
@@ -59,59 +57,19 @@ def ask_page(interview: Interview, draft: SettingsDraft) -> None:
         return
     question = "\nOpen the live page to phones at home, behind a password? It also logs meals, doses and fingersticks."
     if interview.flags.page or (interview.confirm(question, True) and interview.may_ask):
-        table = table or draft.add_table("page", {"port": _unused_port(draft, "page")})
-        table["listen"] = interview.flags.listen or _EVERYWHERE
+        table = table or draft.add_table("page", {"port": unused_port(draft, "page")})
+        table["listen"] = interview.flags.listen or EVERYWHERE
         draft.set_secret(table, "password", draft.secret(table, "password") or new_secret(12), "page-password")
 
 
-def upload_directions(draft: SettingsDraft) -> str:
-    if not (tables := draft.tables("upload")):
-        return ""
-    place, secret = _place(tables[0], "upload"), draft.secret(tables[0], "secret") or ""
-    for_trio = "Trio, and perhaps Loop, need HTTPS: run `glycast setup --feed upload --https`."
-    if "cert_file" in tables[0]:
-        for_trio = (
-            f"For Trio, the URL is https://{place.rpartition(':')[0]}:{tables[0].get('https_port', https.DEFAULT_PORT)}"
-        )
-    for_xdrip = f"http://{quote(secret, safe='')}@{place}/api/v1/"
-    return (
-        f"In your glucose app, turn on uploading to Nightscout, with\n"
-        f"  URL:        http://{place}\n  API secret: {secret}\n"
-        f"xDrip+ wants both in one: {for_xdrip}\n"
-        "Or scan this under its Settings, Auto configure, which replaces any Nightscout address there.\n"
-        f"{qr_code(json.dumps({'rest': {'endpoint': [for_xdrip]}}, separators=(',', ':')))}\n"
-        f"{for_trio}\n"
-        "Have your router give this machine the same address every time."
-    )
-
-
-def page_directions(draft: SettingsDraft) -> str:
+def page_directions(interview: Interview, draft: SettingsDraft) -> str:
     if not (tables := draft.tables("page")):
         return ""
-    url, password = f"http://{_place(tables[0], 'page')}/", draft.secret(tables[0], "password")
+    is_open = tables[0].get("listen", "localhost") not in _LOOPBACK
+    url = f"http://{host_of(tables[0], interview.flags.address if is_open else None)}:{port_of(tables[0], 'page')}/"
+    password = draft.secret(tables[0], "password")
     line = f"The live page is at {url}" + (f" and its password is {password}" if password else "")
-    return line if urlsplit(url).hostname in _LOOPBACK else f"{line}\n{qr_code(url)}"
-
-
-def _ask_upload(interview: Interview, draft: SettingsDraft, name: str, table: Any) -> None:
-    table["listen"] = interview.flags.listen or table.get("listen", _EVERYWHERE)
-    table["port"] = interview.flags.upload_port or table.get("port") or _unused_port(draft, name, but=table)
-    secret = interview.secret("feed_secret", "") if interview.flags.feed_secret_file else draft.secret(table, "secret")
-    if interview.flags.feed_secret_file and len(secret or "") < ADVISED_SECRET_CHARS:
-        raise GlycastError(f"the upload's secret needs {ADVISED_SECRET_CHARS} characters or more; or leave it to setup")
-    draft.set_secret(table, "secret", secret or new_secret(), "upload-secret")
-    question = "Is the app Trio, or another that takes only HTTPS?"
-    if interview.flags.https or ("cert_file" not in table and interview.confirm(question, False)):
-        made = make_certificate(home_address(table["listen"]))
-        table["https_port"] = table.get("https_port") or table["port"] + 1
-        draft.set_secret(table, "cert", made.certificate.strip(), "upload.crt")
-        draft.set_secret(table, "key", made.key.strip(), "upload.key")
-        print(
-            f"\nWhen the settings are saved, send this file to the iPhone, open it and install the profile:\n"
-            f"  {draft.add_file('for-the-phone.crt', made.authority.strip())}\n"
-            "Then turn it on under Settings, General, About, Certificate Trust Settings.\n"
-            f"Uploads stop in {DAYS} days unless you renew it, with `glycast setup --feed upload --https`."
-        )
+    return f"{line}\n{qr_code(url)}" if is_open else line
 
 
 def _ask_account(interview: Interview, draft: SettingsDraft, name: str, table: Any) -> None:
@@ -127,7 +85,7 @@ def _ask_account(interview: Interview, draft: SettingsDraft, name: str, table: A
         table["url"] = interview.flags.feed_url
 
 
-def _ask_nightscout(interview: Interview, draft: SettingsDraft, name: str, table: Any) -> None:
+def _ask_nightscout(interview: Interview, draft: SettingsDraft, table: Any) -> None:
     def checked(address: str) -> str:
         Site(address)
         return address
@@ -139,17 +97,3 @@ def _ask_nightscout(interview: Interview, draft: SettingsDraft, name: str, table
     token = parse_qs(parts.query).get("token", [""])[0]
     token = token or interview.secret("feed_secret", "A token with the role `readable`, if it needs one", kept or "")
     draft.set_secret(table, "token", token, "nightscout-token")
-
-
-def _unused_port(draft: SettingsDraft, name: str, but: Any = None) -> int:
-    used = {
-        table.get("port", usual)
-        for each, usual in _PORTS.items()
-        for table in draft.all_tables(each)
-        if table is not but
-    }
-    return next(port for port in count(_PORTS[name], 10) if port not in used)
-
-
-def _place(table: Any, name: str) -> str:
-    return f"{home_address(table.get('listen', 'localhost'))}:{table.get('port', _PORTS[name])}"

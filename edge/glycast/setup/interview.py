@@ -15,6 +15,7 @@ class Interview:
 
     def __init__(self, flags: argparse.Namespace) -> None:
         self.flags, self.may_ask = flags, not flags.no_questions
+        self.choices: dict[str, str] = {}  # those made so far
 
     def text(self, key: str, question: str, default: str | None = None, parse: Callable[[str], Any] = str) -> Any:
         """With no default, an answer is needed. `parse` raises GlycastError for a wrong one, which is asked again."""
@@ -47,7 +48,8 @@ class Interview:
             for number, (name, meaning) in enumerate(choices.items(), 1):
                 print(f"  {number}  {name:<12} {meaning}".rstrip())
             question = "Number or name"
-        return self.text(key, question, default, parse)
+        self.choices[key] = self.text(key, question, default, parse)
+        return self.choices[key]
 
     def secret(self, key: str, question: str, default: str | None = None) -> str:
         """Its flag names a file, since other users of a machine can see a command line."""

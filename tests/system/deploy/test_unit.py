@@ -1,6 +1,7 @@
 """The systemd unit, as systemd's own tools read it."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -30,3 +31,35 @@ def test_systemd_knows_every_line(deploy, tmp_path):
 def test_its_exposure_is_under_2_of_10(deploy):
     status, said = analyze("security", "--offline=true", "--threshold=20", deploy / "systemd/glycast.service")
     assert status == 0, said
+
+
+LISTEN_ON_A_LOW_PORT = """
+from ipaddress import ip_address
+from glycast.integrations.common.http_server import ListenAddress, listening_socket
+
+address = ListenAddress(ip_address("0.0.0.0"), 1023, "upload")
+try:
+    listening_socket(address).close()
+    print("it listens")
+except OSError as error:
+    print(address.why_not(error, "https_port"))
+"""
+
+
+def test_its_capabilities_let_it_listen_on_a_port_under_1024(deploy):
+    """In a network of its own, where every port is free, and as a process that has no other right of root's."""
+
+    def listen(bounding, ambient):
+        rights = [f"--bounding-set=-all{bounding}", f"--inh-caps=-all{ambient}", f"--ambient-caps=-all{ambient}"]
+        command = ["unshare", "--net", "setpriv", "--securebits=+noroot", "--no-new-privs", *rights, sys.executable]
+        return subprocess.run([*command, "-c", LISTEN_ON_A_LOW_PORT], capture_output=True, text=True, check=True).stdout
+
+    if not shutil.which("setpriv") or subprocess.run(["unshare", "--net", "true"], capture_output=True).returncode:
+        pytest.skip("needs root, setpriv and network namespaces")
+    unit = (deploy / "systemd/glycast.service").read_text()
+    bounding, ambient = (
+        "".join(f",+{name[4:].lower()}" for name in re.search(f"^{key}=(.*)", unit, re.MULTILINE)[1].split())
+        for key in ("CapabilityBoundingSet", "AmbientCapabilities")
+    )
+    assert listen(bounding, ambient) == "it listens\n"
+    assert re.search("Permission denied.*installer's service.*start=1023.*upload.https_port", listen("", ""))
