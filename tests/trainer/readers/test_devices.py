@@ -338,3 +338,33 @@ def test_apple_health(tmp_path):
         "15:00:00Z exercise 30 intense",
         "20:00:00Z basal 14",
     ]
+
+
+@pytest.mark.parametrize(("remark", "kind"), [("long", "basal"), ("long walk", "bolus"), ("cloudy day", "bolus")])
+def test_xdrip_s_remark_names_an_insulin_only_if_it_is_about_one(tmp_path, remark, kind):
+    text = f"DAY;TIME;UDT_CGMS;BG_LEVEL;CH_GR;BOLUS;REMARK\n14.03.2026;08:00;;;;4;{remark}"
+    assert import_contents(tmp_path, text).rows == [f"2026-03-14T08:00:00Z {kind} 4"]
+
+
+@pytest.mark.parametrize("layout", ["1;{};;;{};{};{};{};{};{};;;", "5;{};1772438400;;;{};{};;{};{};{};{};;;"])
+def test_glimp(tmp_path, layout):
+    rows = (
+        ("02/03/2026 22.00.00", "", "", 0, "", 14, "Lantus"),
+        ("02/03/2026 09.10.00", 131, 131, 0, 2, 4, "Humalog"),
+        ("02/03/2026 09.00.30", 110, 124, 3, "SERIAL77", "", ""),
+    )
+    text = "".join(f"{layout.format(*row)}\r\n" for row in rows)
+    result = import_contents(tmp_path, text.encode("utf-16-le"), zone="Europe/Berlin")
+    assert [row[5:] for row in result.rows] == [
+        "03-02T08:00:30Z cgm 124",
+        "03-02T08:10:00Z bolus 4",
+        "03-02T08:10:00Z fingerstick 131",
+        "03-02T21:00:00Z basal 14 glargine",
+    ]
+    assert "SERIAL77" not in result.said and "not read" not in result.said
+
+
+def test_a_column_of_glimp_s_whose_meaning_is_unknown_is_named_and_read_by_its_number(tmp_path):
+    text = "5;02/03/2026 09.00.00;1772442000;;;;;;0;;;;45;;\n"
+    assert "not read: number 13;" in import_contents(tmp_path, text).said
+    assert import_contents(tmp_path, text, flags=["--column=carbs=13"]).rows == ["2026-03-02T09:00:00Z carbs 45"]

@@ -153,3 +153,32 @@ def test_a_workbook_s_merged_headings_and_its_sheet_of_daily_totals(tmp_path):
         (book.worksheets[1] if len(book.worksheets) > 1 else book.create_sheet()).append(row)
     book.save(saved)
     assert events(tmp_path, saved.getvalue()) == "14 07:30 bolus 4, 14 07:30 101, 14 18:30 bolus 6, 14 18:30 102"
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Start,Finish", "{first},{last}"),
+        ("Finish,Start", "{last},{first}"),
+        ("Von,Bis", "{first},{last}"),
+        ("", "{first}"),
+    ],
+)
+def test_dates_with_times_are_the_rows_own_under_a_heading_that_says_nothing(tmp_path, header, row):
+    times = row.format(first="14-Mar-2026 07:00", last="14-Mar-2026 08:00")
+    result = import_contents(tmp_path, f"{header},Glucose (mg/dL)\n{times},112\n{times.replace('14', '15')},0")
+    assert result.rows == ["2026-03-14T07:00:00Z fingerstick 112"]
+    assert "the times are read from column" in result.said and "line 3: 0 stands for no reading" in result.said
+
+
+@pytest.mark.parametrize(
+    ("heading", "name", "meal"),
+    [("t0", "t0", "Meal"), ("t0", "t0", "Time"), ("Meal time", "Meal time", "Meal"), ("", "2", "Meal")],
+)
+def test_no_time_is_assumed_while_a_column_may_state_it(tmp_path, heading, name, meal):
+    text = f"Date,{heading},{meal},Carbs\n2026-03-14,10:15,Breakfast,40"
+    refused = import_contents(tmp_path, text)
+    assert refused.status == 1 and f"--column time={name}" in refused.said.replace("'", "")
+    for role, clock in (("time", "10:15"), ("ignore", "07:30")):
+        settled = import_contents(tmp_path, text, flags=["--column", f"{role}={name}"])
+        assert settled.rows == [f"2026-03-14T{clock}:00Z carbs 40"]

@@ -35,6 +35,7 @@ REFUSED = {
     "empty": (lambda: b"", "the file is empty"),
     "pdf": (lambda: b"%PDF-1.7 ...", "a PDF report"),
     "xls": (lambda: b"\xd0\xcf\x11\xe0" + bytes(600), "save it as .xlsx"),
+    "rich text": (lambda: b"{\\rtf1\\ansi Date,Time,Glucose\\\n2026-03-14,07:30,112}", "save it as plain text"),
     "noise": (lambda: random.Random(0).randbytes(5000), "no export that glycast knows"),
     "page": (lambda: b"<!DOCTYPE html><html></html>", "is not from Apple Health"),
     "cut json": (lambda: b'[\n{"sgv": 100, "date": 1773473400000},\n{"sgv": 1', "JSON at line 3 is damaged"),
@@ -114,6 +115,9 @@ def test_no_damage_ends_in_a_traceback(tmp_path, seed):
     [
         (zipped({"notes.txt": "hello", "report.pdf": "%PDF-1.7"}), "report.pdf: this is a PDF report"),
         (zipped({"content.xml": "<a/>", "mimetype": "application/vnd.oasis.opendocument.spreadsheet"}), "OpenDocument"),
+        (zipped({"[Content_Types].xml": "<Types/>", "word/document.xml": "<w:document/>"}), "a Word document"),
+        (zipped({"Index/Document.iwa": bytes(9), "preview.txt": "a"}), "a Numbers or Pages document"),
+        (zipped({"log.csv": "{\\rtf1 Date,Glucose}", "notes.txt": "hello"}), "log.csv: this is rich text"),
         (zipped({}), "there is no file"),
         ("<html><table><tr><td>Date", "save it as .xlsx or CSV"),
         ("Date,Time,Glucose\n", "with no readings, doses or meals; export days that have some"),
@@ -121,6 +125,10 @@ def test_no_damage_ends_in_a_traceback(tmp_path, seed):
         ("Date,Time,Carb servings\n2026-03-14,07:30,3", "--exchange-grams"),
         ("Date,Time,Insulin on board\n2026-03-14,07:30,3", "'Insulin on board' is what is still acting"),
         ("Date,Time,Glucose\n2026-03-14,07:30,fine", "hold no numbers"),
+        ("Date,Count\n2026-03-14 07:30,104", "the heading 'Count' does not say what its numbers are"),
+        ("Date,Count,Fasting\n2026-03-14 07:30,104,True", "'Count' (its heading does not say what its numbers are)"),
+        ("Date,,Fasting\n2026-03-14 07:30,104,True", "number 2 (its heading does not say"),
+        ("Start,Glucose\n2026-03-14,104", "if column 'Start' holds it, name it with --column date=NAME"),
         ("Date,Glucose\n2026-03-14,101\n2026-03-15,120", "no times of day"),
         ("Time,Glucose\n07:30,101\n12:30,120", "no column holds dates"),
         (

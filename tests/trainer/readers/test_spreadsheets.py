@@ -101,7 +101,7 @@ def test_a_workbook_with_a_sheet_for_each_month_and_dates_only_on_a_day_s_first_
 
 def test_columns_can_be_named_or_numbered(tmp_path):
     rows = "2026-03-14 07:30,6,48,4.5\n"
-    assert "--column date=NAME" in import_contents(tmp_path, f"Kiedy,Cukier,WW,Jedn\n{rows}").said
+    assert "--column date=NAME" in import_contents(tmp_path, f"Kiedy,Ile,Co,Pen\n{rows}").said
     for header, labels in (("Kiedy,Cukier,WW,Jedn\n", ("kiedy", "Cukier", "WW", "Jedn")), ("", "1234")):
         flags = [
             f"--column={role}={label}"

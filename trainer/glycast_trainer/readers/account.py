@@ -30,6 +30,10 @@ def file_account(book: Logbook, outcome: MergeOutcome) -> Iterator[str]:
         assumed = ", ".join(f"{meal} {minutes // 60:02}:{minutes % 60:02}" for meal, minutes in by_time)
         yield f"  times that were assumed: {assumed}; --meal-time MEAL=HH:MM sets one"
     yield from (f"  {note}" for note in (*book.notes, book.failure) if note)
+    if book.unread:
+        yield f"  columns not read: {', '.join(book.unread)}; --column ROLE=NAME reads one"
+    if reasons := [f"{title} ({why})" for title, why in book.unread.items() if why]:
+        yield f"  left out: {'; '.join(reasons)}"
     for origins, what in (
         (outcome.repeated, "listed twice"),
         (outcome.in_other_files, "also in another file"),

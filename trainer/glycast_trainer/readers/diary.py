@@ -38,6 +38,7 @@ def _read(table: Sheet, book: Logbook) -> None:
     time, kind, value, detail, unit, minutes, key, deleted = (
         table.column(f"^{name}$") for name in ("time", "kind", "value", "detail", "unit", "minutes", "id", "deleted")
     )
+    table.account_for(kind, value, detail, unit, minutes, key, deleted)
     # A deletion needs only its id. It is final, so its place among the rows does not matter.
     if key != MISSING and deleted != MISSING:
         untimed = table.where(lambda cells: cells[key].strip() and cells[deleted].strip() and not cells[time].strip())

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from glycast.errors import GlycastError
 from glycast.integrations.nightscout.client import TOKEN_VARIABLE, Site
-from glycast_trainer.readers import diary, tables
+from glycast_trainer.readers import diary, tables, unread
 from glycast_trainer.readers.common.dates import AmbiguousDates
 from glycast_trainer.readers.common.documents import Document, documents, is_json, is_one_line
 from glycast_trainer.readers.common.logbook import Logbook
@@ -35,6 +35,12 @@ _OTHER_FORMATS = {
     b"\xff\xd8\xff": "a picture; export the data as CSV instead",
     b"7z\xbc\xaf": "packed with 7-Zip; unpack it first",
     b"Rar!": "packed with RAR; unpack it first",
+    b"{\\rtf": "rich text (RTF), as TextEdit and WordPad save it; save it as plain text or CSV",
+}
+# Documents that are zips, by a file inside them.
+_OTHER_PACKAGES = {
+    "/word/document.xml": "part of a Word document; copy its table into a spreadsheet, and save that as .xlsx or CSV",
+    "/Index/Document.iwa": "part of a Numbers or Pages document; export the table as .xlsx or CSV",
 }
 
 
@@ -79,7 +85,7 @@ class Importer:
             if not book.date_order and len(orders) == 1:
                 book.date_order = orders.pop()
             with _blaming(book):
-                table_format.read(table, book)
+                _read_table(table_format, table, book)
         missing = [label for _, label in self.options.columns if label not in self._found_columns]
         if missing and any(book.format == spreadsheet.NAME for book in self.books):
             raise GlycastError(f"no header has the column {missing[0]!r}; check --column")
@@ -90,7 +96,7 @@ class Importer:
     def _read_file(self, file: File, book: Logbook) -> None:
         with file.open() as stream:
             head = stream.read(SAMPLE_BYTES)
-        sample, first_rows = decode(head), list[Row]()
+        sample, first_rows, other_format = decode(head), list[Row](), _other_format(file, head)
         with file.open() as stream:
             if file.is_workbook or head.startswith(OLD_EXCEL_MARK):
                 first_rows = self._read_workbook(read_whole(stream, file.size), book, file)
@@ -99,9 +105,9 @@ class Importer:
                     if root == reader.ROOT:
                         book.format = reader.NAME
                         reader.read(stream, book)
-            elif is_json(sample):
+            elif is_json(sample) and not other_format:
                 self._read_json(decode(read_whole(stream, file.size)), book, file.was_named)
-            elif not head.startswith(tuple(_OTHER_FORMATS)):
+            elif not other_format:
                 for separator in separators(sample):
                     rows = list(islice(text_rows(sample, separator), tables.HEADER_WITHIN_ROWS))
                     first_rows = first_rows or rows
@@ -109,10 +115,10 @@ class Importer:
                         self._read_rows(text_rows(decode(read_whole(stream, file.size)), separator), found, book)
                         break
         if not book.format:
-            reason = self._why_not(head, sample, first_rows)
+            reason = f"this is {other_format}" if other_format else self._why_not(sample, first_rows)
             if file.was_named:
                 raise GlycastError(reason)
-            self.passed_over.append(PassedOver(file.name, reason, head.startswith(tuple(_OTHER_FORMATS))))
+            self.passed_over.append(PassedOver(file.name, reason, bool(other_format)))
 
     def _read_workbook(self, data: bytes, book: Logbook, file: File) -> list[Row]:
         """Returns the first rows, to explain a refusal by."""
@@ -123,9 +129,11 @@ class Importer:
             if file.was_named or file.is_workbook:
                 raise
             return []  # old Word files and Thumbs.db start as old workbooks do
-        for rows in sheets:
+        for number, rows in enumerate(sheets, 1):
             if found := tables.recognise(rows[: tables.HEADER_WITHIN_ROWS], self.options.columns):
                 self._read_rows(rows, found, book)
+            else:
+                unread.note_unread_sheet(number, rows, book)
         return next(filter(None, sheets), [])[: tables.HEADER_WITHIN_ROWS]
 
     def _read_rows(self, rows: Iterable[Row], found: tables.Recognised, book: Logbook) -> None:
@@ -136,7 +144,7 @@ class Importer:
             self._found_columns.update(pair[1] for pair in given if any(named_columns(table, [pair])))
         for table in split:
             try:
-                found.format.read(table, book)
+                _read_table(found.format, table, book)
             except AmbiguousDates:
                 self._undated.append((book, found.format, table))
 
@@ -160,11 +168,9 @@ class Importer:
         if not first and was_named:
             book.format = "empty list"
 
-    def _why_not(self, head: bytes, sample: str, first_rows: list[Row]) -> str:
+    def _why_not(self, sample: str, first_rows: list[Row]) -> str:
         if not sample.strip():
             return "the file is empty; export it again"
-        if known := next((what for mark, what in _OTHER_FORMATS.items() if head.startswith(mark)), None):
-            return f"this is {known}"
         if root_name(sample) or is_json(sample):
             is_table = re.search("<table|<Worksheet", sample, re.IGNORECASE)
             cure = "; open it in a spreadsheet program and save it as .xlsx or CSV" if is_table else ""
@@ -172,10 +178,21 @@ class Importer:
         if self.options.columns:
             wanted = ", ".join(repr(label) for _, label in self.options.columns)
             return f"no header has the columns {wanted} with a date and an amount; check --column"
-        return why_no_header(cells for _, cells in first_rows) or (
+        return why_no_header([cells for _, cells in first_rows]) or (
             "this is no export that glycast knows, and no header names a date and glucose, carbs or insulin; "
             "name the columns, as in --column date=NAME --column glucose=NAME"
         )
+
+
+def _other_format(file: File, head: bytes) -> str:
+    """What the file is and what to do about it, if it is of a sort that cannot be read."""
+    by_content = (what for mark, what in _OTHER_FORMATS.items() if head.startswith(mark))
+    return next(chain(by_content, (what for name, what in _OTHER_PACKAGES.items() if file.name.endswith(name))), "")
+
+
+def _read_table(table_format: SheetFormat, table: Sheet, book: Logbook) -> None:
+    table_format.read(table, book)
+    unread.account_for_the_rest(table, book)
 
 
 def _are_one_export(book: Logbook, other: Logbook) -> bool:

@@ -15,6 +15,7 @@ from glycast_trainer.readers.devices import (
     clarity,
     dexcom_studio,
     diabetes_m,
+    glimp,
     glooko,
     juggluco,
     libre,
@@ -66,9 +67,11 @@ def recognise(first_rows: Sequence[Row], columns: GivenColumns) -> Recognised | 
             return Recognised(table_format, header.header)
     if columns and all(label.isdecimal() for _, label in columns) and first_rows:
         numbered = Sheet([str(index + 1) for index in range(max(len(cells) for _, cells in first_rows))])
-        return Recognised(home_made, numbered.header, has_header=False) if home_made.matches(numbered) else None
+        if home_made.matches(numbered):
+            return Recognised(home_made, numbered.header, has_header=False)
     for table_format, table in (
         (aim94.FORMAT, aim94.headless_table(first_rows)),
+        (glimp.FORMAT, glimp.headless_table(first_rows)),
         (nightscout.API_FORMAT, nightscout.api_table(first_rows)),
     ):
         if table:

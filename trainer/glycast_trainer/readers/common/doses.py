@@ -32,7 +32,7 @@ def insulin_in(text: str) -> Insulin | None:
     if brand := brand_in(text):
         return brand
     if meanings & {"basal", "long", "slow"}:
-        return Insulin("basal")
+        return Insulin("basal", "nph" if "cloudy" in meanings else "")
     named = insulin_named(folded(text[:200]))
     if meanings & {"bolus", "rapid", "quick", "meal", "correction", "extended", "immediate"}:
         return Insulin(*named) if named and named[0] == "bolus" else Insulin("bolus")

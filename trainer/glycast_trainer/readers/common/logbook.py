@@ -44,6 +44,7 @@ class Logbook:
         self.names: dict[int, str] = {}  # by an event's place: a food, say, which tells equal amounts from copies
         self.therapy: list[tuple[float, Therapy]] = []  # the settings that the file states, and when
         self.columns: dict[str, None] = {}  # what each column became, in words
+        self.unread: dict[str, str] = {}  # the columns that the user must be told of, and why where that is known
         self.assumed_min: dict[str, int] = {}  # the times of day that were assumed for meals
         self.failure = ""  # why a table that was recognised could not be read
         self.notes: list[str] = []
@@ -187,6 +188,8 @@ def checked_value(kind: str, value: str | float, unit: str, detail: str, minutes
             value = bound[0]
         elif amount:
             value, unit = amount[0], _typed_unit(amount[1]) if amount[1] else unit
+    if kind in READING_KINDS and value == 0:
+        return "0 stands for no reading"
     if unit == G_L:
         value, unit = value if isinstance(value, str) else round(value * 100, 1), MG_DL
     fields = {"time": ANY_TIME, "kind": kind, "value": value, "unit": unit, "detail": detail, "minutes": minutes}

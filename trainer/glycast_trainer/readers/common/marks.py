@@ -12,7 +12,7 @@ def is_ticked(cell: str) -> bool:
 def names_control_test(text: str, is_label: bool = True) -> bool:
     """In a remark, "control" alone may mean a check-up, and only "control solution" or "control test" is certain."""
     phrase = read_phrase(text)
-    meanings = phrase.meanings - {"filler"}
+    meanings = phrase.meanings - {"filler", "purpose"}
     if {"control", "solution"} <= meanings:
         return True
     return not phrase.unknown and (meanings == {"control", "reading"} or (is_label and meanings == {"control"}))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from glycast.errors import GlycastError
 from glycast.units import MG_DL, MMOL_L
+from glycast_trainer.readers.common.event_list import Floats, Places
 from glycast_trainer.readers.common.logbook import Logbook, quoted
 from glycast_trainer.readers.common.numbers import G_L, typical, unit_named
 from glycast_trainer.readers.common.rows import Row
@@ -25,6 +26,10 @@ class Sheet:
     header: list[str]
     rows: list[Row] = field(default_factory=list)
     ragged: list[int] = field(default_factory=list)  # lines with more cells than the header, all of them empty
+    # What the reader has done with the table, for unread.py. A copy with fewer rows shares these with the whole.
+    accounted_for: set[int] = field(default_factory=set)  # columns
+    left_out: dict[int, str] = field(default_factory=dict)  # columns to name even if they hold text, and why if known
+    row_times: list[tuple[Places, Floats]] = field(default_factory=list)  # lines, and their times in UTC
 
     def __post_init__(self) -> None:
         self.names = [folded(cell[:200]) for cell in self.header]
@@ -51,6 +56,12 @@ class Sheet:
     def glucose_columns(self) -> list[int]:
         """Those whose heading has a unit of glucose. Units are not translated, so they show a vendor's layout."""
         return [index for index, name in enumerate(self.names) if unit_named(name)]
+
+    def account_for(self, *columns: int) -> None:
+        """Declares that nothing is lost in these, though they give no event of their own: each describes or repeats
+        another column, or is the device's bookkeeping. The user is told of every other column of numbers.
+        """
+        self.accounted_for.update(columns)
 
     def has(self, *patterns: str) -> bool:
         return all(self.columns(pattern) for pattern in patterns)

@@ -28,7 +28,7 @@ _ROWS_FOR_DIRECTION = 2000  # enough to tell whether a file runs forwards or bac
 class TimedRows:
     """The rows that have a usable time. Going through them gives each one's line, time in UTC and cells."""
 
-    header: list[str]
+    table: Sheet
     lines: Places
     times_s: Floats
     rows: list[list[str]]
@@ -44,31 +44,38 @@ class TimedRows:
         texts, places = distinct(self.cells(column))
         return np.array([bool(wanted(text)) for text in texts], bool)[places]
 
+    def are_filled(self, *columns: int) -> Mask:
+        """Whether each row has something in any of these columns."""
+        return np.fromiter(map(any, map(itemgetter(MISSING, *columns), self.rows)), bool, len(self.rows))
+
     def only(self, wanted: Mask) -> "TimedRows":
         if wanted.all():
             return self
         rows = list(compress(self.rows, wanted.tolist())) if wanted.any() else []
-        return TimedRows(self.header, self.lines[wanted], self.times_s[wanted], rows)
+        return TimedRows(self.table, self.lines[wanted], self.times_s[wanted], rows)
 
     def add(self, book: Logbook, kind: str, column: int, unit: str = "") -> None:
         """An event of this kind from each cell of a column."""
+        self.table.account_for(column)
         if column != MISSING and any(cells := self.cells(column)):
-            book.note_column(self.header[column], kind)
+            book.note_column(self.table.header[column], kind)
             book.add_column(self.lines, self.times_s, kind, cells, unit)
 
     def add_readings(self, book: Logbook, kind: str, column: int) -> str:
         """As `add`, in the unit that the column turns out to have, which is returned."""
+        self.table.account_for(column)
         if column == MISSING or not any(cells := self.cells(column)):
             return MG_DL
-        book.note_column(self.header[column], kind)
-        book.add_column(self.lines, self.times_s, kind, cells, unit := glucose_unit(book, self.header[column], cells))
+        book.note_column(heading := self.table.header[column], kind)
+        book.add_column(self.lines, self.times_s, kind, cells, unit := glucose_unit(book, heading, cells))
         return unit
 
     def note_columns(self, book: Logbook, meanings: Mapping[int, str]) -> None:
         """For a reader that goes row by row."""
+        self.table.account_for(*meanings)
         for column, meaning in meanings.items():
             if column != MISSING and any(cells[column] for cells in self.rows):
-                book.note_column(self.header[column], meaning)
+                book.note_column(self.table.header[column], meaning)
 
 
 def timed_rows(
@@ -90,11 +97,15 @@ def timed_rows(
     for index, problem in stated.problems.items():
         book.skip(int(lines[index]), problem)
     times_s = utc_times(book, stated, rows, series, trace, zone or zone_in_headings(table, date, clock))
-    return TimedRows(table.header, lines, times_s, rows).only(~np.isnan(times_s))
+    timed = TimedRows(table, lines, times_s, rows).only(~np.isnan(times_s))
+    table.account_for(date, clock, *series)
+    table.row_times.append((timed.lines, timed.times_s))
+    return timed
 
 
 def rows_in_their_zones(table: Sheet, book: Logbook, date: int, clock: int, zone: int) -> list[TimedRows]:
     """For a table with a column of offsets such as GMT+02:00, or of the names of zones."""
+    table.account_for(zone)
     parts: dict[tzinfo | None, Sheet] = defaultdict(lambda: replace(table, rows=[]))
     for line, cells in table.rows:
         name, cells = cells[zone].strip(), list(cells)

@@ -1,8 +1,9 @@
 """What the words of a heading or a cell mean, by the table in words.toml.
 
 Most meanings are named for what they are. Of the others: `filler` words change nothing; `quick` and `slow` describe an
-insulin only beside a word for insulin; `reading`, `value` and `amount` say that there is a number, but not of what;
-`product` is an insulin's brand name, which glycast.insulins knows.
+insulin only beside a word for insulin, or beside the other insulin's column; `reading`, `value` and `amount` say that
+there is a number, but not of what; the words after a `purpose` say what an amount is for, and not what it is; `product`
+is an insulin's brand name, which glycast.insulins knows.
 """
 
 import re

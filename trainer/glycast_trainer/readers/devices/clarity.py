@@ -14,6 +14,7 @@ from glycast_trainer.readers.common.timing import timed_rows
 from glycast_trainer.readers.common.words import mentions
 
 _SENSOR_EVENTS = ("egv", "vge", "nge")
+_BOOKKEEPING = r"\bid\b|\bd?l min\b"  # the devices' ids, and the rate of change in mg/dL/min or mmol/L/min
 
 
 class _Columns(NamedTuple):
@@ -51,6 +52,9 @@ def _columns(table: Sheet) -> _Columns | None:
 
 def _read(table: Sheet, book: Logbook) -> None:
     at = _columns(table) or _FULL_LAYOUT
+    table.account_for(at.ticks, *table.columns(_BOOKKEEPING))
+    if table.columns("^index$") == [0] or at[:-1] == _FULL_LAYOUT[:-1]:
+        table.account_for(0)  # the row's number
     # Only settings rows lack a time, so only the first of them need be looked at closely.
     settings = {line for line, cells in table.rows[:200] if _is_setting(cells, at)}
     table.rows[:200] = [row for row in table.rows[:200] if row[0] not in settings]
@@ -67,11 +71,14 @@ def _read(table: Sheet, book: Logbook) -> None:
     # Some files have the word for an off-scale value only as the subtype.
     if "" in sensor.cells(at.glucose):
         sensor.only(~sensor.test(at.glucose, str.strip)).add(book, "cgm", at.subtype, unit)
-    others = others.only(others.test(at.event_type, lambda text: "alert" not in mentions(text)))
+    others = others.only(others.test(at.event_type, _is_no_alert))
     others.add_readings(book, "fingerstick", at.glucose)  # calibrations, and glucose that was typed in
-    others.add(book, "carbs", at.carbs)
-    others.note_columns(book, {at.insulin: "insulin", at.duration: "exercise"})
-    for line, time_s, cells in others:
+    # A person may have typed a meal or a dose beside a reading.
+    logged = rows.only(~is_sensor | rows.are_filled(at.insulin, at.carbs))
+    logged = logged.only(logged.test(at.event_type, _is_no_alert))
+    logged.add(book, "carbs", at.carbs)
+    logged.note_columns(book, {at.insulin: "insulin", at.duration: "exercise"})
+    for line, time_s, cells in logged:
         if insulin := insulin_in(cells[at.subtype]):
             book.add(line, time_s, insulin.kind, cells[at.insulin], detail=insulin.detail)
         else:
@@ -80,6 +87,10 @@ def _read(table: Sheet, book: Logbook) -> None:
         with book.skipping(line):
             effort = "intense" if "intense" in mentions(cells[at.subtype]) else ""
             book.add(line, time_s, "exercise", minutes_in(cells[at.duration]), detail=effort)
+
+
+def _is_no_alert(event_type: str) -> bool:
+    return "alert" not in mentions(event_type)
 
 
 def _is_setting(cells: list[str], at: _Columns) -> bool:

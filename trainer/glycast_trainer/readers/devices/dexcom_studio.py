@@ -42,6 +42,7 @@ def _read_table(table: Sheet, book: Logbook) -> None:
         filled = replace(table, rows=[] if column == MISSING else [row for row in table.rows if row[1][column].strip()])
         return timed_rows(filled, book, stamp, trace=column), column
 
+    table.account_for(*table.columns("^patient ?info"))
     sensor, meter = listed("glucose display time", "glucose value"), listed("meter display time", "meter value")
     events, description = listed("event time", "event description")
     for kind, (rows, column) in (("cgm", sensor), ("fingerstick", meter)):

@@ -17,6 +17,7 @@ _OTHERS = ("extended bolus duration", "basal is rate", "is sensor", "timezone")
 
 def _read(table: Sheet, book: Logbook) -> None:
     at = {name: table.column(f"^{name}$") for name in (*_MEANINGS, *_OTHERS)}
+    table.account_for(*(at[name] for name in _OTHERS))
     unit = table.glucose_unit(book, at["glucose"])
     for rows in rows_in_their_zones(table, book, table.column(_STAMP), MISSING, at["timezone"]):
         rows.note_columns(book, {at[name]: meaning for name, meaning in _MEANINGS.items()})

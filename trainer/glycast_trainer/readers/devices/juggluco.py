@@ -10,6 +10,8 @@ def _matches(table: Sheet) -> bool:
 
 
 def _read(table: Sheet, book: Logbook) -> None:
+    # Beside the ids and the row's number: the zone's offset, the sensor's age in minutes and the trend.
+    table.account_for(*table.columns("^(sensor ?id|nr|tz|min|rate)$"))
     timed_rows(table, book, table.column("^unix ?time$")).add_readings(book, "cgm", table.glucose_columns()[0])
 
 

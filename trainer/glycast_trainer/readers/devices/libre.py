@@ -72,9 +72,12 @@ def _matches(table: Sheet) -> bool:
 
 def _read(table: Sheet, book: Logbook) -> None:
     at = _by_layout(table) or _by_words(table)
+    table.account_for(*at.without_amount, *table.columns("^id$"))
     # History has one pass of the autumn hour after the other, or both interleaved; its values settle which.
     rows = timed_rows(table, book, at.stamp, series=(at.record_type, table.find("serial")), trace=at.history)
-    others = rows.only(rows.test(at.record_type, lambda cell: cell != _HISTORY_RECORD))
+    # A person may have typed a meal or a dose beside a reading.
+    is_other = rows.test(at.record_type, lambda cell: cell != _HISTORY_RECORD)
+    others = rows.only(is_other | rows.are_filled(at.rapid, at.long, at.grams))
     for part, kind, column in ((rows, "cgm", at.history), (others, "cgm", at.scan), (others, "fingerstick", at.strip)):
         part.add_readings(book, kind, column)
     for line, time_s, cells in others:

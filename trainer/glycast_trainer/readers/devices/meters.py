@@ -32,8 +32,9 @@ def _is_accu_chek(table: Sheet) -> bool:
 
 
 def _read_accu_chek(table: Sheet, book: Logbook) -> None:
-    book.note_column(table.header[2], "fingerstick")
-    for line, time_s, cells in timed_rows(table, book, 0, 1):
+    rows = timed_rows(table, book, 0, 1)
+    rows.note_columns(book, {2: "fingerstick"})
+    for line, time_s, cells in rows:
         if cells[_WIDTH - 1].strip():
             book.skip(line, CONTROL_TEST)
         elif unit := unit_named(folded(cells[3])):
@@ -49,6 +50,7 @@ def _is_contour(table: Sheet) -> bool:
 
 
 def _read_contour(table: Sheet, book: Logbook) -> None:
+    table.account_for(0)  # the row's number
     controls = {line for line, cells in table.rows if any(map(names_control_test, cells[3:6]))}
     rows = timed_rows(replace(table, rows=[row for row in table.rows if row[0] not in controls]), book, 1)
     for line in sorted(controls):
@@ -57,7 +59,7 @@ def _read_contour(table: Sheet, book: Logbook) -> None:
     rows.add(book, "carbs", 7)
     rows.only(rows.test(6, split_amount)).add(book, "exercise", 6)
     if any(map(str.strip, rows.cells(8))):
-        book.note("the medication column is free text, and is not read; log insulin in a file of its own")
+        table.left_out[8] = "free text; log insulin in a file of its own"
 
 
 ACCU_CHEK = SheetFormat("Accu-Chek", _is_accu_chek, _read_accu_chek)

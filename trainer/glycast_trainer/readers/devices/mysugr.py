@@ -54,6 +54,7 @@ def _columns(table: Sheet) -> _Columns | None:
 
 def _read(table: Sheet, book: Logbook) -> None:
     at = _columns(table) or _FULL_LAYOUT
+    table.account_for(at.temporary, at.effort)
     unit = table.glucose_unit(book, at.glucose)
     # "Meal Carbohydrates (Grams, Factor 1)", or the grams in one exchange.
     factor = re.search(r"(\d+)$", table.names[at.carbs])

@@ -1,10 +1,11 @@
 """xDrip's SiDiary export: readings, then calibrations, then treatments, always in mg/dL."""
 
-from glycast_trainer.readers.common.doses import insulin_in
+from glycast_trainer.readers.common.doses import Insulin, brand_in, insulin_in
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.numbers import split_amount
 from glycast_trainer.readers.common.sheet import Sheet, SheetFormat
 from glycast_trainer.readers.common.timing import timed_rows
+from glycast_trainer.readers.common.words import read_phrase
 
 
 def add_reading(book: Logbook, origin: int, time_s: float, mg_dl: str | float) -> None:
@@ -13,6 +14,13 @@ def add_reading(book: Logbook, origin: int, time_s: float, mg_dl: str | float) -
         book.skip(origin, "38 mg/dL is xDrip's error code, not glucose")
     else:
         book.add(origin, time_s, "cgm", mg_dl)
+
+
+def _insulin_in_remark(remark: str) -> Insulin | None:
+    """Only a remark that is an insulin's name and little more: a "long walk" or a "cloudy day" is none."""
+    phrase = read_phrase(remark)
+    is_about_insulin = brand_in(remark) or not (phrase.unknown or phrase.meanings & {"day", "exercise", "carbs"})
+    return insulin_in(remark) if is_about_insulin and len(remark.split()) <= 2 else None
 
 
 def _matches(table: Sheet) -> bool:
@@ -34,7 +42,7 @@ def _read(table: Sheet, book: Logbook) -> None:
             add_reading(book, line, time_s, cells[sensor])
             book.add(line, time_s, "fingerstick", cells[meter])
             book.add(line, time_s, "carbs", cells[carbs])
-            if len(cells[remark].split()) <= 2 and (named := insulin_in(cells[remark])):
+            if named := _insulin_in_remark(cells[remark]):
                 book.add(line, time_s, named.kind, cells[insulin], detail=named.detail)
             else:
                 book.add_untyped_insulin(line, time_s, cells[insulin])

@@ -11,6 +11,7 @@ from glycast_trainer.readers.common.text import folded
 from glycast_trainer.readers.common.timing import timed_rows
 
 _OWN_COLUMNS = "^(prescriptor|cgm ?model|carbs ?value|duration (in milliseconds|value)|acknowledge status)$"
+_ACCOUNTED_FOR = "^(timezone ?off ?set|bolus delivered)$"  # the times are in UTC, and a meal's bolus is a copy
 _MINUTES_IN = {"seconds": 1 / 60, "minutes": 1.0, "hours": 60.0}
 
 
@@ -22,6 +23,7 @@ def _read(table: Sheet, book: Logbook) -> None:
     rate, rate_ms = table.column("^rate$"), table.column("^duration in milliseconds$")
     exercise, exercise_unit = table.column("^duration value$"), table.column("^duration unit$")
     effort = table.column("^reported ?intensity$")
+    table.account_for(rate_ms, *table.columns(_ACCOUNTED_FOR))
     rows.note_columns(book, {glucose: "cgm", rate: "basal_rate", exercise: "exercise"})
     for line, time_s, cells in rows:
         book.add(line, time_s, "cgm", cells[glucose], unit_named(folded(cells[unit])) or "")

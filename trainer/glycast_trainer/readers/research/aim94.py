@@ -24,6 +24,7 @@ def headless_table(rows: Sequence[Row]) -> Sheet | None:
 
 
 def _read(table: Sheet, book: Logbook) -> None:
+    table.account_for(*table.columns("code|value"))
     for line, time_s, (_, _, code, value, _) in timed_rows(table, book, 0, 1, order="mdy"):
         if code in _INSULINS and value.isdecimal() and float(value) > LARGEST_DOSE_U:
             book.skip(line, f"{float(value):g} U is too large for a dose; it looks like glucose under the wrong code")

@@ -14,7 +14,10 @@ def _read(table: Sheet, book: Logbook) -> None:
     glucose, basal = table.column(r"^(cgm|readings)\b"), table.column("^basal$")
     bolus, carbs = table.column(_BOLUS), table.column("^carbsize$")
     previous_s, previous_u_h, reading = None, None, ""
-    for line, time_s, cells in timed_rows(table, book, table.column("^eventdatetime$"), trace=glucose):
+    table.account_for(*table.columns("^(correction|food)delivered$"))  # the parts of the total
+    rows = timed_rows(table, book, table.column("^eventdatetime$"), trace=glucose)
+    rows.note_columns(book, {glucose: "cgm", basal: "basal_rate", bolus: "bolus", carbs: "carbs"})
+    for line, time_s, cells in rows:
         book.add(line, time_s, "bolus", cells[bolus])
         book.add(line, time_s, "carbs", cells[carbs])
         if time_s == previous_s and cells[glucose] != reading:

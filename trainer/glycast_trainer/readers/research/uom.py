@@ -23,6 +23,7 @@ def _read(table: Sheet, book: Logbook) -> None:
     insulin_kind = table.column("^insulin kind$")
     period, active, met = table.column("^duration s$"), table.column("^active time s$"), table.column("^met$")
     activity = table.column("^activity type$")
+    table.account_for(period, met, *table.columns("^start time"))
     rows = timed_rows(table, book, stamp, trace=glucose, order="dmy")
     rows.add(book, "cgm", glucose, MMOL_L)
     rows.add(book, "bolus", bolus)

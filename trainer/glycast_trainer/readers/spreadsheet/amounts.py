@@ -117,7 +117,7 @@ class AmountReader:
         return Insulin(self._book.untyped_insulin_kind(units) if column.role == "insulin" else column.role)
 
     def _extended_min(self, row: int) -> float:
-        allowed = {"duration", "extended", "bolus", "minutes", "hours", "filler"}
+        allowed = {"duration", "extended", "bolus", "minutes", "hours", "filler", "purpose"}
         for column in self._columns:
             if "duration" in column.meanings and column.meanings <= allowed and not column.heading.unknown:
                 self._labels.used.add(column)

@@ -23,7 +23,7 @@ HALF_DAY_S = DAY_S / 2
 _DOTTED = re.compile(r"(\d\d?)[.,](\d+)")
 _UNMARKED = re.compile(r"(\d\d?)([:.,h]?\d\d)?(:\d\d)?")
 _LIKE_A_TIME = re.compile(r"[0-2]?\d([:.,h ]\d.*|\d\d| ?h| ?[ap]\.? ?m?\.?| ?uhr|)|0?[.,]\d+", re.IGNORECASE)
-_BESIDE_A_MEAL = {"before", "after", "filler", "clock", "meal", "hours", "minutes", "reading"}
+_BESIDE_A_MEAL = {"before", "after", "filler", "purpose", "clock", "meal", "hours", "minutes", "reading"}
 _MOST_LOGBOOK_ROWS_A_DAY = 24
 
 

@@ -1,16 +1,18 @@
 """A spreadsheet's columns. One counts only if its heading, its unit and its cells agree on one meaning."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import islice, pairwise
 from statistics import median
 
 from glycast.errors import GlycastError
+from glycast_trainer.readers.common.dates import day_number
 from glycast_trainer.readers.common.logbook import Logbook, quoted
-from glycast_trainer.readers.common.options import AMOUNT_ROLES, DOSE_ROLES, READING_ROLES
+from glycast_trainer.readers.common.options import AMOUNT_ROLES, DATE_ORDERS, DOSE_ROLES, READING_ROLES
 from glycast_trainer.readers.common.sheet import Sheet
+from glycast_trainer.readers.common.stamps import split_stamp
 from glycast_trainer.readers.common.text import folded
 from glycast_trainer.readers.common.words import ENGLISH, Meanings, is_word, language_of
 from glycast_trainer.readers.spreadsheet.handwriting import is_blank, terms, without_dittos
@@ -21,6 +23,7 @@ _SAMPLE_CELLS = 2000
 # The most that the middle of a column can be, if it holds what its heading says.
 _HIGHEST_MIDDLE = {"insulin": 80.0, "bolus": 80.0, "basal": 400.0, "basal_rate": 15.0, "carbs": 300.0}
 _NUMERIC = re.compile(r"\W{0,2}[\d¼-¾]")
+_DATED = re.compile(r"\s*\d{1,4}([-/.])\w{1,3}\1\d")
 _SLASH = re.compile(r"/(?!(?:d?l|hr?)\b)", re.IGNORECASE)  # but not that of mg/dL or U/h
 _PAIR = re.compile(r"\s*([^/]*?)\s*/\s*(.*)")
 
@@ -42,6 +45,11 @@ class Column:
     @property
     def meanings(self) -> Meanings:
         return self.heading.meanings
+
+    @property
+    def label(self) -> str:
+        """What a message calls it."""
+        return quoted(self.title) if self.title.strip() else f"number {self.index + 1}"
 
     @cached_property
     def sample(self) -> list[str]:
@@ -82,19 +90,36 @@ def is_header(table: Sheet, given: GivenColumns) -> bool:
     pairs = [_SLASH.split(title) for title in table.header if _SLASH.search(title)]
     headings += [first for parts in pairs if (first := read_heading(parts[0], language)).role in READING_ROLES]
     roles = {part for role, _ in named_columns(table, given) for part in role.split("/")}
-    has_time = roles & {"date", "time"} or any(h.meanings & TIME_WORDS and not h.role for h in headings)
+    has_time = bool(roles & {"date", "time"}) or any(h.meanings & TIME_WORDS and not h.role for h in headings)
+    if not has_time and table.rows and any(heading.role and not heading.is_weak for heading in headings):
+        below = zip(headings, table.rows[0][1], strict=False)
+        has_time = any(heading.says_nothing and is_date_and_time(cell) for heading, cell in below)
     if all(label.isdecimal() for _, label in given) and any(name.isdecimal() for name in table.names):
         headings = [heading for heading in headings if not heading.is_weak]  # "Day 1, breakfast, 112" is a row
-    return bool(has_time and (roles & set(AMOUNT_ROLES) or any(heading.role for heading in headings)))
+    has_twins = {heading.twin for heading in headings} >= {"bolus", "basal"}
+    return bool(has_time and (roles & set(AMOUNT_ROLES) or has_twins or any(heading.role for heading in headings)))
 
 
-def why_no_header(rows: Iterable[list[str]]) -> str:
-    """Empty unless a row has a word for the date, beside columns that only sound like amounts."""
-    for cells in rows:
+def is_date_and_time(cell: str) -> bool:
+    day, clock = split_stamp(cell)
+    return bool(clock) and any(day_number(day, order) is not None for order in DATE_ORDERS)
+
+
+def why_no_header(rows: Sequence[list[str]]) -> str:
+    """Empty unless a row is half a header: it names the date and no amount, or an amount and no date."""
+    for cells, below in pairwise([*rows, []]):
         headings = {title: read_heading(title, ENGLISH) for title in cells[:50]}
         reasons = [f"{quoted(title)} is {heading.why_not}" for title, heading in headings.items() if heading.why_not]
-        if reasons and any(heading.meanings & TIME_WORDS for heading in headings.values()):
-            return f"no column holds glucose, carbs or insulin: {', '.join(reasons[:5])}; --column ROLE=NAME reads one"
+        dated = [title for title, cell in zip(cells, below, strict=False) if _DATED.match(cell)]
+        if dated and not any(map(_DATED.match, cells)):  # a title row, which may hold a name, has no dates under it
+            counted = (title for title, cell in zip(cells[:50], below, strict=False) if cell_sum(cell))
+            unknown = (title for title in counted if not (headings[title].role or headings[title].why_not))
+            reasons += (f"the heading {quoted(title)} does not say what its numbers are" for title in unknown)
+        if any(heading.meanings & TIME_WORDS for heading in headings.values()):
+            if reasons:
+                return f"no column holds glucose, carbs or insulin: {', '.join(reasons)}; --column ROLE=NAME reads one"
+        elif dated and any(heading.role for heading in headings.values()):
+            return f"no heading names the date; if column {quoted(dated[0])} holds it, name it with --column date=NAME"
     return ""
 
 
@@ -128,7 +153,7 @@ def survey(table: Sheet, book: Logbook) -> list[Column]:
 
 def settle(column: Column, doubt: str, roles: Sequence[str], book: Logbook) -> None:
     """Where two meanings remain, the user chooses: here if they can be asked, and otherwise with --column."""
-    question = f"column {quoted(column.title)} {doubt}"
+    question = f"column {column.label} {doubt}"
     if book.options.ask is None:
         label = re.sub(r"[^\w ]+", " ", column.title[:200]).split()
         name = f"'{' '.join(label)}'" if len(label) > 1 else "".join(label) or column.index + 1

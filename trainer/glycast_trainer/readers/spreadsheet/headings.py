@@ -17,12 +17,14 @@ _INSULIN_WORDS = frozenset({"insulin", "bolus", "basal", "product"})
 _GLUCOSE_WORDS = frozenset({"glucose", "sugar"})
 _SURELY_IN_BLOOD = {"glucose", "blood", "glucose_unit", "fasting", "meter", "sensor", "value", "reading"}
 _PART_WORDS = frozenset({"correction", "extended", "immediate"})
+_CARB_WORDS = frozenset({"carbs", "exchange_10_g", "exchange_12_g"})
+_BESIDE_A_TWIN = {"quick", "slow", "filler", "before", *MEAL_TIMES_MIN}
 # The words that may stand in the heading of an amount.
 _HARMLESS = (
     _INSULIN_WORDS | _GLUCOSE_WORDS | _PART_WORDS | {*MEAL_TIMES_MIN, *EXCHANGE_GRAMS}
     | {"blood", "reading", "sensor", "meter", "carbs", "net", "meal", "food", "rapid", "quick", "long", "slow", "dose"}
     | {"delivered", "units", "per_hour", "rate", "exercise", "value", "amount", "grams", "glucose_unit", "total"}
-    | {"before", "after", "filler", "medication", "wizard"}
+    | {"before", "after", "filler", "purpose", "medication", "wizard"}
 )  # fmt: skip
 _RULED_OUT = {
     "duration": "a duration",
@@ -45,6 +47,7 @@ _RULED_OUT = {
 _UNITS_OF = {"glucose": {"glucose_unit"}, "carbs": {"grams", "units"}, "insulin": {"units"}, "exercise": set[str]()}
 _ALL_UNITS = {"glucose_unit", "grams", "units", "per_hour"}
 _BG_DOSE = re.compile(r"\bb[gsz][ _-]dos(e|is)\b", re.IGNORECASE)  # insulin, though a "glucose dose" is eaten
+_RATIO = re.compile(r"\w ?[:/] ?\w|\bto\b(?! cover)", re.IGNORECASE)
 _CLOCK = re.compile(r"(?<![\d.])(\d\d?)(?::(\d\d)\b(?::00)? ?([ap]m)?| ?([ap]m|uhr)\b)", re.IGNORECASE)
 
 
@@ -60,6 +63,12 @@ class Heading(NamedTuple):
     insulin: Insulin | None = None
     meal: str = ""  # a key of MEAL_TIMES_MIN
     clock_min: int | None = None  # a time of day that it states, as in "3 am"
+    twin: str = ""  # the kind of dose that a bare "Fast" or "Slow" is, if the other kind has a column too
+
+    @property
+    def says_nothing(self) -> bool:
+        """As "Start", "t0" or no heading at all: only its cells can show what it is."""
+        return self.meanings <= {"filler", "purpose"}
 
     @property
     def has_unit(self) -> bool:
@@ -73,9 +82,17 @@ def read_heading(text: str, language: str) -> Heading:
     phrase = read_phrase(words, language)
     meanings = phrase.meanings | ({"date"} if is_word(text, "date") else set())
     heading = Heading(meanings, phrase.unknown, meal=meal_in(meanings), clock_min=_minutes(clock) if clock else None)
-    role, is_weak, or_role = _role(phrase, heading)
+    role, is_weak, or_role = _role_before_purpose(phrase, heading) or _role(phrase, heading)
+    if role in ("", BY_MEAL):
+        heading = heading._replace(twin=_twin(phrase))
     if not role:
         return heading
+    if role == "insulin":
+        meanings |= {"carbs"} if meanings & _CARB_WORDS else set()
+        meanings |= {"correction"} if meanings & {*_GLUCOSE_WORDS, "high"} else set()
+        heading = heading._replace(meanings=meanings)
+    if "carbs" in read_phrase(words.partition("(")[2], language).meanings:
+        or_role = ""  # "Bolus (carbs)" says what the bolus is for
     if why_not := _why_not(text, phrase, heading, role):
         return heading._replace(why_not=why_not)
     insulin = brand_in(words) or insulin_in(words) if role == "insulin" else None
@@ -91,6 +108,24 @@ def meal_in(meanings: Meanings) -> str:
     return next((meal for meal in ("fasting", "bedtime", *MEAL_TIMES_MIN) if meal in meanings), "")
 
 
+def _twin(phrase: Phrase) -> str:
+    is_bare = not phrase.unknown and all(word & _BESIDE_A_TWIN for word in phrase.words)
+    kinds = [kind for word, kind in (("quick", "bolus"), ("slow", "basal")) if word in phrase.meanings]
+    return kinds[0] if is_bare and len(kinds) == 1 else ""
+
+
+def _role_before_purpose(phrase: Phrase, heading: Heading) -> tuple[str, bool, str] | None:
+    """Of "Insulin for carbs" and "Carbs for bolus", only the words before "for" say what the column holds."""
+    end = next((index for index, word in enumerate(phrase.words) if "purpose" in word), 0)
+    role, is_weak, or_role = _role(Phrase(phrase.words[:end], ()), heading)
+    return (role, is_weak and not _is_for_food(phrase), or_role) if role in ("insulin", "carbs") else None
+
+
+def _is_for_food(phrase: Phrase) -> bool:
+    """A "Food dose" can only be insulin, where a "Rescue dose" may be sugar or glucagon."""
+    return bool(phrase.meanings & {"meal", "food", *_CARB_WORDS}) and "rescue" not in phrase.meanings
+
+
 def _role(phrase: Phrase, heading: Heading) -> tuple[str, bool, str]:
     """The role, whether it is weak, and another that is possible."""
     has = phrase.meanings.intersection
@@ -101,11 +136,11 @@ def _role(phrase: Phrase, heading: Heading) -> tuple[str, bool, str]:
     dose_place = place("insulin", "bolus", "product", "dose")
     if has({"per_hour"}) or (has({"rate"}) and has(_INSULIN_WORDS)):
         return "basal_rate", not has(_INSULIN_WORDS), ""
-    if has({"carbs", "exchange_10_g", "exchange_12_g"}):
-        # "Carb dose" is insulin. "Bolus carbs" and "Insulin for carbs" differ only by a small word.
-        if dose_place < 0 or has({"grams", *EXCHANGE_GRAMS}):
+    if has(_CARB_WORDS):
+        # "Carb dose" is insulin, unless its unit is one of carbs. "Bolus carbs" may be either.
+        if dose_place < 0 or has({"grams"}) or (has({"carbs"}) and has(EXCHANGE_GRAMS)):
             return "carbs", False, ""
-        return "insulin", False, "" if has({"units"}) or dose_place > place("carbs") else "carbs"
+        return "insulin", False, "" if has({"units"}) or dose_place > place(*_CARB_WORDS) else "carbs"
     if has(_GLUCOSE_WORDS) and not has({"units"}):
         is_correction = place("bolus", "insulin", "correction") > place(*_GLUCOSE_WORDS, "glucose_unit")
         if not is_correction:
@@ -117,7 +152,8 @@ def _role(phrase: Phrase, heading: Heading) -> tuple[str, bool, str]:
     if has({"medication"}):
         return UNSTATED if has({"dose", "amount", "units"}) else "", True, ""
     if has({"dose", "rapid", "long"}) or (has({"units"}) and not has(_GLUCOSE_WORDS)):
-        return "insulin", not (has({"rapid", "long"}) and (len(phrase.words) > 1 or has({"rapid"}))), ""
+        is_named = has({"rapid"}) or (has({"long"}) and len(phrase.words) > 1)
+        return "insulin", not (is_named or (has({"dose"}) and _is_for_food(phrase))), ""
     if has({"glucose_unit", "blood", "sensor", "meter"}) or (has({"reading"}) and not has({"value"})):
         return "glucose", True, ""
     if (has({"meal"}) and has({"grams"})) or (heading.meal and has({"grams"})) or has({"exchange"}):
@@ -135,10 +171,13 @@ def _why_not(text: str, phrase: Phrase, heading: Heading, role: str) -> str:
         harmless.add("clock")  # "Dinner time BG"
     if role == "insulin" and meanings & {"product", "basal", "long"} and "total" not in meanings:
         harmless.add("daily")  # "Daily Lantus" is one injection
+    if "purpose" in meanings and role in ("insulin", "carbs"):
+        harmless |= {"high", "low"}
     for word in phrase.words:
         if word.isdisjoint(harmless):
             return next((why for meaning, why in _RULED_OUT.items() if meaning in word), "not an amount")
-    if role == "insulin" and "carbs" in meanings and re.search(r"\w ?[:/] ?\w|\bto\b", text):
+    is_ratio = _RATIO.search(text) or ("purpose" in meanings and re.search(r"\w 1 ?[^\W\d]", text))  # "Units for 1 BE"
+    if is_ratio and meanings & _CARB_WORDS and (role == "insulin" or "units" in meanings):
         return "a setting"
     if role in _UNITS_OF and (meanings & _ALL_UNITS) - _UNITS_OF[role]:
         return "a nutrient" if "sugar" in meanings and "grams" in meanings else "in another unit"

@@ -39,6 +39,7 @@ class RowLabels:
         self.unit = next((c for c in units if c.meanings.isdisjoint({"other_measure", "setting", "drug"})), None)
         self._names = [c for c in self._texts if c.meanings & {"name", "food", "notes", "meal", "type"}]
         self._constant = [c for c in self._texts if len(c.cells) > 2 and len(set(c.cells)) == 1]
+        self._has_carbs = any(column.role == "carbs" for column in columns)
         self.used: set[Column] = set()
 
     def with_units(self, column: Column) -> list[str]:
@@ -107,7 +108,10 @@ class RowLabels:
         phrase = read_phrase(text)
         if source in self.columns and source.meanings & _OF_INSULIN:
             return insulin_in(text)
-        is_only_a_name = not phrase.unknown and all(word & (_BESIDE_A_NAME | {"correction"}) for word in phrase.words)
+        # Beside carbs, a type such as "slow" may be theirs.
+        speeds = {"quick", "slow"} if source in self.columns and not self._has_carbs else set()
+        allowed = _BESIDE_A_NAME | {"correction"} | speeds
+        is_only_a_name = not phrase.unknown and all(word & allowed for word in phrase.words)
         if source in self.columns and "medication" not in source.meanings:
             return brand_in(text) or (insulin_in(text) if is_only_a_name else None)
         # The same remark on every row tells of the person's regimen, and not of this dose.

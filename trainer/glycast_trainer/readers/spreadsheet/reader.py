@@ -10,13 +10,13 @@ import numpy as np
 
 from glycast.times import DAY_S
 from glycast_trainer.readers.common.event_list import Floats, Mask, Places
-from glycast_trainer.readers.common.logbook import Logbook, quoted
+from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.options import AMOUNT_ROLES, READING_ROLES
 from glycast_trainer.readers.common.sheet import MISSING, Sheet
 from glycast_trainer.readers.common.stamps import split_stamp
 from glycast_trainer.readers.common.timing import utc_times, wall_times, zone_in_headings
 from glycast_trainer.readers.common.words import read_phrase
-from glycast_trainer.readers.spreadsheet import rivals
+from glycast_trainer.readers.spreadsheet import rivals, twins
 from glycast_trainer.readers.spreadsheet.amounts import AmountReader, are_filled
 from glycast_trainer.readers.spreadsheet.clocks import (
     AFTER_MEAL_MIN,
@@ -28,13 +28,12 @@ from glycast_trainer.readers.spreadsheet.clocks import (
 from glycast_trainer.readers.spreadsheet.columns import Column, check_amounts, survey
 from glycast_trainer.readers.spreadsheet.handwriting import is_blank
 from glycast_trainer.readers.spreadsheet.labels import RowLabels
-from glycast_trainer.readers.spreadsheet.schedule import TimeColumns, find_times, schedule
+from glycast_trainer.readers.spreadsheet.schedule import TimeColumns, find_times, schedule, settle_other_clocks
 from glycast_trainer.readers.spreadsheet.typed_rows import by_type
 
 NAME = "spreadsheet"
-_MOST_LISTED = 20
 _SAMPLE_ROWS = 3000
-_TOTAL_WORDS = {"total", "daily", "day", "filler"}
+_TOTAL_WORDS = {"total", "daily", "day", "filler", "purpose"}
 
 
 def read(table: Sheet, book: Logbook) -> None:
@@ -46,8 +45,14 @@ def read(table: Sheet, book: Logbook) -> None:
         table = replace(table, rows=[entry for row, entry in enumerate(table.rows) if row not in totals])
         columns = survey(table, book)
     lines = np.fromiter(map(itemgetter(0), table.rows), np.int64, len(table.rows))
-    if (times := find_times(columns)) is None:
+    twins.read_as_doses(columns)
+    times = find_times(columns)
+    if times and settle_other_clocks(columns, times, book):
+        times = find_times(columns)
+    if times is None:
         return book.fail("no column holds dates; name the one that does with --column date=NAME")
+    if times.date.heading.says_nothing and not times.date.is_given:
+        book.note(f"the times are read from column {times.date.label}; --column date=NAME names another")
     for column in (times.date, *times.clocks):
         column.role = "date" if column is times.date else "time"
     labels = RowLabels(columns)
@@ -71,7 +76,7 @@ def read(table: Sheet, book: Logbook) -> None:
     for clock, group in groups.items():
         amounts.read(group, times_s[clock], clock.is_after)
     used = {times.date, *labels.used, *(column for clock in groups for column in (clock.column, clock.own) if column)}
-    _note_columns(columns, used, book)
+    _note_columns(table, columns, used, book)
     if not groups:
         book.fail(_why_no_amounts(columns, had_amounts))
 
@@ -155,27 +160,31 @@ def _row_times_s(
     return utc_times(book, stated, list(map(itemgetter(1), table.rows)), (), trace, zone)
 
 
-def _note_columns(columns: Sequence[Column], used: set[Column], book: Logbook) -> None:
+def _note_columns(table: Sheet, columns: Sequence[Column], used: set[Column], book: Logbook) -> None:
     read = [column for column in columns if column.role in AMOUNT_ROLES]
     for column in read:
         book.note_column(
             column.title or str(column.index + 1), column.role + " if there is no other" * column.is_fallback
         )
-    known = {column.index for column in (*read, *used)}
-    if unread := [column for column in columns if column.index not in known and column.title.strip() and column.sample]:
-        titles = ", ".join(quoted(column.title) for column in unread[:_MOST_LISTED])
-        book.note(f"columns not read: {titles}{', ...' * (len(unread) > _MOST_LISTED)}; --column ROLE=NAME reads one")
-        if reasons := [_with_reason(column) for column in unread if column.why_not and column.numbers]:
-            book.note(f"left out: {'; '.join(reasons[:_MOST_LISTED])}")
-
-
-def _with_reason(column: Column) -> str:
-    return f"{quoted(column.title)} ({column.why_not})"
+    table.account_for(*(column.index for column in (*read, *used)))
+    # The layout is only worked out, so a column that looks like text may matter too.
+    for column in columns:
+        if column.title.strip() and column.sample:
+            table.left_out[column.index] = column.why_not if column.numbers else ""
 
 
 def _why_no_amounts(columns: Sequence[Column], had_amounts: bool) -> str:
     if had_amounts and any(column.why_not == "it has no time of day" for column in columns):
         return "the rows have dates but no times of day and no meals' names; name the column with --column time=NAME"
-    reasons = ", ".join(_with_reason(column) for column in columns if column.why_not)
-    found = f"it left out {reasons}" if reasons else "the columns that are named so hold no numbers"
-    return f"no column holds glucose, carbs or insulin: {found}; --column ROLE=NAME reads one"
+    others = (column for column in columns if column.role not in ("date", "time"))
+    reasons = ", ".join(f"{column.label} ({why})" for column in others if (why := _why_not_read(column)))
+    found = f": it left out {reasons}" if reasons else ""
+    return f"no column holds glucose, carbs or insulin{found}; --column ROLE=NAME reads one"
+
+
+def _why_not_read(column: Column) -> str:
+    if column.why_not or column.is_given:
+        return column.why_not
+    if column.numbers and not column.is_text:
+        return "its heading does not say what its numbers are"
+    return "its cells hold no numbers" if column.heading.role else ""

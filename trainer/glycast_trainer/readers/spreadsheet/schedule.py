@@ -5,16 +5,17 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from glycast_trainer.readers.common.dates import day_number
+from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.options import AMOUNT_ROLES, DOSE_ROLES, READING_ROLES
 from glycast_trainer.readers.common.stamps import split_stamp
 from glycast_trainer.readers.spreadsheet.clocks import RowClock, is_time_of_day, meal_named
-from glycast_trainer.readers.spreadsheet.columns import Column
+from glycast_trainer.readers.spreadsheet.columns import Column, is_date_and_time, settle
 from glycast_trainer.readers.spreadsheet.handwriting import is_blank
 from glycast_trainer.readers.spreadsheet.headings import TIME_WORDS
 
 _SAMPLE_CELLS = 60
 _NIGHT_ENDS_MIN = 5 * 60
-_PLAIN_WORDS = TIME_WORDS | {"filler", "reading", "type", "hours", "value", "units"}
+_PLAIN_WORDS = TIME_WORDS | {"filler", "purpose", "reading", "type", "hours", "value", "units"}
 _OWN_TIME_OF = {
     "glucose": READING_ROLES, "sugar": READING_ROLES, "insulin": DOSE_ROLES, "bolus": ("bolus", "insulin"),
     "dose": DOSE_ROLES, "basal": ("basal",), "carbs": ("carbs",), "meal": ("carbs",), "food": ("carbs",),
@@ -37,6 +38,7 @@ def find_times(columns: Sequence[Column]) -> TimeColumns | None:
     given_dates, given_clocks = ([column for column in columns if column.role == role] for role in ("date", "time"))
     dates = given_dates or [column for column in (*given_clocks, *named) if _mostly(column, _is_day)]
     dates = dates or [column for column in named if column.meanings & {"date", "stamp"}]
+    dates = dates or [column for column in free if column.heading.says_nothing and _mostly(column, is_date_and_time)]
     clocks = [column for column in given_clocks if column not in dates] or [
         column
         for column in free
@@ -56,6 +58,20 @@ def find_times(columns: Sequence[Column]) -> TimeColumns | None:
     if has_own_clock and not given_clocks and (date.meanings & {"stamp", "unix", "clock"} or not wants_day_alone):
         clocks = [clock for clock in clocks if not _is_plain(clock)]
     return TimeColumns(date, has_own_clock, clocks)
+
+
+def settle_other_clocks(columns: Sequence[Column], times: TimeColumns, book: Logbook) -> bool:
+    """No time is assumed for a meal while a column such as `t0` may state it. Returns whether the user was asked."""
+    clocks = (clock for clock in times.clocks if _is_plain(clock) or clock.heading.meal)
+    if times.has_own_clock or any(clock.is_given or not clock.is_text for clock in clocks):
+        return False
+    if times.clocks and not (_meal_labels(columns) or any(c.role and _names_a_time(c) for c in columns)):
+        return False  # the first of them is taken
+    free = (column for column in columns if not column.role and not column.is_given)
+    possible = [c for c in free if c.meanings <= _PLAIN_WORDS | {"meal", "food"} and _mostly(c, _has_colon)]
+    for column in possible:
+        settle(column, "holds times of day, which may be the rows' own", ("time",), book)
+    return bool(possible)
 
 
 def schedule(columns: Sequence[Column], times: TimeColumns) -> dict[RowClock, list[Column]]:

@@ -1,0 +1,81 @@
+"""The columns that a table's reader left alone. Whatever the format, each one that holds numbers is named.
+
+A reader need do nothing for this. A column counts as read once TimedRows has taken times or events from it, or the
+reader has passed it to Sheet.account_for. So a column that a reader does not expect is named, and never lost unseen.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from operator import itemgetter
+
+from glycast_trainer.readers.common.cadence import reading_kinds
+from glycast_trainer.readers.common.doses import brand_in
+from glycast_trainer.readers.common.logbook import Logbook, quoted
+from glycast_trainer.readers.common.options import AMOUNT_ROLES, READING_ROLES
+from glycast_trainer.readers.common.rows import Row
+from glycast_trainer.readers.common.sheet import Sheet
+from glycast_trainer.readers.common.text import folded
+from glycast_trainer.readers.spreadsheet.handwriting import is_blank, terms, without_remark
+
+_MOST_TEXTS = 2000  # a column with so many different cells, and no number among them, is one of remarks or ids
+
+
+def account_for_the_rest(table: Sheet, book: Logbook) -> None:
+    """For a table that has been read: reads the other columns that --column names, and names those that remain."""
+    rest = [column for column in range(len(table.header)) if column not in table.accounted_for]
+    # A column's number is meant for a spreadsheet in the same import, unless this column has no heading to go by.
+    given = {folded(label): role for role, label in book.options.columns}
+    for column in rest:
+        role = given.get(table.names[column] or str(column + 1))
+        if role in AMOUNT_ROLES and table.row_times:
+            _read_as(role, column, table, book)
+        elif role != "ignore" and (column in table.left_out or _has_numbers(table, column)):
+            book.unread[_title(table, column)] = table.left_out.get(column, "")
+
+
+def note_unread_sheet(number: int, rows: Sequence[Row], book: Logbook) -> None:
+    """For a workbook's sheet in which no header was found. Its own name may be the person's, and is not repeated."""
+    if _any_number(cell for _, cells in rows for cell in cells):
+        book.note(f"sheet {number} is not read: no header names a date and an amount; --column ROLE=NAME names one")
+
+
+def _title(table: Sheet, column: int) -> str:
+    """With its number, where the heading alone does not say which column is meant."""
+    heading = table.header[column]
+    if not heading.strip():
+        return f"number {column + 1}"
+    return quoted(heading) + f" at number {column + 1}" * (table.header.count(heading) > 1)
+
+
+def _has_numbers(table: Sheet, column: int) -> bool:
+    return _any_number(map(itemgetter(column), map(itemgetter(1), table.rows)))
+
+
+def _any_number(cells: Iterable[str]) -> bool:
+    return any(map(_is_number, islice(dict.fromkeys(cells), _MOST_TEXTS)))
+
+
+def _is_number(cell: str) -> bool:
+    """Such as `4,5`, `4 U` or `Lantus 14`, but not `Libre 3`. Several formats write 0 for nothing."""
+    is_amount = not cell.strip()[:1].isalpha() or brand_in(cell)
+    return bool(is_amount) and any(number for number, _ in terms(without_remark(cell)) or ())
+
+
+def _read_as(role: str, column: int, table: Sheet, book: Logbook) -> None:
+    """Each cell is an event at the time that the table's reader gave its row."""
+    heading, time_s_of = table.header[column], dict[int, float]()
+    for lines, times_s in reversed(table.row_times):  # of a row's several times, the first stands
+        time_s_of.update(zip(lines.tolist(), times_s.tolist(), strict=True))
+    filled = [(line, cells[column]) for line, cells in table.rows if line in time_s_of and not is_blank(cells[column])]
+    kinds = reading_kinds([time_s_of[line] for line, _ in filled]) if role == "glucose" else [role] * len(filled)
+    unit = table.glucose_unit(book, column) if role in READING_ROLES else ""
+    brand = brand_in(heading)
+    book.note_column(heading or str(column + 1), role)
+    for (line, cell), kind in zip(filled, kinds, strict=True):
+        with book.naming("" if role in READING_ROLES else heading):
+            if brand and role in ("insulin", brand.kind):
+                book.add(line, time_s_of[line], brand.kind, cell, detail=brand.detail)
+            elif role == "insulin":
+                book.add_untyped_insulin(line, time_s_of[line], cell)
+            else:
+                book.add(line, time_s_of[line], kind, cell, unit)
