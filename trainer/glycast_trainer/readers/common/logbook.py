@@ -47,6 +47,7 @@ class Logbook:
         self.unread: dict[str, str] = {}  # the columns that the user must be told of, and why where that is known
         self.assumed_min: dict[str, int] = {}  # the times of day that were assumed for meals
         self.failure = ""  # why a table that was recognised could not be read
+        self.held: list[object] = []  # what a reader keeps until every table has been read
         self.notes: list[str] = []
         self.skipped: dict[str, tuple[str, list[int]]] = {}  # for each kind of reason, the first one and the origins
 
