@@ -56,7 +56,17 @@ class Automated(NamedTuple):
     units: float = 0.0  # what it gave that is not listed as doses, which is spread evenly over the time that it ran
 
 
-Seen = TypeVar("Seen", Scheduled, Temporary, Suspension)
+class Segment(NamedTuple):
+    """A row of a log that lists what the pump ran, one rate after the other. Its minutes are 0 where not yet known."""
+
+    origin: int
+    time_s: float
+    minutes: float
+    rate_u_h: float | None  # None while suspended
+    is_scheduled: bool = False
+
+
+Seen = TypeVar("Seen", Scheduled, Temporary, Suspension, Segment)
 
 
 def last_at_each_time(in_order: Iterable[Seen]) -> list[Seen]:
@@ -101,6 +111,20 @@ def basal_rates(
             # With no schedule to go back to, only its own minutes can say that it was cut short.
             records[-1] = _rate(last.origin, last.time_s, last.value, time_s)
     return records
+
+
+def rates_of_segments(segments: Iterable[Segment]) -> list[RawEvent]:
+    """As `basal_rates`. Each segment ends the one before, and of two with one time the longer stands."""
+    schedule, temporaries, suspensions, last_s = [], [], [], 0.0
+    by_time = sorted(segments, key=lambda one: (one.time_s, one.minutes, one.rate_u_h or 0.0, one.is_scheduled))
+    for origin, last_s, minutes, rate_u_h, is_scheduled in last_at_each_time(by_time):
+        is_suspended = rate_u_h is None
+        suspensions.append(Suspension(origin, last_s, (minutes or LONGEST_SUSPEND_MIN) if is_suspended else 0.0))
+        temporaries.append(Temporary(origin, last_s, 0.0 if is_suspended or is_scheduled else minutes, rate_u_h))
+        if is_scheduled and rate_u_h is not None:
+            schedule.append(Scheduled(origin, last_s, rate_u_h))
+    # Such a log would have listed a return to the schedule, so it is not assumed after the last segment.
+    return [rate for rate in basal_rates(schedule, temporaries, suspensions) if rate.time_s <= last_s]
 
 
 class _Layer:

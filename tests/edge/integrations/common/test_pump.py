@@ -4,7 +4,15 @@ import random
 
 import pytest
 
-from glycast.integrations.common.pump import Automated, Scheduled, Suspension, Temporary, basal_rates
+from glycast.integrations.common.pump import (
+    Automated,
+    Scheduled,
+    Segment,
+    Suspension,
+    Temporary,
+    basal_rates,
+    rates_of_segments,
+)
 
 MINUTES = 400
 
@@ -84,6 +92,19 @@ def test_the_order_of_the_inputs_does_not_matter_even_where_they_share_a_time():
         inputs = [[*one, *other] for one, other in zip(random_inputs(chance), random_inputs(chance), strict=True)]
         shuffled = [chance.sample(listed, len(listed)) for listed in inputs]
         assert basal_rates(*shuffled) == basal_rates(*inputs), seed
+
+
+def test_a_log_of_segments_in_any_order_gives_back_what_it_lists():
+    for seed in range(100):
+        chance, segments, ran = random.Random(seed), [], []
+        while len(ran) < MINUTES:
+            rate_u_h, minutes = chance.choice([None, 0, 0.5, 2]), chance.choice([5, 30])
+            is_scheduled = rate_u_h is not None and chance.random() < 0.5
+            is_open = (rate_u_h is None or is_scheduled) and chance.random() < 0.3
+            stated_min = 0 if is_open else minutes + chance.choice([0, 0, 20])  # some state what was planned
+            segments.append(Segment(0, len(ran) * 60, stated_min, rate_u_h, is_scheduled))
+            ran += [rate_u_h or 0] * minutes
+        assert stated(rates_of_segments(chance.sample(segments, len(segments)))) == ran[:MINUTES], seed
 
 
 def test_a_suspension_with_no_resume_is_believed_for_a_day():

@@ -4,6 +4,7 @@ A device's table starts with the time and ends with the serial number. The colum
 language, and their number and units tell the tables apart.
 """
 
+from glycast.integrations.common.pump import Segment, rates_of_segments
 from glycast.therapy import Therapy
 from glycast.units import MG_DL, MMOL_L
 from glycast_trainer.readers.common.doses import brand_in
@@ -12,6 +13,7 @@ from glycast_trainer.readers.common.numbers import minutes_in, number, split_amo
 from glycast_trainer.readers.common.sheet import MISSING, Sheet, SheetFormat
 from glycast_trainer.readers.common.timing import TimedRows, timed_rows
 from glycast_trainer.readers.common.words import mentions
+from glycast_trainer.readers.daily_totals import StatedTotal
 
 # What Glooko writes for LOW and HIGH.
 _OFF_SCALE = {MMOL_L: {0.1: "low", 111.1: "high"}, MG_DL: {1.0: "low", 2001.0: "high"}}
@@ -56,6 +58,7 @@ def _read(table: Sheet, book: Logbook) -> None:
     record_type, stamp = _record_type(table), max(table.find("stamp"), 0)
     glucose = table.glucose_columns()[0] if record_type in ("cgm", "fingerstick") else MISSING
     rows = timed_rows(table, book, stamp, trace=glucose)
+    table.account_for(glucose, *table.find_all("serial"))
     if record_type in ("cgm", "fingerstick"):
         unit = table.glucose_unit(book, glucose)
         words = {
@@ -73,8 +76,16 @@ def _read(table: Sheet, book: Logbook) -> None:
         for line, time_s, cells in rows:
             book.add(line, time_s, "exercise", cells[3], detail="intense" * ("intense" in mentions(cells[2])))
     elif record_type == "totals":
-        for line, _, _ in rows:
-            book.skip(line, "this is a day's total, not a dose")
+        _read_totals(table, rows, book)
+
+
+def _read_totals(table: Sheet, rows: TimedRows, book: Logbook) -> None:
+    total, serial = table.find("total", unless="bolus|basal"), table.find("serial")
+    table.account_for(*table.find_all("total"))
+    for line, time_s, cells in rows:
+        book.skip(line, "this is a day's total, not a dose")
+        if amount := split_amount(cells[total]):
+            book.held.append(StatedTotal(time_s, amount[0], device=cells[serial]))
 
 
 def _read_boluses(table: Sheet, rows: TimedRows, book: Logbook) -> None:
@@ -85,6 +96,8 @@ def _read_boluses(table: Sheet, rows: TimedRows, book: Logbook) -> None:
         ratio, delivered = table.find("ratio"), table.find("insulin", "delivered")
     rows.add(book, "carbs", carbs)
     rows.note_columns(book, {delivered: "bolus"})
+    parts = range(delivered + 1, _BOLUS_WIDTH) if _width(table) == _BOLUS_WIDTH else ()  # initial and extended
+    table.account_for(ratio, *table.glucose_columns(), *parts)
     for line, time_s, cells in rows:
         kind, detail = brand_in(cells[insulin_type]) or ("bolus", "")
         book.add(line, time_s, kind, cells[delivered], detail=detail)
@@ -98,17 +111,21 @@ def _read_basal(table: Sheet, rows: TimedRows, book: Logbook) -> None:
         insulin_type, duration = table.find("insulin", "type"), table.find("duration")
         rate, delivered = table.find("rate"), table.find("insulin", "delivered")
     rows.note_columns(book, {rate: "basal_rate"})
+    table.account_for(duration, delivered, *(at for at, heading in enumerate(table.header) if "%" in heading))
+    segments = []
     for line, time_s, cells in rows:
         with book.skipping(line):
             meanings, minutes = mentions(cells[insulin_type]), minutes_in(cells[duration])
-            lasts = None if "scheduled" in meanings else minutes or None
-            if "suspend" in meanings or cells[rate].strip():
-                book.add(line, time_s, "basal_rate", 0.0 if "suspend" in meanings else cells[rate], minutes=lasts)
+            if "suspend" in meanings:
+                segments.append(Segment(line, time_s, minutes, None))
+            elif (rate_u_h := number(cells[rate])) is not None:
+                segments.append(Segment(line, time_s, minutes, rate_u_h, "scheduled" in meanings or not minutes))
             elif not minutes:  # a connected pen's dose
                 brand = brand_in(cells[insulin_type])
                 book.add(line, time_s, "basal", number(cells[delivered]), detail=brand.detail if brand else "")
             else:
                 book.skip(line, "the basal has no rate")
+    book.add_records(rates_of_segments(segments))
 
 
 FORMAT = SheetFormat("Glooko", _record_type, _read)

@@ -11,13 +11,24 @@ from glycast_trainer.readers.common.numbers import minutes_in, number, split_amo
 from glycast_trainer.readers.common.sheet import Sheet, SheetFormat
 from glycast_trainer.readers.common.text import folded
 from glycast_trainer.readers.common.timing import timed_rows
+from glycast_trainer.readers.daily_totals import BASAL, StatedTotal
 
 _EVENT_TIME = r"^event ?date ?time$"
 _COMPLETED = r"^completion ?date ?time$"
-_HOURLY = ("^serial ?number$", "^event ?date$", "^12 am$")
+_HOURLY = ("^serial ?number$", "^event ?date$", "^12 (00 )?am$")
 _RATIO_IN_TEXT = re.compile(r"Carb Ratio 1:(\d+(?:[.,]\d+)?)")
+# Ids and states, insulin on board, and the calculator's working, which the delivered amounts already hold.
+_BOOKKEEPING = (
+    "serial|id$|index|iob|status|complete$|requested|override|declined|percent|is ?quick"
+    "|^(food|correction) ?delivered|bol(us|ex) ?size"
+)
 _HIGHEST_TARGET_MMOL_L = 14.0
 DOSES_AN_HOUR = 12  # Control-IQ commands basal in units for the next five minutes
+
+
+def is_hourly_header(cells: list[str]) -> bool:
+    """It has times of day in it, as otherwise only a row of data does."""
+    return cells[1:2] == ["Event Date"]
 
 
 def _matches(table: Sheet) -> bool:
@@ -26,8 +37,9 @@ def _matches(table: Sheet) -> bool:
 
 
 def _read(table: Sheet, book: Logbook) -> None:
+    table.account_for(*table.columns(_BOOKKEEPING))
     if table.has(*_HOURLY):
-        return book.note("these are hourly sums of the basal doses, which have a file of their own")
+        return _read_hourly_sums(table, book)
     if table.has(_COMPLETED):
         return _read_boluses(table, book)
     glucose, description = table.column(r"^(readings|bg)\b"), table.column("^description$")
@@ -43,6 +55,19 @@ def _read(table: Sheet, book: Logbook) -> None:
                 book.add(line, time_s, "basal_rate", (number(cells[dose]) or 0.0) * DOSES_AN_HOUR)
 
 
+def _read_hourly_sums(table: Sheet, book: Logbook) -> None:
+    book.note("these are hourly sums of the basal doses, which have a file of their own")
+    serial, day, hours = table.column(_HOURLY[0]), table.column(_HOURLY[1]), table.columns(r"^\d+ (00 )?[ap]m$")
+    table.account_for(*hours)
+    for _, cells in table.rows:
+        cells[day] += "" if ":" in cells[day] else " 12:00"
+    # Only this file has dates such as 3/5/26. It serves as a check, and is not worth refusing an import for.
+    for line, time_s, cells in timed_rows(table, book, day, order=book.options.date_order or "mdy"):
+        with book.skipping(line):
+            if sums := [units for hour in hours if (units := number(cells[hour])) is not None]:
+                book.held.append(StatedTotal(time_s, sum(sums), BASAL, cells[serial]))
+
+
 def _read_boluses(table: Sheet, book: Logbook) -> None:
     delivered, carbs = table.column(r"^insulin ?delivered$"), table.column(r"^carb ?size")
     extended, planned = table.column(r"^bolex ?insulin ?delivered$"), table.column(r"^duration")
@@ -56,6 +81,7 @@ def _read_boluses(table: Sheet, book: Logbook) -> None:
     rows.add(book, "carbs", carbs)
     rows.note_columns(book, {extended: "bolus"})
     factor, target, ratio = (table.column(f"^{name}") for name in ("correction ?factor", "target ?bg", "carb ?ratio"))
+    table.account_for(factor, target, ratio, planned, ended, *stamps, *table.columns(r"^bg\b"))
     for line, time_s, cells in rows:
         book.add_therapy(time_s, _therapy(cells[factor], cells[target], cells[ratio], whole_row=" ".join(cells)))
         with book.skipping(line):

@@ -7,6 +7,7 @@ from statistics import median
 from typing import Any
 
 from glycast.errors import GlycastError
+from glycast.integrations.common.pump import Segment, rates_of_segments
 from glycast.integrations.common.raw_event import RawEvent, number_in, spread, text_in
 from glycast.integrations.common.timestamps import moment_in
 from glycast.parsing import MAX_RATE_MINUTES
@@ -31,6 +32,7 @@ _SHEET_COLUMNS = {
     "formulation": "^formulation$", "payload": "^payload$", "insulinCarbRatio": "^insulin carb ratio",
     "insulinSensitivity": "^insulin sensitivity",
 }  # fmt: skip
+_BOOKKEEPING = r"\b(time|offset|id|expected|percent|suppressed|recommended|bg (input|target)|insulin on board)\b"
 
 
 def is_record(document: Document) -> bool:
@@ -55,17 +57,18 @@ def read_records(documents: Iterable[tuple[int, Document]], book: Logbook) -> No
     # The service counts milliseconds and its export tool minutes; neither says so.
     durations = [duration for _, _, duration in lasting if duration]
     per_minute = 60_000 if durations and median(durations) > MAX_RATE_MINUTES else 1
+    segments = []
     for origin, document, duration in lasting:
         with book.skipping(origin):
             time_s, delivery = moment_in(document, "time"), text_in(document, "deliveryType")
-            minutes = round(duration / per_minute, 3)
+            minutes = duration / per_minute
             if units := number_in(document, "extended"):
                 start_s = time_s + (60 if document.get("normal") else 0)
                 book.add_records(spread(RawEvent(origin, start_s, "bolus", units), minutes))
-            elif minutes or (delivery == "scheduled" and document.get("duration") in (None, "")):
-                rate_u_h = 0.0 if delivery == "suspend" else number_in(document, "rate")
-                lasts = None if delivery == "scheduled" else min(minutes, MAX_RATE_MINUTES)
-                book.add(origin, time_s, "basal_rate", rate_u_h, minutes=lasts)
+            elif (rate_u_h := number_in(document, "rate")) is not None or delivery == "suspend":
+                lasts_min, rate_u_h = min(minutes, MAX_RATE_MINUTES), None if delivery == "suspend" else rate_u_h
+                segments.append(Segment(origin, time_s, lasts_min, rate_u_h, delivery == "scheduled"))
+    book.add_records(rates_of_segments(segments))
 
 
 def _relaying_app(document: Document) -> str | None:
@@ -160,6 +163,7 @@ def _nested(document: Document, *path: str) -> Document:
 
 def _read_sheet(table: Sheet, book: Logbook) -> None:
     columns = {name: table.column(pattern) for name, pattern in _SHEET_COLUMNS.items()}
+    table.account_for(*columns.values(), *table.columns(_BOOKKEEPING))
     records = (
         (line, {name: cells[column] for name, column in columns.items()} | {"time": format_time(time_s)})
         for line, time_s, cells in timed_rows(table, book, table.column("^zulu time$"))

@@ -47,6 +47,10 @@ def _read(table: Sheet, book: Logbook) -> None:
     pump.finish(is_newest_first=bool(rows.rows) and rows.times_s[0] > rows.times_s[-1])
 
 
+def finish(book: Logbook) -> None:
+    """For what needs all of a file's sections."""
+
+
 def _read_meter(table: Sheet, rows: TimedRows, at: CareLinkColumns, book: Logbook) -> None:
     """A value typed in for a calibration may stand only in that column, or again beside the meter's own row."""
     taken_s = defaultdict[object, list[float]](list)

@@ -1,0 +1,12 @@
+"""A day as the person's clock has it, which lasts 23 or 25 hours twice a year."""
+
+from datetime import date, datetime, time, timedelta, tzinfo
+
+
+def day_of(time_s: float, zone: tzinfo) -> date:
+    return datetime.fromtimestamp(time_s, zone).date()
+
+
+def day_bounds_s(day: date, zone: tzinfo) -> tuple[float, float]:
+    midnight = datetime.combine(day, time(), zone)
+    return midnight.timestamp(), (midnight + timedelta(days=1)).timestamp()
