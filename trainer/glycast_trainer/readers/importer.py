@@ -19,7 +19,9 @@ from glycast_trainer.readers.common.rows import Row, separators, text_rows
 from glycast_trainer.readers.common.sheet import Sheet, SheetFormat
 from glycast_trainer.readers.common.text import decode
 from glycast_trainer.readers.common.workbooks import OLD_EXCEL_MARK, workbook_sheets
+from glycast_trainer.readers.daily_totals import compare_totals
 from glycast_trainer.readers.devices import apple_health, dexcom_studio, glooko, nightscout, tidepool
+from glycast_trainer.readers.devices.carelink import reader as carelink
 from glycast_trainer.readers.files import DAMAGE, File, files_in, read_whole
 from glycast_trainer.readers.research import ohio
 from glycast_trainer.readers.spreadsheet import reader as spreadsheet
@@ -86,6 +88,9 @@ class Importer:
                 book.date_order = orders.pop()
             with _blaming(book):
                 _read_table(table_format, table, book)
+        for book in self.books:
+            carelink.finish(book)
+        compare_totals(self.books)
         missing = [label for _, label in self.options.columns if label not in self._found_columns]
         if missing and any(book.format == spreadsheet.NAME for book in self.books):
             raise GlycastError(f"no header has the column {missing[0]!r}; check --column")

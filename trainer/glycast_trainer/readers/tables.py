@@ -171,4 +171,5 @@ def _fit(line: int, cells: list[str], table: Sheet, book: Logbook) -> bool:
 def _may_be_header(cells: list[str]) -> bool:
     """No header has a date or a time in it, except one such as `Date, 7:00, 12:00`."""
     is_narrow = len(cells) > 1 and len(cells) - cells.count("") <= MAX_COLUMNS
-    return is_narrow and (not _DATA.search("\t".join(cells)) or is_word(cells[0], "date"))
+    is_dated = _DATA.search("\t".join(cells)) and not tandem.is_hourly_header(cells)
+    return is_narrow and (not is_dated or is_word(cells[0], "date"))
