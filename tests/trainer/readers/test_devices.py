@@ -125,7 +125,7 @@ Quenby;Pat
 7,0;2026/03/02;00:00:00;;0,8;;;;;;;;;;;;
 -------;MiniMed;Pump;NG123;Aggregated Auto Insulin Data
 {header}
-8,0;2026/03/02;00:00:00;;;;;;21,3;21,3;;;;;;;CLOSED_LOOP_AUTO_INSULIN
+8,0;2026/03/02;00:00:00;;;;;;0;0;;;;;;;CLOSED_LOOP_AUTO_INSULIN
 -------;MiniMed;Sensor;NG123;-------
 {header}
 9,0;2026/03/02;08:02:00;;;;;;;;;;;115;20,1;;
@@ -145,7 +145,7 @@ Quenby;Pat
         "12:30:00Z basal_rate 0.8",
         "13:00:00Z basal 22",
     ]
-    assert "line 15: this is a day's total" in result.said and "NG123" not in result.said
+    assert "NG123" not in result.said
 
 
 def zipped(**members):

@@ -22,6 +22,7 @@ class CareLinkColumns(NamedTuple):
     temp_type: int
     temp_duration: int
     suspend: int
+    alert: int
     selected: int
     delivered: int
     bolus_duration: int
@@ -75,6 +76,7 @@ def _by_words(table: Sheet) -> CareLinkColumns:
         temp_type=table.find("temporary", "type"),
         temp_duration=duration("temporary", temp_amount),
         suspend=table.find("suspend"),
+        alert=table.find("alert"),
         selected=table.find("bolus", "selected", unless="duration"),
         delivered=delivered,
         bolus_duration=duration("bolus", delivered),

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from math import inf
 
 from glycast.therapy import Therapy
 from glycast.units import to_mg_dl
@@ -10,28 +11,34 @@ from glycast_trainer.readers.common.numbers import number, split_amount, unit_na
 from glycast_trainer.readers.common.sheet import MISSING, Sheet, SheetFormat
 from glycast_trainer.readers.common.timing import TimedRows, timed_rows
 from glycast_trainer.readers.common.words import mentions
+from glycast_trainer.readers.daily_totals import StatedTotal
 from glycast_trainer.readers.devices.carelink.columns import CareLinkColumns, find_columns, is_carelink
 from glycast_trainer.readers.devices.carelink.pump import PumpRows
 
 _MARKER = re.compile(r"\s*([^\W\d]+)\s*:\s*(\d+(?:[.,]\d+)?)\s*(\w*)")
 _EXCHANGES = {"exchange", "exchange_10_g", "exchange_12_g"}
+_BOOKKEEPING = r"\b(isig|id|prime|reservoir|estimate|raw|step size|action curve)\b"  # as are the index and the wizard
 CALIBRATION_DELAY_S = 20 * 60.0  # a pump logs a meter value again when the sensor has taken it, up to 15 minutes on
 
 
 def _read(table: Sheet, book: Logbook) -> None:
     at = find_columns(table)
+    table.account_for(*at, 0, *table.find_all("wizard"), *table.columns(_BOOKKEEPING))
     # The preamble of a second device follows the rows of the first.
     table = table.where(lambda cells: cells[at.clock].lstrip()[:1].isdecimal() or cells[at.sensor].strip())
     rows = timed_rows(table, book, at.date, at.clock, trace=at.sensor)
     rows.add_readings(book, "cgm", at.sensor)
     rows = rows.only(~rows.test(at.sensor, str.strip))
+    if not rows.rows:
+        return
     rows.note_columns(
         book,
         {at.meter: "fingerstick", at.calibration: "fingerstick", at.delivered: "bolus", at.carbs: "carbs"}
         | dict.fromkeys((at.rate, at.temp_amount, at.suspend), "basal_rate"),
     )
     _read_meter(table, rows, at, book)
-    pump, in_exchanges = PumpRows(at, book), at.carbs != MISSING and mentions(table.names[at.carbs]) & _EXCHANGES
+    book.held.append(pump := PumpRows(at, book, rows.lines.tolist(), rows.times_s.tolist()))
+    in_exchanges = at.carbs != MISSING and mentions(table.names[at.carbs]) & _EXCHANGES
     for line, time_s, cells in rows:
         if cells[at.sensor_fault].strip():
             book.skip(line, "the sensor reported an exception in place of glucose")
@@ -42,13 +49,28 @@ def _read(table: Sheet, book: Logbook) -> None:
                 book.add(line, time_s, "carbs", cells[at.carbs])
             _read_marker(book, line, time_s, cells[at.marker])
             pump.read(line, time_s, cells)
+            if (units := number(cells[at.daily_units])) is not None:
+                book.held.append(StatedTotal(time_s, units))
         if cells[at.carb_ratio] or cells[at.sensitivity] or cells[at.daily_units]:
             book.add_therapy(time_s, _therapy(table, cells, at, book))
-    pump.finish(is_newest_first=bool(rows.rows) and rows.times_s[0] > rows.times_s[-1])
 
 
 def finish(book: Logbook) -> None:
-    """For what needs all of a file's sections."""
+    """Adds the insulin. A pump's totals follow in a section of their own, and the readings show where the file ends."""
+    sections = sorted((one for one in book.held if isinstance(one, PumpRows)), key=lambda one: one.first_line)
+    pumps: list[PumpRows] = []
+    for section in sections:
+        if section.is_of_a_pump:
+            pumps.append(section)
+        elif pumps:
+            pumps[-1].day_totals += section.day_totals
+        else:
+            for total in section.day_totals:
+                book.skip(total.line, "this is a day's total of automatic insulin, with no rows of its pump")
+    for pump in pumps:
+        readings_s = book.events.times_s()[book.events.are("cgm")]
+        replaced_s = min((other.first_s for other in pumps if other.first_s > pump.last_s), default=inf)
+        pump.add_insulin(float(readings_s.max()) if len(readings_s) else inf, replaced_s)
 
 
 def _read_meter(table: Sheet, rows: TimedRows, at: CareLinkColumns, book: Logbook) -> None:
