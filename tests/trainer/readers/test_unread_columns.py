@@ -51,6 +51,14 @@ def test_an_unexpected_column_is_named_and_changes_nothing(tmp_path, name, headi
     assert result.diary == import_contents(tmp_path, EXPORTS[name]).diary
 
 
+@pytest.mark.parametrize("name", ["Dexcom Clarity", "mySugr"])
+def test_an_added_column_does_not_take_the_place_of_the_format_s_own(tmp_path, name):
+    header, row = EXPORTS[name].split("\n")
+    result = import_contents(tmp_path, f"Meal insulin (U),{header}\n7,{row}")
+    assert "not read: 'Meal insulin (U)';" in result.said
+    assert result.diary == import_contents(tmp_path, EXPORTS[name]).diary
+
+
 @pytest.mark.parametrize("name", EXPORTS)
 def test_the_option_that_the_note_names_reads_the_column(tmp_path, name):
     result = import_contents(tmp_path, with_column(EXPORTS[name], "Blue pen", "7"), flags=["--column=basal=blue pen"])

@@ -14,7 +14,7 @@ from glycast_trainer.readers.common.timing import timed_rows
 from glycast_trainer.readers.common.words import mentions
 
 _SENSOR_EVENTS = ("egv", "vge", "nge")
-_BOOKKEEPING = r"\bid\b|\bd?l min\b"  # the devices' ids, and the rate of change in mg/dL/min or mmol/L/min
+_BOOKKEEPING = r"^index$|\bid\b|\bd?l min\b"  # the last is the rate of change, in mg/dL/min or mmol/L/min
 
 
 class _Columns(NamedTuple):
@@ -42,19 +42,24 @@ def _columns(table: Sheet) -> _Columns | None:
         event_type=next((column for column in table.find_all("type") if column not in (stamp, subtype)), MISSING),
         subtype=subtype,
         glucose=table.find("glucose", unless="minutes"),
-        insulin=table.find("insulin"),
-        carbs=table.find("carbs"),
+        insulin=_own_column(table, "insulin"),
+        carbs=_own_column(table, "carbs"),
         duration=table.find("duration"),
         ticks=table.column(r"transmitter ?(time|zeit)|(temps|heure|tiempo|hora) d.*(metteur|transmisor)"),
     )
     return None if MISSING in at[:4] else at
 
 
+def _own_column(table: Sheet, meaning: str) -> int:
+    """Clarity's "Insulin Value" comes before any "Meal insulin" that a person has added."""
+    return next(iter(table.find_all(meaning, "value")), table.find(meaning))
+
+
 def _read(table: Sheet, book: Logbook) -> None:
     at = _columns(table) or _FULL_LAYOUT
     table.account_for(at.ticks, *table.columns(_BOOKKEEPING))
-    if table.columns("^index$") == [0] or at[:-1] == _FULL_LAYOUT[:-1]:
-        table.account_for(0)  # the row's number
+    if at[:-1] == _FULL_LAYOUT[:-1]:
+        table.account_for(0)  # the index, in any language
     # Only settings rows lack a time, so only the first of them need be looked at closely.
     settings = {line for line, cells in table.rows[:200] if _is_setting(cells, at)}
     table.rows[:200] = [row for row in table.rows[:200] if row[0] not in settings]

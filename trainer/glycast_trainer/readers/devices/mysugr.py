@@ -42,7 +42,7 @@ def _columns(table: Sheet) -> _Columns | None:
         glucose=table.find("glucose|sugar"),
         totals=table.find_all("dose", "units", unless="basal"),
         basal=table.find("basal", "dose", "units"),
-        split=table.find_all("insulin|bolus", "meal|correction"),
+        split=_split_columns(table),
         temporary=table.find("temporary", "percent"),
         carbs=table.find("carbs"),
         food=table.find("meal", "name"),
@@ -50,6 +50,13 @@ def _columns(table: Sheet) -> _Columns | None:
         effort=table.find("exercise", "intensity"),
     )
     return at if at.totals and len(at.split) == 2 and MISSING not in (at.date, at.basal) else None
+
+
+def _split_columns(table: Sheet) -> list[int]:
+    """Where a person has added a column of the same sort, the app's are the meal with the correction just after it."""
+    found, corrections = table.find_all("insulin|bolus", "meal|correction"), table.find_all("correction")
+    pairs = ([column, column + 1] for column in found if column not in corrections and column + 1 in corrections)
+    return next(pairs, found)
 
 
 def _read(table: Sheet, book: Logbook) -> None:
