@@ -7,17 +7,21 @@ It needs Mosquitto and ntfy.
 """
 
 import json
+import os
 import shutil
 import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 from zoneinfo import ZoneInfo
 
 import observe_release as observe
 from glycast.diary import write_diary
 from glycast.events import Event, settle
-from glycast.model.bundle import save_bundle
+from glycast.gateway.learning.rounds import RoundResult, configured_bundle_id, learnt_bundle_path, save_round
+from glycast.model.bundle import load_bundle, save_bundle
+from glycast.settings import PersonSettings
 from glycast.times import format_time
 from glycast_trainer.simulation import simulate
 from glycast_trainer.training import TrainOptions, train
@@ -37,6 +41,24 @@ METHODS = {
     "hcnn": (True, False),
     "ensemble": (True, False),
 }
+BACKED_UP_SETTINGS = """\
+[gateway]
+name = "hall"
+state = "/var/lib/glycast"
+
+[broker]
+url = "mqtt://127.0.0.1:1883"
+
+[people.ann]
+model = "model"
+
+[page]
+password_file = "page-password"
+
+[nightscout]
+url = "https://my-site.example"
+token_env = "SAMPLE_TOKEN"
+"""
 
 
 def write_bundles(folder):
@@ -144,10 +166,45 @@ def write_journal(folder, scratch):
     return {"time_s": NOW_S, "alerts": alerts, "waiting": waiting, "mean": mean, "exports": exports}
 
 
+def write_backup_sample(path, bundle):
+    """Ann has a dose that stands, one that was deleted and a snoozed low, and one of each thing that a backup holds."""
+    with tempfile.TemporaryDirectory() as name, mock.patch.dict(os.environ, SAMPLE_TOKEN="made-up-token", TZ="UTC"):
+        scratch = Path(name)
+        etc, mosquitto, state = scratch / "glycast", scratch / "mosquitto", scratch / "state"
+        with (
+            running_broker(scratch) as broker,
+            observe.gateway_on(scratch, broker, bundle),
+            Listener(broker.port) as client,
+        ):
+            doses = [event(50, "bolus", 4, id="taken"), event(40, "bolus", 40, id="typo")]
+            client.send("glycast/ann/event", [*doses, {"id": "typo", "deleted": True}])
+            client.send("glycast/ann/event", [event(ago, "cgm", 62 + ago / 5) for ago in range(60, -1, -5)])
+            client.wait_for("glycast/ann/alert", lambda body: body["kind"] == "low")
+            client.send("glycast/ann/snooze", {"kind": "low", "minutes": 30})
+            client.wait_for("glycast/ann/alerts", lambda body: body["snoozed"])
+        shutil.copytree(bundle, etc / "model")
+        learnt = load_bundle(bundle)
+        learnt.manifest["learning"] = {"started_from": configured_bundle_id(PersonSettings("ann", etc / "model"))}
+        save_round(state, "ann", RoundResult(NOW_S, "improved", "A made-up round."))
+        save_bundle(learnt, learnt_bundle_path(state, "ann"))
+        mosquitto.mkdir()
+        for file, text in {
+            etc / "glycast.toml": BACKED_UP_SETTINGS,
+            etc / "page-password": "made-up-password\n",
+            etc / "for-the-phone.crt": "made-up certificate\n",
+            mosquitto / "glycast.passwords": "glycast:made-up\nann:made-up\n",
+            mosquitto / "glycast.acl": "user ann\ntopic read glycast/ann/#\n",
+            state / "page.key": "k" * 32,
+        }.items():
+            file.write_text(text)
+        observe.printed_by("backup", path, "--config", etc / "glycast.toml", "--state", state)
+
+
 def write_release(folder):
     write_bundles(folder)
     write_sample_diary(folder / "diary.csv")
     bundles = folder / "bundles"
+    write_backup_sample(folder / "backup.zip", bundles / "rnn-tf")
     with tempfile.TemporaryDirectory() as scratch, running_broker(Path(scratch)) as broker:
         messages = observe.messages(Path(scratch), broker, bundles / "lm")
     with tempfile.TemporaryDirectory() as scratch:

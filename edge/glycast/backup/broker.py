@@ -11,7 +11,8 @@ from glycast.settings.section import SettingsSection
 
 LOGINS, ACCESS_LIST = "glycast.passwords", "glycast.acl"
 _GATEWAY_LOGIN = b"glycast"
-_OWN_HOSTS = ("127.0.0.1", "localhost", "::1", "mosquitto")  # the last is the one in the compose file
+LOOPBACK_HOSTS = ("127.0.0.1", "localhost", "::1")
+_OWN_HOSTS = (*LOOPBACK_HOSTS, "mosquitto")  # the last is the one in the compose file
 
 
 def mosquitto_folder(config: Path) -> Path:

@@ -2,31 +2,29 @@
 
 import contextlib
 import sqlite3
+from collections.abc import Iterator
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
 from glycast.backup.journals import JournalSpan, sound_span
-from glycast.gateway.storage.database import FILE_NAME, Database
+from glycast.events import Event, is_other_event, with_own_id
+from glycast.gateway.storage.database import FILE_NAME
+from glycast.gateway.storage.journal import Journal
+from glycast.gateway.storage.journal_store import JournalStore, row_event
+from glycast.ledger.claims import Claim, State, version_mark
+from glycast.ledger.entry import LedgerEntry
 
-# These say what one gateway was in the middle of, so rows from two would not fit together. Every other table is a
-# record of the past, and gains the rows that it lacks.
-_RUNNING_STATE = ("checkpoints", "alert_states", "outbox", "plugin_states")
-# A checkpoint sums up the events before it, so it goes when one of those changes.
-_DROP_CHECKPOINTS = """
-CREATE TEMP TRIGGER after_{change} AFTER {change} ON main.events BEGIN
-    DELETE FROM checkpoints WHERE person = {row}.person AND time_s >= {row}.time_s;
-END"""
-# As everywhere, a deletion is final. Of two other versions, the one in the newer journal stands.
-_DROP_OVERRULED = """
-DELETE FROM main.events AS own WHERE NOT deleted AND CASE id
-    WHEN '' THEN EXISTS (
-        SELECT 1 FROM other.events AS theirs WHERE deleted
-        AND (person, time_s, kind, value, id) = (own.person, own.time_s, own.kind, own.value, ''))
-    ELSE EXISTS (
-        SELECT 1 FROM other.events AS theirs WHERE person = own.person AND id = own.id AND id != ''
-        AND (deleted OR :other_is_newer AND (time_s, kind, value, detail, minutes)
-            IS NOT (own.time_s, own.kind, own.value, own.detail, own.minutes)))
-    END"""
+_ROWS_AT_ONCE = 2000
+_KEY = "person, time_s, kind, value, id"
+_DIFFERING = f"""
+SELECT time_s, kind, value, detail, minutes, id, 0, person FROM other.events AS theirs
+WHERE ({_KEY}) > (?, ?, ?, ?, ?) AND NOT EXISTS (
+    SELECT 1 FROM main.events
+    WHERE ({_KEY}) = (theirs.person, theirs.time_s, theirs.kind, theirs.value, theirs.id)
+    AND (detail, minutes, deleted) IS (theirs.detail, theirs.minutes, theirs.deleted))
+ORDER BY {_KEY} LIMIT {_ROWS_AT_ONCE}"""
 
 
 class MergedJournal(NamedTuple):
@@ -37,27 +35,56 @@ class MergedJournal(NamedTuple):
 
 
 def merge_journals(backed_up: Path, present: Path) -> MergedJournal:
-    """Both are folders with a sound copy of a journal, which may be changed."""
+    """Both are folders with a sound copy of a journal, which may be changed.
+
+    Only events are joined. Snoozes and the feeds' bookkeeping of two gateways would not fit together, so those are
+    the present journal's if it is the backup's own, only later, and the backup's if it is a new machine's first days.
+    """
     then, now = sound_span(backed_up), sound_span(present)
     is_newer = now.last_s >= then.last_s
-    # If this is the backup's own journal, only later, its snoozes and its feeds' bookkeeping are the ones to go on
-    # with. If it is a new machine's first hours, the backup's are.
-    is_same_but_later = is_newer and 0 < now.first_s <= then.first_s
+    is_same_but_later = is_newer and now.first_s <= then.first_s and now.events > then.events / 2
     kept, other = (present, backed_up) if is_same_but_later else (backed_up, present)
-    for folder in (kept, other):
-        Database(folder).close()  # gives a journal of an earlier release today's tables
-    with contextlib.closing(sqlite3.connect(kept / FILE_NAME)) as journal:
-        journal.execute("ATTACH ? AS other", (str(other / FILE_NAME),))
-        for change, row in (("INSERT", "new"), ("DELETE", "old")):
-            journal.execute(_DROP_CHECKPOINTS.format(change=change, row=row))
-        with journal:
-            journal.execute(_DROP_OVERRULED, {"other_is_newer": is_newer and not is_same_but_later})
-            for table in _records(journal):
-                journal.execute(f"INSERT OR IGNORE INTO main.{table} SELECT * FROM other.{table}")
+    with contextlib.closing(Journal(kept)) as into, contextlib.closing(Journal(other)) as out_of:
+        stores: dict[str, tuple[JournalStore, JournalStore]] = {}
+        for person, events in _differing(kept, other):
+            if person not in stores:
+                stores[person] = into.store(person), out_of.store(person)
+            _carry_over(events, *stores[person], are_newer=is_newer and not is_same_but_later)
+            if failure := into.database.failure or out_of.database.failure:  # a failed query only gives no rows
+                raise sqlite3.OperationalError(failure)
+            if not into.flush(everything=True):
+                raise sqlite3.OperationalError(into.database.failure)
     return MergedJournal(kept, sound_span(kept))
 
 
-def _records(journal: sqlite3.Connection) -> list[str]:
-    tables = "SELECT name FROM {}.sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
-    in_both = journal.execute(f"{tables.format('main')} INTERSECT {tables.format('other')}")
-    return [f'"{name}"' for (name,) in in_both if name not in _RUNNING_STATE and name.isidentifier()]
+def _differing(kept: Path, other: Path) -> Iterator[tuple[str, list[Event]]]:
+    """The other journal's events that the kept one lacks or has otherwise, some of one person's at a time."""
+    with contextlib.closing(sqlite3.connect(kept / FILE_NAME)) as both:
+        both.execute("ATTACH ? AS other", (str(other / FILE_NAME),))
+        after = ("", 0.0, "", 0.0, "")
+        while rows := both.execute(_DIFFERING, after).fetchall():
+            for person, own_rows in groupby(rows, itemgetter(7)):
+                yield person, list(map(row_event, own_rows))
+            after = itemgetter(7, 0, 1, 2, 5)(rows[-1])
+
+
+def _carry_over(events: list[Event], into: JournalStore, out_of: JournalStore, are_newer: bool) -> None:
+    """The ledger then counts anew, since the two journals may know one dose from different sources."""
+    entry = LedgerEntry(into)
+    for theirs in filter(None, map(out_of.find, events)):
+        own = into.find(theirs.event)
+        if own and own.stands and theirs.stands and is_other_event(theirs.event, own.event):
+            theirs = theirs._replace(event=with_own_id(theirs.event))
+            own = into.find(theirs.event)
+        if own is None or _overrules(theirs, own, are_newer):
+            into.put(theirs, own)
+            for claim in filter(None, (theirs, own)):
+                entry.look_again(claim.event)
+    entry.finish()
+
+
+def _overrules(theirs: Claim, own: Claim, is_newer: bool) -> bool:
+    if State.DELETED in (own.state, theirs.state):
+        return own.state is not State.DELETED
+    # A new machine's feed brings a record as its app still has it, and knows nothing of a correction made in glycast.
+    return is_newer and not theirs.is_only_in_files and own.overruled != version_mark(theirs.event)

@@ -1,5 +1,6 @@
 """Whom restored files belong to. Under sudo they would be root's, and the gateway could not open them."""
 
+import contextlib
 import os
 import stat
 from pathlib import Path
@@ -12,6 +13,16 @@ class FileOwner(NamedTuple):
     user: int
     group: int
     group_reads: bool = False
+
+    def has(self, path: Path, content: bytes) -> bool:
+        """Whether this very content is there already, and the gateway may read it."""
+        with contextlib.suppress(OSError):
+            status = path.stat()
+            is_ours = status.st_uid == self.user and not self.group_reads
+            is_shared = status.st_gid == self.group != 0 and status.st_mode & stat.S_IRGRP
+            if os.geteuid() != 0 or is_ours or is_shared or status.st_mode & stat.S_IROTH:
+                return path.is_file() and status.st_size == len(content) and path.read_bytes() == content
+        return False
 
     def take(self, path: Path) -> None:
         """The file, or the folder with all that is in it."""

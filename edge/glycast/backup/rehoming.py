@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,13 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
 from glycast.backup.archive import PLAIN_NAME, SETTINGS, BackupReader
-from glycast.backup.broker import keeps_present_broker
+from glycast.backup.broker import LOOPBACK_HOSTS, keeps_present_broker
 from glycast.backup.mentions import Mention, mentions_in, printable
+from glycast.backup.owners import FileOwner
 from glycast.backup.replacing import ASIDE
+from glycast.errors import GlycastError
 from glycast.model.bundle import MANIFEST, population_path
+from glycast.settings import SettingsSection
 from glycast.settings.file import SETTINGS_VERSION, default_name, default_state
 
 
@@ -24,10 +27,16 @@ class RehomedSettings:
     """Works it all out when it is made, and writes nothing."""
 
     def __init__(
-        self, backup: BackupReader, config: Path, state: Path, present: Mapping[str, Any], reserved: Collection[Path]
+        self,
+        backup: BackupReader,
+        config: Path,
+        state: Path,
+        present: Mapping[str, Any],
+        reserved: Collection[Path],
+        owner: FileOwner,
     ) -> None:
         """`present` are the settings now in `config`. Nothing may be put at a `reserved` path, or above one."""
-        self._backup, self._folder = backup, config.parent
+        self._backup, self._folder, self._owner = backup, config.parent, owner
         self._document = _parse(backup)
         self._taken = {config, *reserved, *(above for path in reserved for above in path.parents)}
         self._replaceable = {each.path(self._folder) for each in mentions_in(present) if each.kind != "variable"}
@@ -43,6 +52,11 @@ class RehomedSettings:
         for name, member in backup.contents.phone_certificates.items():
             self._place(member, name if _is_plain(name) and name.endswith(".crt") else "for-the-phone.crt")
         self._set_gateway(state)
+        if _is_reached_by_phones(self._document.unwrap()):
+            self.notes.append(
+                "Phones find the gateway by its address. If this is a new machine, have your router give it the "
+                "old one's."
+            )
 
     def text(self) -> bytes:
         values, text = self._document.unwrap(), tomlkit.dumps(self._document)
@@ -68,9 +82,9 @@ class RehomedSettings:
     def _set_gateway(self, state: Path) -> None:
         gateway, changes = self._document.get("gateway", {}), {}
         named = gateway.get("state")
-        # `state` is compared as it is written, so that it means the same whoever runs the gateway.
-        is_right = self._folder / named == state if isinstance(named, str) else state == default_state()
-        if not is_right:
+        # A `~` or a variable is not expanded here, and so is replaced: it may mean something else to the service.
+        meant = self._folder / named if isinstance(named, str) and named.isprintable() else default_state()
+        if os.path.realpath(meant) != os.path.realpath(state):
             changes["state"] = str(state)
         if "name" not in gateway and self._backup.contents.gateway != default_name():
             changes["name"] = self._backup.contents.gateway  # Home Assistant knows the gateway by it
@@ -80,10 +94,8 @@ class RehomedSettings:
 
     def _rehome(self, mention: Mention) -> None:
         contents, value = self._backup.contents, mention.value
-        member = {"file": contents.files, "variable": contents.variables, "bundle": contents.bundles}[mention.kind].get(
-            value
-        )
-        if member is None:
+        members = {"file": contents.files, "variable": contents.variables, "bundle": contents.bundles}[mention.kind]
+        if (member := members.get(value)) is None:
             self._note_missing(mention)
         elif mention.kind == "variable":
             # Where the variable has come along too, as with a container's .env, it stays the one place to change it.
@@ -119,7 +131,7 @@ class RehomedSettings:
             self._names[member] = path.name
         return self._names[member]
 
-    def _candidates(self, name: str) -> "filter[Path]":
+    def _candidates(self, name: str) -> Iterator[Path]:
         wanted = self._folder / (f"file-{name}" if name.startswith(ASIDE) else name)
         others = (wanted.with_stem(f"{wanted.stem}-{number}") for number in count(2))
         return filter(lambda path: path not in self._taken, chain([wanted], others))
@@ -129,15 +141,9 @@ class RehomedSettings:
         return path in self._replaceable and (path.is_symlink() or path.is_file() or (path / MANIFEST).is_file())
 
     def _holds(self, path: Path, member: str) -> bool:
-        if member.startswith("bundles/"):
-            return all(self._holds_file(path / name, f"{member}/{name}") for name in self._backup.names_in(member))
-        return self._holds_file(path, member)
-
-    def _holds_file(self, path: Path, member: str) -> bool:
-        content = self._backup.read(member)
-        with contextlib.suppress(OSError):
-            return path.is_file() and path.stat().st_size == len(content) and path.read_bytes() == content
-        return False
+        if member.startswith("bundles/") and (names := self._backup.names_in(member)):
+            return all(self._holds(path / name, f"{member}/{name}") for name in names)
+        return self._owner.has(path, self._backup.read(member))
 
     def _note_missing(self, mention: Mention) -> None:
         if mention.kind == "variable":
@@ -156,6 +162,7 @@ def _parse(backup: BackupReader) -> Any:
     try:
         text = backup.read(SETTINGS).decode("utf-8-sig")
         values, document = tomllib.loads(text), tomlkit.parse(text)
+        mentions_in(document.unwrap())  # tables can be nested deeper than Python follows
     except (ValueError, RecursionError, TOMLKitError):
         raise backup.damaged("its settings are not valid TOML") from None
     if isinstance(version := values.get("version"), int) and version > SETTINGS_VERSION:
@@ -163,6 +170,14 @@ def _parse(backup: BackupReader) -> Any:
     if not isinstance(values.get("gateway", {}), dict):
         raise backup.damaged("`gateway` in its settings is not a table")
     return document
+
+
+def _is_reached_by_phones(values: Mapping[str, Any]) -> bool:
+    root = SettingsSection(values)
+    with contextlib.suppress(GlycastError):
+        tables = (*root.tables("upload"), *root.tables("page"))
+        return any(table.text("listen", "localhost") not in LOOPBACK_HOSTS for table in tables)
+    return False
 
 
 def _name_for(mention: Mention) -> str:

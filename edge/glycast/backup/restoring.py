@@ -21,6 +21,7 @@ from glycast.backup.rehoming import RehomedSettings
 from glycast.backup.replacing import Replacement, write_draft
 from glycast.errors import GlycastError
 from glycast.gateway.storage.database import FILE_NAME
+from glycast.settings import SettingsSection
 from glycast.settings.file import default_state, parse_toml
 from glycast.settings.last_good import COPY_NAME, state_named_in
 from glycast.zones import find_zone
@@ -56,12 +57,9 @@ def restore_backup(file: Path, state: Path | None, config: Path | None = None) -
 
 
 def _restore(backup: BackupReader, state: Path | None, config: Path | None) -> RestoredBackup:
-    text = config.read_bytes() if config and config.exists() else None
-    present_state = None
-    if config and text is not None:
-        present_state = state_named_in(text.decode("utf-8-sig", "replace"), config) or default_state()
-    state = Path(os.path.normpath((state or present_state or default_state()).absolute()))
-    config = Path(os.path.normpath((config or state / "glycast.toml").absolute()))
+    present_state = _state_of(config) if config and config.exists() else None
+    state = _without_dots(state or present_state or default_state())
+    config = _without_dots(config.parent) / config.name if config else state / "glycast.toml"
     owner, has_settings = owner_of(state), archive.SETTINGS in backup.names
     with contextlib.ExitStack() as locks, Replacement() as replacement:
         replacement.make_folder(state, owner)
@@ -114,7 +112,7 @@ class _Restoring:
         # Under both spellings, since the settings' folder may be the state folder by way of a link.
         folders = [self._state, *([config.parent] if config.parent.samefile(self._state) else [])]
         reserved = [folder / name for folder in folders for name in (*_JOURNAL_FILES, *_BESIDE_JOURNAL, COPY_NAME)]
-        settings = RehomedSettings(self._backup, config, self._state, _values_in(config), reserved)
+        settings = RehomedSettings(self._backup, config, self._state, _values_in(config), reserved, owner)
         for path, member in settings.to_write.items():
             self._draft(path, member, owner)
         self.notes += settings.notes
@@ -126,7 +124,7 @@ class _Restoring:
         # Else a mistake in the restored settings would have the gateway fall back on those that they replaced.
         self._replacement.draft(self._state / COPY_NAME, self._owner)
         text = settings.text()
-        if not (config.is_file() and config.read_bytes() == text):  # a container's settings may be read-only
+        if not owner.has(config, text):  # a container's settings may be read-only
             write_draft(self._replacement.draft(config, owner), [text])
 
     def _draft(self, target: Path, member: str, owner: FileOwner) -> None:
@@ -178,6 +176,18 @@ def _check_room(backup: BackupReader, state: Path) -> None:
         )
 
 
+def _state_of(config: Path) -> Path:
+    with contextlib.suppress(GlycastError):
+        if named := SettingsSection(_values_in(config), file=config).table("gateway").path("state"):
+            return named
+    return state_named_in(config.read_text("utf-8-sig", "replace"), config) or default_state()
+
+
+def _without_dots(folder: Path) -> Path:
+    """Links stay as they are written where they can, since the path goes into the settings and into messages."""
+    return folder.resolve() if ".." in folder.parts else folder.absolute()
+
+
 def _values_in(config: Path) -> Mapping[str, Any]:
     """Broken settings may be the very reason for restoring."""
     with contextlib.suppress(FileNotFoundError, GlycastError):
@@ -188,11 +198,10 @@ def _values_in(config: Path) -> Mapping[str, Any]:
 def _logins_note(folder: Path, mosquitto: Path) -> str:
     if not os.path.lexists(mosquitto / LOGINS):
         return f"The logins that other devices used at the old broker are in {folder}. Give them to your Mosquitto."
-    copy = shlex.join(["sudo", "cp", "-b", str(folder / LOGINS), str(folder / ACCESS_LIST), str(mosquitto)])
-    give = f"sudo chown mosquitto {shlex.quote(str(mosquitto))}/glycast.*"
+    files = shlex.join(map(str, (folder / LOGINS, folder / ACCESS_LIST, mosquitto)))
     return (
         "Devices with a login at the old broker, such as Home Assistant, can connect once you have run:\n"
-        f"  {copy}\n  {give}\n  sudo systemctl reload mosquitto"
+        f"  sudo install -b -m 600 -o mosquitto {files}\n  sudo systemctl reload mosquitto"
     )
 
 

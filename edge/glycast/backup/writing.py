@@ -1,5 +1,6 @@
 """Gathers all that a gateway is into one file."""
 
+import contextlib
 import os
 import re
 import stat
@@ -25,7 +26,7 @@ class WrittenBackup(NamedTuple):
 
     span: JournalSpan
     contents: BackupContents
-    left_out: list[str]  # a sentence for each thing that a new gateway would lack
+    left_out: list[str]  # each thing that a new gateway would lack, and why
 
 
 def write_backup(file: Path, settings: Settings, owner: tuple[int, int] | None = None) -> WrittenBackup:
@@ -44,7 +45,8 @@ def write_backup(file: Path, settings: Settings, owner: tuple[int, int] | None =
             out.flush()
             BackupReader(out.fileno(), file)  # an earlier backup gives way only to one that reads back
             if owner:
-                _give(out.fileno(), owner)
+                with contextlib.suppress(OSError):  # a memory stick's file system has no owners
+                    os.fchown(out.fileno(), *owner)
     except OSError as error:
         raise GlycastError(f"no backup was made: {error.filename or file}: {error.strerror}") from None
     return WrittenBackup(span, contents, gathering.left_out)
@@ -61,13 +63,6 @@ def _check_target(file: Path, target: Path) -> None:
         raise GlycastError(f"cannot write in {target.parent}; name a file elsewhere")
 
 
-def _give(descriptor: int, owner: tuple[int, int]) -> None:
-    try:
-        os.fchown(descriptor, *owner)
-    except PermissionError:
-        return  # a memory stick's file system has no owners
-
-
 class _Gathering:
     """What cannot be read is left out and named: a backup that lacks one secret is far better than none."""
 
@@ -76,11 +71,11 @@ class _Gathering:
         self.left_out: list[str] = []
 
     def add_state(self, state: Path) -> None:
-        self._add_if_there(archive.PAGE_KEY, state / "page.key", "The key that keeps phones signed in to the page")
+        self._add_if_there(archive.PAGE_KEY, state / "page.key", "the key that keeps phones signed in to the page")
         for folder in sorted(state.glob("learning/*")):
             if not re.fullmatch(archive.PLAIN_NAME, folder.name):
                 continue
-            member, what = f"state/learning/{folder.name}", f"What was learnt about {folder.name}"
+            member, what = f"state/learning/{folder.name}", f"what was learnt about {folder.name}"
             self._add_if_there(f"{member}/round.json", folder / "round.json", what)
             for name in ("bundle", "bundle.previous"):
                 if (folder / name).exists():
@@ -88,7 +83,9 @@ class _Gathering:
 
     def add_settings(self, config: Path | None) -> None:
         if config is None:
-            self.left_out.append("Settings, since no settings file was found. If there is one, name it with --config.")
+            self.left_out.append(
+                "the settings, since no settings file was found. If there is one, name it with --config."
+            )
             return
         text = config.read_bytes()
         self._writer.add(archive.SETTINGS, text)
@@ -96,7 +93,7 @@ class _Gathering:
         for mention in mentions_in(values):
             self._add_mentioned(mention, config.parent)
         for path in sorted(config.parent.glob("*for-the-phone*.crt")):
-            if (content := self._read(path, "The certificate for a new iPhone")) is not None:
+            if (content := self._read(path, "the certificate for a new iPhone")) is not None:
                 self._contents.phone_certificates[path.name] = self._writer.add_numbered(content)
         if has_own_broker(values) and (address := broker_address(values)) and not address.embedded:
             self._add_accounts(mosquitto_folder(config))
@@ -104,10 +101,10 @@ class _Gathering:
     def _add_mentioned(self, mention: Mention, folder: Path) -> None:
         contents, value, path = self._contents, mention.value, mention.path(folder)
         if mention.kind == "file" and value not in contents.files:
-            if (content := self._read(path, f"The file of {mention.setting}")) is not None:
+            if (content := self._read(path, f"the file of {mention.setting}")) is not None:
                 contents.files[value] = self._writer.add_numbered(content)
         elif mention.kind == "bundle" and value not in contents.bundles:
-            if self._add_bundle(member := f"bundles/{len(contents.bundles)}", path, f"The model of {mention.setting}"):
+            if self._add_bundle(member := f"bundles/{len(contents.bundles)}", path, f"the model of {mention.setting}"):
                 contents.bundles[value] = member
                 contents.population += [value] if path.resolve() == population_path().resolve() else []
         elif mention.kind == "variable" and value not in contents.variables:
@@ -115,12 +112,12 @@ class _Gathering:
                 contents.variables[value] = self._writer.add_numbered(os.fsencode(os.environ[value]))
             else:
                 self.left_out.append(
-                    f"The secret in the variable {printable(value)}, for [{mention.table_name}], since it is not set "
+                    f"the secret in the variable {printable(value)}, for [{mention.table_name}], since it is not set "
                     "for this command. Keep a note of it, or set it and back up again."
                 )
 
     def _add_accounts(self, folder: Path) -> None:
-        what = "The logins that other devices use at this machine's broker"
+        what = "the logins that other devices use at this machine's broker"
         if not os.path.lexists(folder / LOGINS):
             self.left_out.append(f"{what}, since the installer did not set it up. Keep a copy of its settings.")
             return

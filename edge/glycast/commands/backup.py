@@ -26,14 +26,16 @@ def run(args: argparse.Namespace) -> int:
     status = args.file.stat()
     print(f"Wrote {args.file} ({max(status.st_size / 1e6, 0.1):.1f} MB), with {_listed(written)}.")
     print("It holds health data and passwords, and is not encrypted. Keep it somewhere safe, off this machine.")
+    sys.stdout.flush()
     if status.st_mode & 0o077:
         print("That disk cannot keep a file private: whoever has the disk can read it.", file=sys.stderr)
-    for sentence in written.left_out:
-        print(f"Not in the backup: {sentence[0].lower()}{sentence[1:]}", file=sys.stderr)
-    if not written.left_out:  # else the complaint would be of the same secret
-        try:
-            load_settings(settings.file)
-        except GlycastError as error:
+    for what in written.left_out:
+        print(f"Not in the backup: {what}", file=sys.stderr)
+    try:
+        load_settings(settings.file)
+    except GlycastError as error:
+        # The broker's secret may be the service's alone. That is no mistake, and has been told if it matters.
+        if "broker.password_" not in str(error):
             print(f"The settings have a mistake, which would stop a new gateway: {error}", file=sys.stderr)
     return 0
 
