@@ -19,6 +19,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import count
 from urllib.parse import parse_qsl, urlsplit
 
+from glycast.integrations.nightscout.client import Site
+
 TOKEN = "glycast-0123456789abcdef"
 _DROPPED_IF_ZERO = ("carbs", "insulin", "percent", "relative", "notes")
 _COMPARE = {None: operator.eq, "gte": operator.ge, "gt": operator.gt, "lte": operator.le, "lt": operator.lt}
@@ -83,6 +85,14 @@ class FakeSite:
         found = [d for d in documents if all(name in d and test(d[name], value) for name, test, value in tests)]
         found.sort(key=operator.itemgetter(field, "_id"), reverse=True)
         return found[: int(query.get("count", default_count))]
+
+
+class SiteInMemory(Site):
+    """The real client, paging included, on the stand-in's query logic with no socket between them."""
+
+    def __init__(self, site):
+        super().__init__("http://127.0.0.1", TOKEN)
+        self.get = lambda collection, query: [dict(document) for document in site.find(collection, query)]
 
 
 def random_treatment(chance):

@@ -12,9 +12,11 @@ from glycast.core.drive import driver_at
 from glycast.core.outputs import AssessmentUpdate, ForecastUpdate, Output, Rejection
 from glycast.core.payloads import encode
 from glycast.core.rendering import render
+from glycast.core.store import MemoryStore
 from glycast.diary import BadRow, is_diary, read_diary
-from glycast.events import Event, settle
+from glycast.events import Event, event_order
 from glycast.gateway.models import load_model
+from glycast.ledger.diaries import enter_diaries
 from glycast.model.forecaster import Forecaster
 from glycast.parsing import SensorFault
 from glycast.scenario import play_scenario, read_scenario
@@ -61,7 +63,8 @@ def _read(paths: list[Path], args: argparse.Namespace) -> tuple[list[Event], lis
     for path, (_, bad) in diaries.items():
         if bad:
             print(f"{path}: {len(bad)} rejected; the first is line {bad[0].line}: {bad[0].error}", file=sys.stderr)
-    events = settle(event for found, _ in diaries.values() for event in found)
+    enter_diaries([found for found, _ in diaries.values()], store := MemoryStore())
+    events = sorted((claim.event for claim in store.versions.values() if claim.counts), key=event_order)
     return events, [row for _, bad in diaries.values() for row in bad]
 
 

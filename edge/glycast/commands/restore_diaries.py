@@ -4,23 +4,19 @@ import argparse
 import contextlib
 import sys
 import time
-from collections import Counter
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from glycast.diary import is_diary, read_diary
 from glycast.errors import GlycastError
-from glycast.events import Event, event_key, is_other_event, supersedes, with_own_id
+from glycast.events import Event
 from glycast.gateway.storage.journal import Journal
-from glycast.ledger.claims import FILE, Source, short_mark
-from glycast.ledger.entry import ClaimStore, LedgerEntry, Outcome
+from glycast.ledger.diaries import enter_diaries
 from glycast.settings import settings_from_arguments
 from glycast.times import DAY_S, format_time
 from glycast.zones import find_zone
 
 _SHOWN_BAD_ROWS = 5
-TWINS = "already there from another source"
 
 
 def restore_diaries(args: argparse.Namespace) -> int:
@@ -54,36 +50,3 @@ def _read(path: Path, zone: ZoneInfo) -> list[Event]:
             f"{path} has a reading dated {format_time(latest_s)}, in the future; correct it, or this machine's clock"
         )
     return events
-
-
-def enter_diaries(diaries: Sequence[Sequence[Event]], store: ClaimStore) -> Counter[str]:
-    """Each diary is a source of its own. Returns how many events met with each outcome."""
-    last = _last_versions(event for diary in diaries for event in diary)
-    entry, outcomes = LedgerEntry(store), dict[str, Outcome]()
-    for diary in diaries:
-        # Named by what it holds, so that restoring it twice is the same as once.
-        source = Source(FILE, short_mark(f"{len(diary)} {diary[:: len(diary) // 1000 + 1]}"))
-        for key, own in _last_versions(diary).items():
-            event, outcome = entry.enter(_latest(own, last.get(key)), source)
-            outcomes.setdefault(event_key(event), outcome)
-    told = {key: outcome.value for key, outcome in outcomes.items()}
-    for before, after in entry.finish():
-        if before is None and after.stands and not after.counts:
-            told[event_key(after.event)] = TWINS
-    return Counter(told.values())
-
-
-def _latest(own: Event, last: Event | None) -> Event:
-    """A later diary's version of an event stands in for an earlier one's, unless the two only share an id."""
-    return own if last is None or is_other_event(own, last) else last
-
-
-def _last_versions(events: Iterable[Event]) -> dict[str, Event]:
-    """By key. Unlike events.settle, this keeps deletions: they may be of events that only the journal has."""
-    versions: dict[str, Event] = {}
-    for sent in events:
-        known = versions.get(event_key(sent))
-        event = with_own_id(sent) if known and is_other_event(sent, known) else sent
-        if supersedes(event, versions.get(event_key(event))):
-            versions[event_key(event)] = event
-    return versions

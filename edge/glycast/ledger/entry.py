@@ -14,6 +14,7 @@ from glycast.ledger.pairing import (
     SAME_DOSE_S,
     SAME_LEVEL_S,
     WIZARD_S,
+    are_on_one_site,
     counted_groups,
     runs_of_equal_amounts,
 )
@@ -74,7 +75,7 @@ class LedgerEntry:
         return event, self._restate(event, source, known, may_replace)
 
     def look_again(self, event: Event) -> None:
-        """Count anew around this event, as after a damaged page has taken some claims away."""
+        """Have `finish` count anew around this event, for a claim that was put into the store directly."""
         self._touched_s[event.kind].append(event.time_s)
 
     def finish(self) -> list[Change]:
@@ -103,7 +104,7 @@ class LedgerEntry:
             if source not in known.sources and source.route != PAGE:
                 self._put(known._replace(sources=_joined(known.sources, source)), known)
             return Outcome.KNOWN
-        self._retire_version(known, event)
+        self._retire_version(known, event, is_owner)
         if is_owner:
             self._put(Claim(event, _joined(known.sources, source), known.state), known)
         else:
@@ -112,9 +113,12 @@ class LedgerEntry:
 
     def _was_corrected(self, in_file: Event, known: Claim) -> bool:
         """Whether a file holds a version that its source has replaced since."""
-        return in_file != known.event and not known.is_only_in_files and bool(self._store.find(_as_retired(in_file)))
+        if in_file == known.event or known.is_only_in_files:
+            return False
+        # A feed's rates are worked out anew as documents come, so their old versions are not kept.
+        return (in_file.kind == "basal_rate" and is_mirrored(in_file)) or bool(self._store.find(_as_retired(in_file)))
 
-    def _retire_version(self, known: Claim, new: Event) -> None:
+    def _retire_version(self, known: Claim, new: Event, is_by_owner: bool) -> None:
         """After an edit, other sources' claims of the old version must not count as a dose of their own."""
         old = known.event
         if old.kind not in AMOUNT_KINDS or (old.time_s, old.kind, old.value) == (new.time_s, new.kind, new.value):
@@ -122,7 +126,8 @@ class LedgerEntry:
         # With both another time and another amount, the id was probably used again for a different dose.
         is_correction = old.value == new.value or abs(old.time_s - new.time_s) <= SAME_DOSE_S
         for twin in self._twins(known) if is_correction else ():
-            self._end(twin, State.WITHDRAWN)
+            if not (is_by_owner and are_on_one_site(known, twin)):
+                self._end(twin, State.WITHDRAWN)
         retired = Claim(_as_retired(old), known.sources, State.DELETED if is_correction else State.WITHDRAWN)
         self._put(retired, self._store.find(retired.event))
 

@@ -46,6 +46,11 @@ def is_same_but_for_id(event: Event, other: Event) -> bool:
     return is_alike and (event.id is None) != (other.id is None)
 
 
+def are_on_one_site(claim: Claim, other: Claim) -> bool:
+    """A site lists each of its records by itself, so what befalls one of them says nothing of another."""
+    return any(mine.route == theirs.route in MIRRORED_ROUTES for mine in claim.sources for theirs in other.sources)
+
+
 def _doses(run: Sequence[Claim]) -> list[Group]:
     if len(run) == 1:
         return [list(run)] if run[0].stands else []
@@ -100,9 +105,11 @@ def _are_two(claim: Claim, other: Claim) -> bool:
 
 def _takes_along(ended: Claim, copy: Claim) -> bool:
     """A file cannot learn of a deletion, so its copy always goes. What someone deleted in glycast also stays deleted
-    when another app or site brings it. But what a person types, or takes back, says nothing of an app's record.
+    when another route brings it. But what a person types, or takes back, says nothing of an app's record.
     """
-    return copy.is_only_in_files or (ended.state is State.DELETED and not ended.is_direct and not copy.is_direct)
+    if copy.is_only_in_files:
+        return True
+    return ended.state is State.DELETED and not (ended.is_direct or copy.is_direct or are_on_one_site(ended, copy))
 
 
 def _levels(claims: Sequence[Claim]) -> list[Group]:

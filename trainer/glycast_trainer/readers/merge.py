@@ -1,25 +1,32 @@
 """Several files as one list of events, with each real event once.
 
-A diary is the user's own record, so nothing in one is ever dropped as a near copy. Exports overlap each other, and
-repeat themselves. numpy finds the few events that have a close neighbour, and only those are looked at one by one.
+Each file is a source, as the ledger has them. A diary is the user's own record, so it never repeats itself, whereas an
+export may. numpy finds the few doses and meals that have a close neighbour, and the ledger pairs those. Readings are
+too many for that, so they are compared here, by the ledger's limits.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
-from glycast.events import EVENT_KINDS, READING_KINDS, Event, event_order, settle
+from glycast.events import EVENT_KINDS, READING_KINDS, Event, event_key, event_order, settle
+from glycast.ledger.claims import FILE, SITE, Claim, Source
+from glycast.ledger.pairing import (
+    AMOUNT_KINDS,
+    REPEAT_S,
+    SAME_AMOUNT,
+    SAME_DOSE_S,
+    SAME_GLUCOSE_MG_DL,
+    SAME_LEVEL_S,
+    counted_groups,
+)
 from glycast_trainer.readers.common.cadence import SENSOR_GAP_S
 from glycast_trainer.readers.common.event_list import EventList, Floats, Mask, Places
 from glycast_trainer.readers.common.logbook import Logbook
 
-SAME_FILE_S = 30.0  # two uploaders leave copies seconds apart, and one-minute sensors must keep every reading
-OTHER_FILE_READING_S = 60.0  # some exports drop the seconds
-OTHER_FILE_INPUT_S = 120.0
-SAME_GLUCOSE_MG_DL = 1.5  # what rounding in both units can do
-SAME_AMOUNT = 0.005
 FAR_APART = 0.25  # of the glucose; more than two sensors on one person differ
 _MOST_NEIGHBOURS = 50
 
@@ -65,6 +72,9 @@ class _Merger:
             span = slice(*self._starts[number : number + 2])
             outcome.replaced = self._origins[span][~stands[span]].tolist()
         for kind in filter(is_kind.__contains__, EVENT_KINDS):  # the sensor's readings come before the meter's
+            if kind in AMOUNT_KINDS:
+                kept[kind] = self._paired(np.flatnonzero(is_kind[kind]), stands, outcomes)
+                continue
             for number in diaries_first:
                 span, outcome = slice(*self._starts[number : number + 2]), outcomes[number]
                 places = span.start + np.flatnonzero(is_kind[kind][span] & stands[span])
@@ -73,6 +83,7 @@ class _Merger:
                     places = (
                         self._without_sensor_copies(places, kept["cgm"], outcome) if kind == "fingerstick" else places
                     )
+                if len(places) and (kind in READING_KINDS or not self._books[number].is_diary):
                     places = self._not_in(kept[kind], places, outcome)
                 kept[kind] = self._by_time(np.concatenate([kept[kind], places]))
         return self._in_event_order(np.concatenate(list(kept.values())))
@@ -103,6 +114,45 @@ class _Merger:
             self._events.set_template(place, event)
         return stands
 
+    def _paired(self, places: Places, stands: Mask, outcomes: list[MergeOutcome]) -> Places:
+        """Of each dose's claims a diary's stands, and otherwise the earliest of the earliest file."""
+        places = self._by_time(places)
+        near = places[_crowded(self._times_s[places], SAME_DOSE_S + 0.001)].tolist()
+        numbers = dict(zip(near, (np.searchsorted(self._starts, near, "right") - 1).tolist(), strict=True))
+        events = {place: self._events[place] for place in near}
+        # One that several files hold under one key stands only once, but each of those files vouches for it.
+        keys = {
+            place: event_key(event) if event.id or self._books[numbers[place]].is_diary else place
+            for place, event in events.items()
+        }
+        sources = defaultdict[object, list[Source]](list)
+        for place, number in numbers.items():
+            name = self._names.get(place) or events[place].detail
+            is_diary = self._books[number].is_diary
+            sources[keys[place]].append(Source(FILE, str(number)) if is_diary else Source(SITE, str(number), name))
+        claims = {
+            Claim(replace(events[place], id=f"{self._origins[place]:012} {place}"), tuple(sources[keys[place]])): place
+            for place in near
+            if stands[place]
+        }
+
+        def precedence(place: int) -> tuple[bool, int, float, int]:
+            return not self._books[numbers[place]].is_diary, numbers[place], self._times_s[place], place
+
+        is_kept, moments = stands.copy(), set()
+        for group in counted_groups(claims):
+            members = sorted(map(claims.__getitem__, group), key=precedence)
+            for before, copy in pairwise(members):
+                outcome, is_kept[copy] = outcomes[numbers[copy]], False
+                told = outcome.repeated if numbers[copy] == numbers[before] else outcome.in_other_files
+                told.append(int(self._origins[copy]))
+            # A diary takes two events with one time and value for one, so an export's second is moved on by a second.
+            kept, value = members[0], self._values[members[0]]
+            while (self._times_s[kept], value) in moments and not self._books[numbers[kept]].is_diary:
+                self._times_s[kept] += 1
+            moments.add((self._times_s[kept], value))
+        return self._by_time(places[is_kept[places]])
+
     def _last_rates(self, places: Places, outcome: MergeOutcome) -> Places:
         """A pump runs one rate at a time: of two at one moment, the later in the file's own order stands."""
         is_newest_first = self._times_s[places[0]] > self._times_s[places[-1]]
@@ -114,31 +164,18 @@ class _Merger:
     def _once(self, places: Places, outcome: MergeOutcome) -> Places:
         places = places[np.lexsort((self._origins[places], self._times_s[places]))]
         tolerance, is_copy = self._tolerance(places), np.zeros(len(places), bool)
-        crowded = np.flatnonzero(_crowded(self._times_s[places], SAME_FILE_S))
+        crowded = np.flatnonzero(_crowded(self._times_s[places], REPEAT_S))
         near = places[crowded]
-        once: list[tuple[int, float, float]] = []
-        for index, place, time_s, value in zip(
-            *(part.tolist() for part in (crowded, near, self._times_s[near], self._values[near])), strict=True
+        once: list[tuple[float, float]] = []
+        for index, time_s, value in zip(
+            *(part.tolist() for part in (crowded, self._times_s[near], self._values[near])), strict=True
         ):
-            equals = [
-                other
-                for other, other_s, other_value in once[-20:]
-                if time_s - other_s < SAME_FILE_S and abs(value - other_value) <= tolerance
-            ]
-            if any(not self._are_told_apart(place, other) for other in equals):
+            if any(time_s - other_s < REPEAT_S and abs(value - other) <= tolerance for other_s, other in once[-20:]):
                 is_copy[index] = True
-                continue
-            # A diary takes two events with one time and value for one, so the second is moved on by a second.
-            self._times_s[place] = max([time_s, *(self._times_s[other] + 1 for other in equals)])
-            once.append((place, time_s, value))
+            else:
+                once.append((time_s, value))
         outcome.repeated += self._origins[places[is_copy]].tolist()
         return self._by_time(places[~is_copy])
-
-    def _are_told_apart(self, place: int, other: int) -> bool:
-        if self._events[place].is_reading:
-            return False
-        mine, theirs = (self._names.get(at) or self._events[at].detail for at in (place, other))
-        return bool(mine and theirs and mine != theirs)
 
     def _without_sensor_copies(self, places: Places, sensor: Places, outcome: MergeOutcome) -> Places:
         """Sensor values that pass through a phone's health store come back typed as a meter's.
@@ -151,7 +188,7 @@ class _Merger:
         after = np.searchsorted(self._times_s[sensor], times_s)
         for neighbour in (sensor[np.maximum(after - 1, 0)], sensor[np.minimum(after, len(sensor) - 1)]):
             is_same = np.abs(self._values[neighbour] - self._values[places]) <= SAME_GLUCOSE_MG_DL
-            is_twin |= is_same & (np.abs(self._times_s[neighbour] - times_s) < OTHER_FILE_READING_S)
+            is_twin |= is_same & (np.abs(self._times_s[neighbour] - times_s) < SAME_LEVEL_S)
         twins = np.flatnonzero(is_twin)
         runs = np.cumsum(np.diff(times_s[twins], prepend=-np.inf) > SENSOR_GAP_S)
         copies = twins[np.bincount(runs)[runs] >= 3]
@@ -163,7 +200,7 @@ class _Merger:
         if not len(known):
             return places
         is_reading, tolerance = self._events[known[0]].is_reading, self._tolerance(known)
-        window_s = OTHER_FILE_READING_S if is_reading else OTHER_FILE_INPUT_S
+        window_s = SAME_LEVEL_S if is_reading else SAME_DOSE_S
         firsts = np.searchsorted(self._times_s[known], self._times_s[places] - window_s + 0.001)
         ends = np.minimum(
             np.searchsorted(self._times_s[known], self._times_s[places] + window_s), firsts + _MOST_NEIGHBOURS

@@ -6,28 +6,35 @@ laid over them.
 
 from collections.abc import Iterable, Sequence
 
-from glycast.events import Event
+from glycast.events import Event, event_order
 from glycast.integrations.common.pump import Scheduled, Temporary
+from glycast.integrations.nightscout.rates import RESUME
 from glycast.integrations.nightscout.therapy import TherapyDocument
 
 FROM_THE_JOURNAL = -1  # their origin
 
 
 def unexplained_temporaries(rates: Iterable[Event], documents: Iterable[TherapyDocument]) -> list[TherapyDocument]:
-    """The temporary rates that none of these documents made, each as a document of its own."""
+    """The temporary rates, and their early ends, that none of these documents made. Each is a document of its own."""
     stated = [one.temporary for one in documents if one.temporary]
     starts_s = {round(temporary.time_s) for temporary in stated}
-    # A percentage has a part for each step of the schedule, and a suspension returns, but all parts share one end.
+    # A rate has a part for each step of the schedule under a percentage, and for each resume. All share its end.
     ends_s = {round(temporary.end_s) + slack_s for temporary in stated if temporary.minutes for slack_s in (-1, 0, 1)}
     percentages = [temporary for temporary in stated if temporary.minutes and temporary.rate_u_h is None]
-    found = (Temporary(FROM_THE_JOURNAL, rate.time_s, rate.minutes, rate.value) for rate in rates if rate.minutes)
-    return [
-        TherapyDocument(FROM_THE_JOURNAL, temporary.time_s, "", temporary=temporary)
-        for temporary in found
-        if round(temporary.time_s) not in starts_s
-        and round(temporary.end_s) not in ends_s
-        and not any(one.time_s <= temporary.time_s < one.end_s for one in percentages)
-    ]
+    found, running_until_s = [], 0.0
+    for rate in sorted(rates, key=event_order):
+        temporary = Temporary(FROM_THE_JOURNAL, rate.time_s, rate.minutes or 0.0, rate.value)
+        is_early_end = not rate.minutes and rate.time_s < running_until_s - 1
+        is_explained = (
+            round(temporary.time_s) in starts_s
+            or round(temporary.end_s) in ends_s
+            or any(rate.minutes and one.time_s <= rate.time_s < one.end_s for one in percentages)
+        )
+        if (rate.minutes or is_early_end) and not is_explained:
+            action = RESUME if is_early_end else ""
+            found.append(TherapyDocument(FROM_THE_JOURNAL, rate.time_s, "", temporary=temporary, pump_action=action))
+        running_until_s = temporary.end_s
+    return found
 
 
 def scheduled_steps(rates: Iterable[Event], before_s: float) -> Sequence[Scheduled]:

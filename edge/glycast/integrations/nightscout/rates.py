@@ -94,8 +94,9 @@ def pump_rates(
     profiles = [one.profile for one in documents if one.profile]
     switches = [one.switch for one in documents if one.switch]
     # People who inject their basal often copy it into the profile too, to make the site's calculator work.
-    if not temporaries and any(record.kind == "basal" for one in documents for record in one.amounts):
-        profiles, switches = [], []
+    injects = not temporaries and any(record.kind == "basal" for one in documents for record in one.amounts)
+    if injects and (profiles or switches):
+        profiles, switches, known_schedule = [], [], ()
     rates = basal_rates(schedule(profiles, switches, start_s, end_s, zone, known_schedule), temporaries, suspensions)
     earlier = [rate for rate in rates if rate.time_s < start_s]
     still_running = [rate for rate in earlier[-1:] if rate.time_s + (rate.minutes or 0.0) * 60 > start_s]

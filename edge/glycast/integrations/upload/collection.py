@@ -14,8 +14,7 @@ from glycast.gateway.plugins.interface import PluginState
 from glycast.integrations.common.timestamps import iso_milliseconds, moment_in
 from glycast.integrations.nightscout.client import Document
 from glycast.integrations.nightscout.therapy import TherapyDocument, read_document
-from glycast.integrations.upload.identity import derived_id, marks_of, marks_to_find, text_of
-from glycast.integrations.upload.identity import object_id as object_id
+from glycast.integrations.upload.identity import derived_id, marks_of, marks_to_find, object_id, text_of
 from glycast.integrations.upload.query import DocumentQuery
 
 MAX_DOCUMENT_CHARS = 2**16  # a profile with a step for every half hour is under a third of this

@@ -30,14 +30,16 @@ def derived_id(document: Document, is_listed: bool, number: int) -> str:
 
 def id_prefix_for(query: DocumentQuery) -> str:
     """How the _ids start of the documents that a query means, if it names nothing but an id."""
-    if len(query.conditions) != 1 or query.alternatives:
-        return ""
-    ((field, test, wanted),) = query.conditions
-    if test != "eq" or not isinstance(wanted, str) or not wanted:
-        return ""
+    field, wanted = _only_condition(query)
     if field == "_id":
         return wanted if _OBJECT_ID.fullmatch(wanted) else ""
     return short_mark(wanted, _OWN_DIGITS) if field in OWN_ID_FIELDS else ""
+
+
+def stub_for(query: DocumentQuery) -> Document | None:
+    """The ids of the treatment that xDrip+ means by a uuid: it makes the _id from the first 24 digits."""
+    field, wanted = _only_condition(query)
+    return {"_id": object_id(wanted.replace("-", "")[:24]), "uuid": wanted} if field == "uuid" else None
 
 
 def marks_to_find(document: Document, is_listed: bool) -> list[Hashable]:
@@ -66,6 +68,15 @@ def marks_of(kept: Document) -> list[Hashable]:
 def text_of(document: Document, name: str) -> str:
     value = document.get(name)
     return value if isinstance(value, str) else ""
+
+
+def _only_condition(query: DocumentQuery) -> tuple[str, str]:
+    """Its field and text if a query asks for one text and nothing else. Otherwise both are empty."""
+    if len(query.conditions) == 1 and not query.alternatives:
+        ((field, test, wanted),) = query.conditions
+        if test == "eq" and isinstance(wanted, str) and wanted:
+            return field, wanted
+    return "", ""
 
 
 def _with_amounts(document: Document) -> Hashable:

@@ -1,7 +1,7 @@
 """Uploaded treatments and profiles, and the doses, meals and basal rates that they make in the journal."""
 
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from functools import partial
 from math import inf
 from operator import attrgetter
@@ -26,9 +26,9 @@ from glycast.integrations.nightscout.therapy import (
 )
 from glycast.integrations.upload.collection import DocumentCollection
 from glycast.integrations.upload.documents import describe_refusals
-from glycast.integrations.upload.identity import id_prefix_for
+from glycast.integrations.upload.identity import id_prefix_for, stub_for
 from glycast.integrations.upload.query import DocumentQuery
-from glycast.ledger.claims import UPLOAD, Source
+from glycast.ledger.claims import UPLOAD, Claim, Source
 from glycast.times import DAY_S, HOUR_S
 
 ID_PREFIX = "up:therapy:"
@@ -93,9 +93,14 @@ class UploadedTherapy:
 
     def find(self, name: str, query: DocumentQuery) -> list[Document]:
         """Only what was uploaded. A loop can dose by the carbs that it downloads, so it is given no others."""
-        count = query.limit or (FILTERED_COUNT if query.conditions else DEFAULT_COUNTS[name])
+        count = query.limit or (FILTERED_COUNT if query.conditions or query.alternatives else DEFAULT_COUNTS[name])
         with self._lock:
-            return [kept.document for kept in self._collections[name].find(query)[:count]]
+            found = [kept.document for kept in self._collections[name].find(query)[:count]]
+            # xDrip+ deletes only what it has first found by its uuid, so a dose whose document is gone must answer.
+            if not found and name == TREATMENTS and (stub := stub_for(query)):
+                claims = self._copy.starting_with([f"{ID_PREFIX}{stub['_id']}:"]).values()
+                return [stub] if any(claim.stands for claim in claims) else []
+            return found
 
     def lay_out_basal(self) -> None:
         """Call it every minute or so: a schedule's step or a temporary rate's end comes with no upload."""
@@ -132,11 +137,8 @@ class UploadedTherapy:
             if start_s <= record.time_s <= end_s
         }
         changed, missing = self._copy.compare(records, start_s, end_s)
-        # A dose goes only on the word of its own document. A rate goes only if the timeline, which knew it, has not.
         known = {one.key for one in kept}
-        withdrawn = self._withdrawn | {
-            key for key, claim in missing.items() if claim.event.kind == "basal_rate" or _document_id(key) in known
-        }
+        withdrawn = self._withdrawn | {key for key, claim in missing.items() if _is_taken_back(key, claim, known)}
         self._copy.apply(changed, sorted(withdrawn), self._save if saves_documents else None)
         self._withdrawn.clear()
         self._profile_watch.review(documents, now_s)
@@ -156,6 +158,13 @@ class UploadedTherapy:
                 for kept in collection.find(DocumentQuery())[KEPT_COUNTS[name] :]:
                     collection.remove(kept.meaning.key)
             collection.save()
+
+
+def _is_taken_back(event_id: str, claim: Claim, known: Container[str]) -> bool:
+    """For a claim that the documents do not make. A dose goes only on the word of its own document, whereas the
+    timeline was given every rate.
+    """
+    return claim.event.kind == "basal_rate" or _document_id(event_id) in known
 
 
 def _own_id(record: RawEvent) -> str:

@@ -4,23 +4,14 @@ import random
 
 import pytest
 
-from glycast.integrations.nightscout.client import Site
 from glycast.integrations.nightscout.follower import RECENT_S
 from glycast.integrations.nightscout.mirror import SWEEP_S, Mirror
 from glycast.therapy import Therapy
 from support.feeds import NOON_S, CoreHost
-from support.nightscout_site import TOKEN, FakeSite, iso, random_treatment
+from support.nightscout_site import FakeSite, SiteInMemory, iso, random_treatment
 
 HOUR_S, DAY_S = 3600, 86400
 WEEK_S = 7 * DAY_S
-
-
-class SiteInMemory(Site):
-    """The real client, paging included, on the stand-in's query logic with no socket between them."""
-
-    def __init__(self, site):
-        super().__init__("http://127.0.0.1", TOKEN)
-        self.get = lambda collection, query: [dict(document) for document in site.find(collection, query)]
 
 
 class Mirrored:
