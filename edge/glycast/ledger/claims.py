@@ -57,6 +57,9 @@ class Claim(NamedTuple):
     def is_direct(self) -> bool:
         return any(source.is_direct for source in self.sources)
 
+    def came_by(self, route: str) -> bool:
+        return any(source.route == route for source in self.sources)
+
     @property
     def is_only_in_files(self) -> bool:
         return all(source.route == FILE for source in self.sources)

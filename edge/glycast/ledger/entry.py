@@ -104,9 +104,10 @@ class LedgerEntry:
             if source not in known.sources and source.route != PAGE:
                 self._put(known._replace(sources=_joined(known.sources, source)), known)
             return Outcome.KNOWN
-        self._retire_version(known, event, is_owner)
+        sources = _joined(known.sources, source) if is_owner else known.sources
+        self._retire_version(known, event, sources, is_owner)
         if is_owner:
-            self._put(Claim(event, _joined(known.sources, source), known.state), known)
+            self._put(Claim(event, sources, known.state), known)
         else:
             self._put(known._replace(event=event, overruled=known.overruled or version_mark(known.event)), known)
         return Outcome.REPLACED
@@ -118,17 +119,17 @@ class LedgerEntry:
         # A feed's rates are worked out anew as documents come, so their old versions are not kept.
         return (in_file.kind == "basal_rate" and is_mirrored(in_file)) or bool(self._store.find(_as_retired(in_file)))
 
-    def _retire_version(self, known: Claim, new: Event, is_by_owner: bool) -> None:
+    def _retire_version(self, known: Claim, new: Event, sources: tuple[Source, ...], is_by_owner: bool) -> None:
         """After an edit, other sources' claims of the old version must not count as a dose of their own."""
         old = known.event
         if old.kind not in AMOUNT_KINDS or (old.time_s, old.kind, old.value) == (new.time_s, new.kind, new.value):
             return
         # With both another time and another amount, the id was probably used again for a different dose.
         is_correction = old.value == new.value or abs(old.time_s - new.time_s) <= SAME_DOSE_S
+        retired = Claim(_as_retired(old), sources, State.DELETED if is_correction else State.WITHDRAWN)
         for twin in self._twins(known) if is_correction else ():
-            if not (is_by_owner and are_on_one_site(known, twin)):
+            if not (is_by_owner and are_on_one_site(retired, twin)):
                 self._end(twin, State.WITHDRAWN)
-        retired = Claim(_as_retired(old), known.sources, State.DELETED if is_correction else State.WITHDRAWN)
         self._put(retired, self._store.find(retired.event))
 
     def _delete(self, event: Event, source: Source, known: Claim | None) -> Outcome:

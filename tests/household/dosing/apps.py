@@ -181,7 +181,7 @@ class SiteAddress:
     def __call__(self, method, path, body=None, query=()):
         site, (collection, _, key) = self._site, path.removesuffix(".json").partition("/")
         if collection == "profile":
-            return site.profile.append(body | {"_id": f"{len(site.profile):024x}"})
+            return site.profile.append(body | {"_id": f"f{len(site.profile):023x}"})
         if method in ("POST", "PUT"):
             return [self._put(document) for document in (body if isinstance(body, list) else [body])]
         ((name, wanted),) = [("_id", key)] if key else [(name[5:].partition("]")[0], query[name]) for name in query]

@@ -57,6 +57,7 @@ class DosingHome(ExitStack):
         setup_testing_defaults(request := request | {"HTTP_API_SECRET": sha1(SECRET)})
         reply = b"".join(self._routes.app(request, lambda status, *_: statuses.append(status)))
         assert statuses == ["200 OK"], reply
+        self._turn()
         return json.loads(reply)
 
     def send(self, event):

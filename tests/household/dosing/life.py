@@ -148,7 +148,8 @@ class DosingLife:
             self.app.delete(record)
         for dose in self.doses:
             if dose.record and dose.is_corrected:
-                self.app.edit(dose.record, dose.time_s, dose.value)
+                self.app.delete(dose.record)
+                dose.record = self.app.add(dose.time_s, dose.kind, dose.value)
             dose.typed_ids, dose.is_corrected = [] if dose.record else dose.typed_ids, False
         self._deleted_on_page, self._copies = [], []
         self._look(14 * DAY)
@@ -159,7 +160,7 @@ class DosingLife:
         self.profile()
 
     def import_site(self):
-        if any(record.kind != "note" for record in self.app.records):
+        if any(dose.record for dose in self.doses):
             self.home.restore_diary(self.home.import_site(), is_new_gateway=False)
             self._look()
             self.upload_again()
@@ -185,6 +186,7 @@ class DosingLife:
 
     def damage(self):
         """Lost bookkeeping deletes nothing. Events that are lost themselves come back from a backup."""
+        self._look()
         backup, table = (
             self.home.back_up(),
             self._chance.choice(["plugin_states", "plugin_states", "sources", "events"]),

@@ -64,9 +64,11 @@ class JournalCopy:
         standing = self.standing(since_s, until_s)
         changed, stated, usable = {}, set(), set()
         for record, source in records.items():
-            key = record.id or ""
-            event, claim = _as_event(record._replace(id=self._journal_id(key))), standing.get(key)
-            stated.add(key)
+            stated.add(key := record.id or "")
+            if (claim := standing.get(key)) and self._offered.get(key) == (record, inf):
+                usable.add(key)  # the journal has had this very record, so it need not be parsed again
+                continue
+            event = _as_event(record._replace(id=self._journal_id(key)))
             usable.update([key] if event else [])
             if claim is None or claim.event != event or source not in claim.sources:
                 offered, again_s = self._offered.get(key, (None, inf))

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from glycast.events import Event, event_order
 from glycast.integrations.common.pump import Scheduled, Temporary
+from glycast.integrations.common.raw_event import RawEvent
 from glycast.integrations.nightscout.rates import RESUME
 from glycast.integrations.nightscout.therapy import TherapyDocument
 
@@ -35,6 +36,12 @@ def unexplained_temporaries(rates: Iterable[Event], documents: Iterable[TherapyD
             found.append(TherapyDocument(FROM_THE_JOURNAL, rate.time_s, "", temporary=temporary, pump_action=action))
         running_until_s = temporary.end_s
     return found
+
+
+def without_restated(records: Iterable[RawEvent], others: Iterable[Event]) -> list[RawEvent]:
+    """A feed lays its rates around those of other sources, and must not then claim them as its own."""
+    times_s = {round(rate.time_s) for rate in others}
+    return [record for record in records if record.origin != FROM_THE_JOURNAL or round(record.time_s) not in times_s]
 
 
 def scheduled_steps(rates: Iterable[Event], before_s: float) -> Sequence[Scheduled]:

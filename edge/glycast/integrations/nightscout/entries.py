@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from glycast.errors import GlycastError
 from glycast.integrations.common.raw_event import RawEvent, text_in, unwrapped
 from glycast.integrations.common.timestamps import moment_in
 from glycast.ledger.claims import Source, short_mark
@@ -38,4 +39,6 @@ def read_entry(origin: int, document: dict[str, Any]) -> RawEvent | None:
     if stated != name and name not in document:
         return None
     detail = _OFF_SCALE.get(text_in(document, "condition"), "")
-    return RawEvent(origin, entry_time_s(document), kind, unwrapped(document.get(name)), MG_DL, detail)
+    if isinstance(value := unwrapped(document.get(name)), list | dict):
+        raise GlycastError(f"{name} is not a number")
+    return RawEvent(origin, entry_time_s(document), kind, value, MG_DL, detail)

@@ -13,7 +13,7 @@ from glycast.gateway.plugins.interface import Host
 from glycast.integrations.common.journal_copy import JournalCopy, Statements
 from glycast.integrations.common.raw_event import RawEvent
 from glycast.integrations.nightscout.client import Document, Site
-from glycast.integrations.nightscout.earlier_rates import FROM_THE_JOURNAL, unexplained_temporaries
+from glycast.integrations.nightscout.earlier_rates import unexplained_temporaries, without_restated
 from glycast.integrations.nightscout.entries import ENTRY_SUFFIX, entry_source, is_entry_id, read_entry
 from glycast.integrations.nightscout.losses import SiteLosses, count_documents
 from glycast.integrations.nightscout.therapy import (
@@ -24,7 +24,7 @@ from glycast.integrations.nightscout.therapy import (
     statements,
 )
 from glycast.integrations.nightscout.treatments import ID_PREFIX, document_id
-from glycast.ledger.claims import SITE, Claim, Source
+from glycast.ledger.claims import FILE, SITE, Claim, Source
 from glycast.ledger.pairing import AMOUNT_KINDS, counted_groups
 from glycast.times import DAY_S, HOUR_S
 
@@ -136,14 +136,15 @@ class Mirror:
         laid_from_s = (start_s - LEAD_IN_S) // DAY_S * DAY_S
         background = [one for one in self._background if one.profile or one.key not in keys]
         documents = background + self._treatments
-        standing = self._copy.standing(laid_from_s, now_s).values()
-        restored = (one.event for one in standing if one.event.kind == "basal_rate" and one.is_only_in_files)
+        rates = (one for one in self._host.claims(self._person, laid_from_s, now_s) if one.event.kind == "basal_rate")
+        restored = [one.event for one in rates if one.counts and one.came_by(FILE) and not one.came_by(SITE)]
         documents += unexplained_temporaries(restored, documents)
         result = combine(documents, laid_from_s, now_s, self._host.zone(self._person))
+        result.records = without_restated(result.records, restored)
         return {
             record._replace(origin=0, id=record.id or f"{ID_PREFIX}{record.kind}:{record.time_s:.3f}"): source
             for record, source in statements(result, documents, SITE).items()
-            if start_s <= record.time_s <= now_s + AHEAD_S and record.origin != FROM_THE_JOURNAL
+            if start_s <= record.time_s <= now_s + AHEAD_S
         }
 
     def _fetch_profiles(self, from_s: float) -> list[TherapyDocument]:

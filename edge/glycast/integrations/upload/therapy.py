@@ -14,7 +14,12 @@ from glycast.integrations.common.pump import Scheduled
 from glycast.integrations.common.raw_event import RawEvent
 from glycast.integrations.nightscout import treatments
 from glycast.integrations.nightscout.client import Document
-from glycast.integrations.nightscout.earlier_rates import FROM_THE_JOURNAL, scheduled_steps, unexplained_temporaries
+from glycast.integrations.nightscout.earlier_rates import (
+    FROM_THE_JOURNAL,
+    scheduled_steps,
+    unexplained_temporaries,
+    without_restated,
+)
 from glycast.integrations.nightscout.mirror import FOLLOWED_S, LEAD_IN_S, SWEEP_S
 from glycast.integrations.nightscout.profile import schedule
 from glycast.integrations.nightscout.therapy import (
@@ -28,7 +33,7 @@ from glycast.integrations.upload.collection import DocumentCollection
 from glycast.integrations.upload.documents import describe_refusals
 from glycast.integrations.upload.identity import id_prefix_for, stub_for
 from glycast.integrations.upload.query import DocumentQuery
-from glycast.ledger.claims import UPLOAD, Claim, Source
+from glycast.ledger.claims import FILE, UPLOAD, Claim, Source
 from glycast.times import DAY_S, HOUR_S
 
 ID_PREFIX = "up:therapy:"
@@ -126,11 +131,12 @@ class UploadedTherapy:
         kept = [one.meaning for collection in self._collections.values() for one in collection.by_id.values()]
         from_s = min(laid_from_s, now_s - FOLLOWED_S - LEAD_IN_S)
         documents = [one for one in kept if one.time_s >= from_s or one.profile or one.switch]
-        standing = self._copy.standing(laid_from_s, end_s).values()
-        rates = [claim.event for claim in standing if claim.event.kind == "basal_rate"]
+        own_rates, restored_rates = self._rates_in_journal(laid_from_s, end_s)
+        rates = own_rates + restored_rates
         documents += unexplained_temporaries(rates, kept + self._unsettled)
         earlier_steps = self._earlier_schedule(rates, kept, laid_from_s)
         result = combine(documents, laid_from_s, laid_until_s, self._host.zone(self._person), earlier_steps)
+        result.records = without_restated(result.records, restored_rates)
         records: dict[RawEvent, Source] = {
             record._replace(origin=0, id=_own_id(record)): source
             for record, source in statements(result, documents, UPLOAD).items()
@@ -142,6 +148,13 @@ class UploadedTherapy:
         self._copy.apply(changed, sorted(withdrawn), self._save if saves_documents else None)
         self._withdrawn.clear()
         self._profile_watch.review(documents, now_s)
+
+    def _rates_in_journal(self, since_s: float, until_s: float) -> tuple[list[Event], list[Event]]:
+        """The upload's own, and for the moments at which it has none, those that a file has brought."""
+        rates = [one for one in self._host.claims(self._person, since_s, until_s) if one.event.kind == "basal_rate"]
+        own = {one.event.time_s: one.event for one in rates if (one.event.id or "").startswith(ID_PREFIX)}
+        restored = [one.event for one in rates if one.counts and one.came_by(FILE) and one.event.time_s not in own]
+        return list(own.values()), restored
 
     def _earlier_schedule(self, rates: list[Event], kept: list[TherapyDocument], from_s: float) -> list[Scheduled]:
         """For the time before the first profile that is kept. Until the journal's first step, that profile must do."""
