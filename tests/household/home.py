@@ -15,6 +15,7 @@ from glycast.gateway.storage import journal
 from glycast.gateway.storage.database import Database
 from glycast.integrations.common.http_client import RequestError
 from glycast.integrations.heartbeat.plugin import Heartbeat
+from glycast.ledger.claims import Source
 from glycast.settings import AlertSettings, BrokerSettings, Night, PersonSettings, Settings, SettingsSection
 from glycast.times import format_time
 from household.judge import Judge
@@ -36,9 +37,10 @@ def _broken(*_):
 class Home(ExitStack):
     """One person, their gateway and their phone. Each public method is a step, and is kept in `story`."""
 
-    def __init__(self, folder, start_s, zone, unit="mg/dL", feed="mqtt"):
+    def __init__(self, folder, start_s, zone, unit="mg/dL", feed="mqtt", second_feed=None):
         super().__init__()
         self._folder, self._unit, self._feed = folder, unit, feed
+        self._second_feed = second_feed  # the name of a route that brings every reading again, under its own ids
         self.clock, self.truth, self.story = HomeClock(start_s), Truth(zone), []
         self.broker, self.phone = Broker(self._note_delivery), Phone(self.clock)
         self.judge, self._running, self._bug = Judge(self), ExitStack(), ExitStack()
@@ -193,6 +195,9 @@ class Home(ExitStack):
         self._note_arrival(json.loads(payload))
 
     def _note_arrival(self, events):
+        if self._second_feed:
+            copies = [each | {"id": f"again {each['id']}"} for each in events if "unit" in each or "deleted" in each]
+            self.gateway.inbox.put(lambda: self.screen.host.submit("me", copies, sources=Source(self._second_feed)))
         self._unstored += events if "disk" in self.truth.failing else []
         for event in events:
             if event.get("deleted"):

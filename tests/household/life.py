@@ -28,7 +28,8 @@ class Life:
         self.days = days or chance.choice([1, 2] if self._every_min == 1 else [2, 4, 8])
         start_s = parse_time(chance.choice(STARTS)) + chance.randrange(86400)
         unit, feed = chance.choice(["mg/dL", "mmol/L"]), chance.choice(["mqtt", "upload"])
-        self.home = Home(folder, start_s, ZoneInfo(chance.choice(ZONES)), unit, feed)
+        second_feed = {2: "dexcom", 5: "wrist"}.get(seed % 8)  # one is counted in place of the first, and one is not
+        self.home = Home(folder, start_s, ZoneInfo(chance.choice(ZONES)), unit, feed, second_feed)
         self._mg_dl, self._slope, self._aim_mg_dl, self._moved_s = 130.0, 0.0, 130.0, start_s
         self._held_back, self._silent_until_s, self._holds_until_s = [], 0.0, 0.0
         self._lag_s = chance.choice([0, 0, 0, 70, 400])

@@ -1,0 +1,73 @@
+"""A short run of the lives of doses, and the faults of a release put back to see that they are found."""
+
+import secrets
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from glycast.backup import journals
+from glycast.integrations.nightscout import rates
+from glycast.integrations.nightscout import therapy as documents
+from glycast.integrations.upload import collection, therapy
+from glycast.ledger import pairing
+from household.dosing.life import DosingLife
+from household.judge import Fault
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_life(seed, tmp_path):
+    assert DosingLife(seed, tmp_path, days=2).live().doses
+
+
+def a_missing_document_deletes_its_dose(patch):
+    patch.setattr(therapy, "_is_taken_back", lambda *_: True)
+
+
+def a_file_s_doses_count_beside_the_app_s(patch):
+    real = pairing._is_near
+    patch.setattr(pairing, "_is_near", lambda one, two: one.is_only_in_files == two.is_only_in_files and real(one, two))
+
+
+def a_forgotten_treatment_gets_a_new_id(patch):
+    patch.setattr(collection, "derived_id", lambda *_: secrets.token_hex(12))
+    patch.setattr(pairing, "REPEAT_S", 0.0)  # or the ledger would still know the repeat by the app's own id
+    patch.setattr("household.dosing.life.STEPS", {"dose": 5, "upload_again": 1})  # so that it is this that is found
+
+
+def a_backup_holds_no_deletions(patch):
+    def copy(journal, file):
+        with closing(sqlite3.connect(file)) as backup:
+            journal.backup(backup)
+            backup.executescript("PRAGMA journal_mode = OFF; DELETE FROM events WHERE deleted")
+        file.unlink()
+
+    patch.setattr(journals, "_copy", copy)
+
+
+def a_suspension_of_no_length_is_a_cancellation(patch):
+    def pump_action(document, real=rates.pump_action):
+        return "" if "reason" in document else real(document)
+
+    for module in (rates, documents):
+        patch.setattr(module, "pump_action", pump_action)
+
+
+@pytest.mark.parametrize(
+    ("put_back", "promise"),
+    [
+        (a_missing_document_deletes_its_dose, "every dose counts"),
+        (a_file_s_doses_count_beside_the_app_s, "no dose counts that was not taken"),
+        (a_forgotten_treatment_gets_a_new_id, "no dose counts that was not taken"),
+        (a_backup_holds_no_deletions, "no dose counts that was not taken"),
+        (a_suspension_of_no_length_is_a_cancellation, "the basal is what the pump gave"),
+    ],
+)
+def test_it_is_found(put_back, promise, monkeypatch, tmp_path):
+    put_back(monkeypatch)
+    with pytest.raises(Fault, match=f"^{promise}") as found:
+        for seed in range(60):
+            DosingLife(seed, tmp_path / str(seed)).live()
+    print(f"seed {seed}: {found.value}")
