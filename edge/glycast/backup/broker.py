@@ -33,6 +33,12 @@ def has_own_broker(values: Any) -> bool:
     return address is not None and address.host in _OWN_HOSTS
 
 
+def needs_broker_here(backed_up: Any, present: Any) -> bool:
+    """Whether the backup counts on a broker on this machine, of which the present settings know nothing."""
+    was = broker_address(backed_up)
+    return has_own_broker(backed_up) and was is not None and not was.embedded and was != broker_address(present)
+
+
 def keeps_present_broker(backed_up: Any, present: Any, config: Path) -> bool:
     """The installer gives each machine's broker a password of its own, so the backup's would be refused here."""
     try:

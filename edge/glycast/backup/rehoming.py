@@ -13,7 +13,7 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
 from glycast.backup.archive import PLAIN_NAME, SETTINGS, BackupReader
-from glycast.backup.broker import LOOPBACK_HOSTS, keeps_present_broker
+from glycast.backup.broker import LOOPBACK_HOSTS, keeps_present_broker, needs_broker_here
 from glycast.backup.mentions import Mention, mentions_in, printable
 from glycast.backup.owners import FileOwner
 from glycast.backup.replacing import ASIDE
@@ -46,6 +46,11 @@ class RehomedSettings:
         keeps_broker = keeps_present_broker(self._document.unwrap(), present, config)
         if keeps_broker:
             self._keep_broker(present["broker"])
+        elif needs_broker_here(self._document.unwrap(), present):
+            self.notes.append(
+                "The old machine ran a broker of its own. Set up Mosquitto here with the same logins, or change "
+                "[broker] in the settings."
+            )
         for mention in mentions_in(self._document):
             if not (keeps_broker and mention.table_name == "broker"):
                 self._rehome(mention)

@@ -163,6 +163,14 @@ def test_a_broker_on_another_machine_comes_along_with_its_password(file, tmp_pat
     assert (broker.host, broker.password) == ("ha.invalid", "mqtt old")
 
 
+def test_a_machine_without_the_old_ones_broker_is_told_so(new, file, tmp_path):
+    old = installed(tmp_path / "old-pi", "old")
+    log(old.state, readings(0, 10))
+    succeed("backup", file, "--config", old.config)
+    assert "Set up Mosquitto here" in succeed("restore", file, *new.flags).err
+    assert succeed("restore", file, "--config", old.config).err == ""
+
+
 def test_a_bundle_takes_the_place_of_the_installers_link_and_is_not_written_through_it(backup, tmp_path):
     here = installed(tmp_path / "here", "new")
     model, theirs = here.config.with_name("model"), shutil.copytree(SAMPLE_BUNDLES / "rnn-tf", tmp_path / "theirs")

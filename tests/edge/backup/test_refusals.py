@@ -6,6 +6,7 @@ import json
 import os
 import random
 import shutil
+import signal
 import sqlite3
 import stat
 import zipfile
@@ -154,6 +155,13 @@ def test_neither_the_journal_nor_the_settings_of_a_running_gateway_are_touched(o
         assert "a gateway is running on" in glycast("restore", backup, "--config", old.config).err
         assert "choose another --config" in glycast("restore", backup, "--config", old.config, "--state", new.state).err
         assert set(everything_in(tmp_path)) == before
+
+
+def test_a_dropped_connection_leaves_things_as_they_were(new, backup, tmp_path, monkeypatch):
+    before, replace = everything_in(tmp_path), Path.replace
+    monkeypatch.setattr(Path, "replace", lambda *paths: (replace(*paths), signal.raise_signal(signal.SIGHUP)))
+    assert glycast("restore", backup, *new.flags).status == 130
+    assert everything_in(tmp_path) == before
 
 
 @pytest.mark.slow
