@@ -12,6 +12,7 @@ from household.dosing.apps import Loop, Record, SiteAddress, Trio, XDripPlus
 from household.dosing.home import DosingHome
 from household.dosing.truth import basal_units
 from support.feeds import NOON_S
+from support.nightscout_site import iso
 
 UTC, HOUR_S, DAY_S = ZoneInfo("UTC"), 3600, 86400
 
@@ -123,3 +124,20 @@ def test_the_release_s_random_ids_pair_with_a_second_upload_and_its_two_equal_do
     for at_s in (-600, -540):
         app.add(NOON_S + at_s, "bolus", 2.0)
         assert totals(home)[0] == 4
+
+
+@pytest.mark.parametrize("kind", [Loop, Trio])
+def test_a_bolus_that_was_stopped_is_corrected_and_a_second_pen_at_its_moment_is_another_dose(home, kind):
+    app = kind(random.Random(0), [home.upload])
+    app.stop_bolus(app.add(NOON_S - 60, "bolus", 4), 2.5)
+    app.add(NOON_S - 60, "bolus", 3)
+    assert totals(home)[0] == 5.5
+
+
+def test_a_correction_of_the_time_outlasts_an_upload_that_does_not_reach_its_document(home):
+    app = app_of(XDripPlus, home)
+    app.add(NOON_S - HOUR_S, "bolus", 4)
+    home.correct_on_page(home.shown_on_page()[0], "new", time=iso(NOON_S - 3 * HOUR_S))
+    app.add(NOON_S - 26 * HOUR_S, "carbs", 10)
+    app.upload_again(0, 100)
+    assert totals(home)[0] == 4 and home.journal()[-1].time_s == NOON_S - 3 * HOUR_S

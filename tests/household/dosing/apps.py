@@ -36,6 +36,11 @@ class App:
         record.time_s, record.value = time_s, value
         self._send([record])
 
+    def stop_bolus(self, record, delivered_u):
+        """It is posted again with the units that were delivered."""
+        record.value = delivered_u
+        self._send([record])
+
     def delete(self, record):
         self.records.remove(record)
         for address in self._addresses:
@@ -70,8 +75,6 @@ class Loop(App):
     """It posts a dose when it starts and again when it ends, and edits and deletes only meals, by the site's _id."""
 
     def edit(self, record, time_s, value):
-        if record.kind != "carbs":
-            return super().edit(record, time_s, value)
         record.time_s, record.value = time_s, value
         for address in self._addresses:
             address("PUT", "treatments", self._document(record) | {"_id": record.ids[address]})

@@ -58,10 +58,10 @@ class DosingLife:
 
     def dose(self):
         dose = self._new_dose()
-        if dose.kind == "bolus" and isinstance(self.app, Loop) and self._chance.random() < 0.3:
-            dose.record = self.app.add(dose.time_s, dose.kind, dose.value + 1.05)  # it is stopped part of the way
+        if dose.kind == "bolus" and self.pump and self._chance.random() < 0.3:
+            dose.record = self.app.add(dose.time_s, dose.kind, dose.value + 1.05)
             self.home.catch_up(HOUR)
-            self.app.edit(dose.record, dose.time_s, dose.value)
+            self.app.stop_bolus(dose.record, dose.value)
         else:
             dose.record = self.app.add(dose.time_s, dose.kind, dose.value)
 

@@ -58,9 +58,11 @@ class Mirror:
         self._apply(of_entries.changed)
         therapy = self._fetch_therapy(start_s, now_s)
         of_therapy = self._copy.compare(therapy, start_s, is_covered=lambda key: not is_entry_id(key))
-        # What came only from a file, this site may never have had.
+        # What came only from a file, this site may never have had. What was corrected here may have been moved.
         missing = {
-            key: one for key, one in (of_entries.missing | of_therapy.missing).items() if not one.is_only_in_files
+            key: claim
+            for key, claim in (of_entries.missing | of_therapy.missing).items()
+            if not claim.is_only_in_files and (back_s >= SWEEP_S or not claim.overruled)
         }
         is_lost = self._losses.covers
         if not is_whole and count_documents(key for key, one in missing.items() if not is_lost(key, one.event.time_s)):

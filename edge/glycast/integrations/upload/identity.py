@@ -23,7 +23,7 @@ def object_id(stated: str) -> str:
 def derived_id(document: Document, is_listed: bool, number: int) -> str:
     """`number` tells equal entries apart."""
     own_id = next(filter(None, (text_of(document, name) for name in OWN_ID_FIELDS)), "")
-    # Trio's `id` is shared by the parts of a meal, so unlike the other two it does not name one document.
+    # Trio's `id` is shared by the parts of a meal, so the id alone would not name one document.
     mark = marks_to_find(document, is_listed)[0]
     return short_mark(own_id or repr(mark), _OWN_DIGITS) + short_mark(repr((mark, number)), 24 - _OWN_DIGITS)
 
@@ -50,14 +50,15 @@ def marks_to_find(document: Document, is_listed: bool) -> list[Hashable]:
     if "store" in document:
         return [(text_of(document, "startDate"), str(document.get("mills")))]
     own_id = text_of(document, "syncIdentifier") or text_of(document, "uuid")
-    moment = document["created_at"], text_of(document, "eventType")
     if is_listed and not own_id:
         return [_with_amounts(document)]
+    moment = document["created_at"], text_of(document, "eventType"), "carbs" in document, "insulin" in document
     # A site keeps one treatment of a type for each moment. That would lose one of the two meals, a fast and a slow
     # one, that people enter for the same time, or one of two pens. So those with ids of their own are told apart.
-    any_id = own_id or text_of(document, "id")
-    told_by = any_id if document.get("carbs") else _amount(document, "insulin") if any_id else ""
-    return [*([own_id] if own_id else []), (*moment, told_by, "carbs" in document, "insulin" in document)]
+    if not (any_id := own_id or text_of(document, "id")):
+        return [(*moment, "")]
+    by_id: Hashable = own_id or (*moment, "id", any_id)
+    return [by_id] if document.get("carbs") else [by_id, (*moment, _amount(document, "insulin"))]
 
 
 def marks_of(kept: Document) -> list[Hashable]:

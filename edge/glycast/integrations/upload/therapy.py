@@ -33,7 +33,7 @@ from glycast.integrations.upload.collection import DocumentCollection
 from glycast.integrations.upload.documents import describe_refusals
 from glycast.integrations.upload.identity import id_prefix_for, stub_for
 from glycast.integrations.upload.query import DocumentQuery
-from glycast.ledger.claims import FILE, UPLOAD, Claim, Source
+from glycast.ledger.claims import FILE, UPLOAD, Claim
 from glycast.times import DAY_S, HOUR_S
 
 ID_PREFIX = "up:therapy:"
@@ -137,14 +137,17 @@ class UploadedTherapy:
         earlier_steps = self._earlier_schedule(rates, kept, laid_from_s)
         result = combine(documents, laid_from_s, laid_until_s, self._host.zone(self._person), earlier_steps)
         result.records = without_restated(result.records, restored_rates)
-        records: dict[RawEvent, Source] = {
+        made = {
             record._replace(origin=0, id=_own_id(record)): source
             for record, source in statements(result, documents, UPLOAD).items()
-            if start_s <= record.time_s <= end_s
         }
-        changed, missing = self._copy.compare(records, start_s, end_s)
-        known = {one.key for one in kept}
-        withdrawn = self._withdrawn | {key for key, claim in missing.items() if _is_taken_back(key, claim, known)}
+        in_span = {record: source for record, source in made.items() if start_s <= record.time_s <= end_s}
+        changed, missing = self._copy.compare(in_span, start_s, end_s)
+        # A correction on the page may have moved a dose into the span, while its document lies outside.
+        made_ids, known = {record.id for record in made}, {one.key for one in documents}
+        withdrawn = self._withdrawn | {
+            key for key, claim in missing.items() if key not in made_ids and _is_taken_back(key, claim, known)
+        }
         self._copy.apply(changed, sorted(withdrawn), self._save if saves_documents else None)
         self._withdrawn.clear()
         self._profile_watch.review(documents, now_s)
