@@ -9,8 +9,9 @@ from glycast.core.alerts.engine import AlertEngine
 from glycast.core.alerts.state import AlertState
 from glycast.diary import read_diary
 from glycast.events import Event
-from glycast.gateway.storage.journal import Journal, stored_events
-from glycast.ledger.claims import State
+from glycast.gateway.storage.journal import Journal
+from glycast.gateway.storage.reading import stored_events
+from glycast.ledger.claims import ClaimState
 from glycast.settings import AlertSettings, PersonSettings, load_settings
 
 HERE = Path(__file__).parent
@@ -39,7 +40,7 @@ def test_journal(tmp_path):
     assert stored_events(tmp_path, None) == EVENTS
     with contextlib.closing(Journal(tmp_path)) as journal:
         store = journal.store("me")
-        assert store.find(Event(0.0, "", 0.0, id="gone")).state is State.DELETED
+        assert store.find(Event(0.0, "", 0.0, id="gone")).state is ClaimState.DELETED
         book = AlertEngine(AlertState.restored(store.alert_state(), EVENTS[-1].time_s))
         assert [(each.kind, each.snoozed_until_s) for each in book.summary(0).active] == [("low", 1772352300.0)]
         assert [topic for topic, _ in journal.outbox.values()] == ["glycast/me/alert"]

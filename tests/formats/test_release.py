@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import observe_release as observe
-from glycast.gateway.storage.journal import stored_events
+from glycast.gateway.storage.reading import stored_events
 from support.broker import free_port, running_broker
 from support.gateways import open_plugins
 from support.listener import Listener

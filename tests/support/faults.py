@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from glycast.events import event_key, settle
-from glycast.gateway.storage.journal import stored_events
+from glycast.gateway.storage.reading import stored_events
 from glycast.parsing import event_fields
 from glycast.times import format_time
 from glycast_trainer.simulation import simulate

@@ -2,7 +2,7 @@
 
 import json
 
-from glycast.gateway.storage.journal import stored_events
+from glycast.gateway.storage.reading import stored_events
 from support.broker import wait_until
 from support.gateways import host_of, quick_settings, running_gateway
 

@@ -13,7 +13,7 @@ import pytest
 from glycast.errors import GlycastError
 from glycast.gateway.clock import ManualClock
 from glycast.gateway.plugins.interface import Plugin
-from glycast.gateway.storage.journal import stored_events
+from glycast.gateway.storage.reading import stored_events
 from glycast.settings import PersonSettings
 from glycast.times import format_time
 from support.broker import PATIENCE_S, wait_until

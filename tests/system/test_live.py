@@ -11,7 +11,7 @@ from glycast.diary import read_diary
 from glycast.gateway import scheduler
 from glycast.gateway.clock import ManualClock
 from glycast.gateway.plugins.interface import Plugin
-from glycast.gateway.storage.journal import stored_events
+from glycast.gateway.storage.reading import stored_events
 from glycast.model.bundle import load_bundle, save_bundle
 from glycast.parsing import event_fields
 from glycast.settings import BrokerSettings, PersonSettings

@@ -9,7 +9,7 @@ import pytest
 
 from glycast.errors import GlycastError
 from glycast.gateway.plugins.interface import load_plugins
-from glycast.gateway.storage.journal import stored_events
+from glycast.gateway.storage.reading import stored_events
 from glycast.integrations.mappings import first_delivery
 from glycast.integrations.mappings.formats import TimeFormat
 from glycast.settings import Settings, load_settings

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from glycast.gateway.plugins.interface import NotStoredError, Plugin
-from glycast.gateway.storage.journal import stored_events
+from glycast.gateway.storage.reading import stored_events
 from glycast.settings import BrokerSettings, PersonSettings, Settings
 from support.broker import free_port, wait_until
 from support.gateways import running_gateway

@@ -13,7 +13,7 @@ from glycast.events import Event, is_other_event, with_own_id
 from glycast.gateway.storage.database import FILE_NAME
 from glycast.gateway.storage.journal import Journal
 from glycast.gateway.storage.journal_store import JournalStore, row_event
-from glycast.ledger.claims import Claim, State, version_mark
+from glycast.ledger.claims import Claim, ClaimState, version_mark
 from glycast.ledger.entry import LedgerEntry
 
 _ROWS_AT_ONCE = 2000
@@ -84,7 +84,7 @@ def _carry_over(events: list[Event], into: JournalStore, out_of: JournalStore, a
 
 
 def _overrules(theirs: Claim, own: Claim, is_newer: bool) -> bool:
-    if State.DELETED in (own.state, theirs.state):
-        return own.state is not State.DELETED
+    if ClaimState.DELETED in (own.state, theirs.state):
+        return own.state is not ClaimState.DELETED
     # A new machine's feed brings a record as its app still has it, and knows nothing of a correction made in glycast.
     return is_newer and not theirs.is_only_in_files and own.overruled != version_mark(theirs.event)

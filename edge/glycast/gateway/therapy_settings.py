@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from glycast.gateway.plugins.interface import PluginState
-from glycast.gateway.storage.journal import stored_plugin_value
+from glycast.gateway.storage.reading import stored_plugin_value
 from glycast.settings import PersonSettings
 from glycast.therapy import PLAUSIBLE, Therapy
 

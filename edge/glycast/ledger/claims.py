@@ -27,7 +27,7 @@ class Source(NamedTuple):
         return self.route not in (UPLOAD, SITE, FILE)
 
 
-class State(IntEnum):
+class ClaimState(IntEnum):
     """Journals store these numbers. To a release that knows only the first two, every other is a deletion."""
 
     COUNTED = 0
@@ -41,17 +41,17 @@ class Claim(NamedTuple):
 
     event: Event  # never marked as deleted: `state` says that
     sources: tuple[Source, ...] = (Source(UNKNOWN),)
-    state: State = State.COUNTED
+    state: ClaimState = ClaimState.COUNTED
     overruled: str = ""  # the version_mark of what its source said, if someone else has corrected or deleted that
 
     @property
     def counts(self) -> bool:
-        return self.state is State.COUNTED
+        return self.state is ClaimState.COUNTED
 
     @property
     def stands(self) -> bool:
         """Whether its sources still claim it, even if another claim is counted in its place."""
-        return self.state is State.COUNTED or self.state is State.COPY
+        return self.state is ClaimState.COUNTED or self.state is ClaimState.COPY
 
     @property
     def is_direct(self) -> bool:
@@ -77,7 +77,7 @@ def version_mark(event: Event) -> str:
 
 def claim_of(event: Event, source: Source) -> Claim:
     if event.deleted:
-        return Claim(replace(event, deleted=False), (source,), State.DELETED)
+        return Claim(replace(event, deleted=False), (source,), ClaimState.DELETED)
     return Claim(event, (source,))
 
 

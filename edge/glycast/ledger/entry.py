@@ -7,7 +7,17 @@ from enum import Enum
 from typing import NamedTuple, Protocol
 
 from glycast.events import Event, event_key, is_mirrored, is_other_event, supersedes, with_own_id
-from glycast.ledger.claims import FILE, MIRRORED_ROUTES, PAGE, Claim, Source, State, claim_of, short_mark, version_mark
+from glycast.ledger.claims import (
+    FILE,
+    MIRRORED_ROUTES,
+    PAGE,
+    Claim,
+    ClaimState,
+    Source,
+    claim_of,
+    short_mark,
+    version_mark,
+)
 from glycast.ledger.pairing import (
     AMOUNT_KINDS,
     LEVEL_KINDS,
@@ -93,7 +103,7 @@ class LedgerEntry:
         if not known.stands:
             if not known.event.kind:  # the deletion came first, and did not say of what
                 self._put(known._replace(event=event, sources=(source,)), known)
-            if known.state is State.DELETED or source.route == FILE or is_overruled:
+            if known.state is ClaimState.DELETED or source.route == FILE or is_overruled:
                 return Outcome.LEFT_DELETED
             self._put(Claim(event, _joined(known.sources, source)), known)
             return Outcome.ADDED
@@ -126,32 +136,32 @@ class LedgerEntry:
             return
         # With both another time and another amount, the id was probably used again for a different dose.
         is_correction = old.value == new.value or abs(old.time_s - new.time_s) <= SAME_DOSE_S
-        retired = Claim(_as_retired(old), sources, State.DELETED if is_correction else State.WITHDRAWN)
+        retired = Claim(_as_retired(old), sources, ClaimState.DELETED if is_correction else ClaimState.WITHDRAWN)
         for twin in self._twins(known) if is_correction else ():
             if not (is_by_owner and are_on_one_site(retired, twin)):
-                self._end(twin, State.WITHDRAWN)
+                self._end(twin, ClaimState.WITHDRAWN)
         self._put(retired, self._store.find(retired.event))
 
     def _delete(self, event: Event, source: Source, known: Claim | None) -> Outcome:
         if source.route in MIRRORED_ROUTES:
-            if known is None or known.state is State.WITHDRAWN:
+            if known is None or known.state is ClaimState.WITHDRAWN:
                 return Outcome.KNOWN
             # Juggluco deletes each record before it sends it again. What a person deleted must outlast that.
-            overruled = known.overruled if known.state is State.DELETED else ""
+            overruled = known.overruled if known.state is ClaimState.DELETED else ""
             if known.stands or overruled:
-                self._put(known._replace(state=State.WITHDRAWN, overruled=overruled), known)
+                self._put(known._replace(state=ClaimState.WITHDRAWN, overruled=overruled), known)
         elif known is None:
             self._put(claim_of(event, source), None)
-        elif known.state is State.DELETED:
+        elif known.state is ClaimState.DELETED:
             return Outcome.KNOWN
         else:
             # A program takes back only its own word. A person deletes the dose that they see, whoever else claims it.
             is_own_word = source.route not in (PAGE, FILE) and source in known.sources
             for claim in [known, *([] if is_own_word else self._twins(known))]:
-                self._end(claim, State.DELETED)
+                self._end(claim, ClaimState.DELETED)
         return Outcome.DELETED
 
-    def _end(self, claim: Claim, state: State) -> None:
+    def _end(self, claim: Claim, state: ClaimState) -> None:
         self._put(claim._replace(state=state, overruled=claim.overruled or version_mark(claim.event)), claim)
 
     def _twins(self, claim: Claim) -> list[Claim]:
@@ -166,11 +176,11 @@ class LedgerEntry:
         # Levels further out are loaded only as their neighbours' neighbours, and cannot be judged.
         reach_s = 2 * SAME_LEVEL_S if kind in LEVEL_KINDS else float("inf")
         for claims in self._around(kind, first_s, last_s):
-            if len(claims) == 1 and claims[0].state is not State.COPY:
+            if len(claims) == 1 and claims[0].state is not ClaimState.COPY:
                 continue
             counted = {id(group[0]) for group in counted_groups(claims)}
             for claim in claims:
-                state = State.COUNTED if id(claim) in counted else State.COPY
+                state = ClaimState.COUNTED if id(claim) in counted else ClaimState.COPY
                 is_judged = first_s - reach_s <= claim.event.time_s <= last_s + reach_s
                 if claim.stands and claim.state is not state and is_judged:
                     self._put(claim._replace(state=state), claim)

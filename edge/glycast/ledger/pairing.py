@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from glycast.events import PRIMING, READING_KINDS, Event, event_order
-from glycast.ledger.claims import FILE, MIRRORED_ROUTES, PAGE, SITE, UNKNOWN, UPLOAD, WIZARD, Claim, Source, State
+from glycast.ledger.claims import FILE, MIRRORED_ROUTES, PAGE, SITE, UNKNOWN, UPLOAD, WIZARD, Claim, ClaimState, Source
 
 AMOUNT_KINDS = ("bolus", "basal", "carbs", "exercise")  # they add up, so each must be counted exactly once
 LEVEL_KINDS = (*READING_KINDS, "basal_rate")  # they say how things stand, so a second copy only adds noise
@@ -109,7 +109,7 @@ def _takes_along(ended: Claim, copy: Claim) -> bool:
     """
     if copy.is_only_in_files:
         return True
-    return ended.state is State.DELETED and not (ended.is_direct or copy.is_direct or are_on_one_site(ended, copy))
+    return ended.state is ClaimState.DELETED and not (ended.is_direct or copy.is_direct or are_on_one_site(ended, copy))
 
 
 def _levels(claims: Sequence[Claim]) -> list[Group]:

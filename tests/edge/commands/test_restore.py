@@ -4,8 +4,9 @@ import random
 import pytest
 
 from glycast.events import Event, settle
-from glycast.gateway.storage.journal import Journal, stored_events
-from glycast.ledger.claims import Claim, State
+from glycast.gateway.storage.journal import Journal
+from glycast.gateway.storage.reading import stored_events
+from glycast.ledger.claims import Claim, ClaimState
 from glycast_trainer.simulation import START_S, simulate
 from support.studies import run_command, saved
 
@@ -55,7 +56,7 @@ def test_twice_is_the_same_as_once_also_with_an_edit_in_the_file(tmp_path):
 def test_an_old_backup_does_not_bring_back_a_dose_that_was_deleted_since(tmp_path):
     dose = Event(START_S, "bolus", 5.0, id="a")
     with contextlib.closing(Journal(tmp_path / "state")) as journal:
-        journal.store("me").put(Claim(dose, state=State.DELETED), None)
+        journal.store("me").put(Claim(dose, state=ClaimState.DELETED), None)
     ran = run_command("restore", saved([dose], tmp_path / "diary.csv"), "--state", tmp_path / "state")
     assert "1 left deleted" in ran.out
     assert stored_events(tmp_path / "state", "me") == []

@@ -9,7 +9,8 @@ from glycast.core.evidence.clock import ClockReading
 from glycast.core.monitor import Monitor
 from glycast.core.timeline import Model
 from glycast.events import Event, settle
-from glycast.gateway.storage.journal import Journal, stored_events
+from glycast.gateway.storage.journal import Journal
+from glycast.gateway.storage.reading import stored_events
 from glycast.settings import PersonSettings
 from support.gateways import UTC, quick_model
 

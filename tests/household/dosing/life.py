@@ -58,7 +58,7 @@ class DosingLife:
 
     def dose(self):
         dose = self._new_dose()
-        if dose.kind == "bolus" and self.pump and self._chance.random() < 0.3:
+        if dose.kind == "bolus" and dose.value > 1 and self.pump and self._chance.random() < 0.3:
             dose.record = self.app.add(dose.time_s, dose.kind, dose.value + 1.05)
             self.home.catch_up(HOUR)
             self.app.stop_bolus(dose.record, dose.value)

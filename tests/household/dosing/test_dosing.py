@@ -9,7 +9,7 @@ import pytest
 from glycast.backup import journals
 from glycast.integrations.nightscout import rates
 from glycast.integrations.nightscout import therapy as documents
-from glycast.integrations.upload import collection, therapy
+from glycast.integrations.upload import collection, therapy_events
 from glycast.ledger import pairing
 from household.dosing.life import DosingLife
 from household.judge import Fault
@@ -23,7 +23,7 @@ def test_a_life(seed, tmp_path):
 
 
 def a_missing_document_deletes_its_dose(patch):
-    patch.setattr(therapy, "_is_taken_back", lambda *_: True)
+    patch.setattr(therapy_events, "_is_taken_back", lambda *_: True)
 
 
 def a_file_s_doses_count_beside_the_app_s(patch):

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from glycast.gateway.storage.journal import stored_events
+from glycast.gateway.storage.reading import stored_events
 from glycast.integrations.home_assistant.discovery import discovery
 from glycast.integrations.home_assistant.missed_alerts import CONFIRMATION_S
 from glycast.settings import PersonSettings

@@ -15,7 +15,7 @@ from glycast.gateway.learning.rounds import (
     learnt_bundle_path,
     save_round,
 )
-from glycast.gateway.storage.journal import stored_events, stored_person
+from glycast.gateway.storage.reading import stored_events, stored_person
 from glycast.gateway.therapy_settings import therapy_in_journal
 from glycast.model.bundle import MANIFEST, check_destination, load_bundle, population_path, save_bundle
 from glycast.settings import PersonSettings, add_settings_arguments, settings_from_arguments

@@ -11,9 +11,6 @@ from glycast.errors import GlycastError
 from glycast.gateway.storage.database import FILE_NAME, Database
 from glycast.gateway.storage.journal_store import JournalStore
 from glycast.gateway.storage.plugin_state import JournalPluginState
-from glycast.gateway.storage.reading import stored_events, stored_person, stored_plugin_value
-
-__all__ = ["Journal", "stored_events", "stored_person", "stored_plugin_value"]
 
 RETRY_S = 2.0  # after a write has failed
 MOST_UNDELIVERED = 20_000

@@ -15,7 +15,7 @@ from glycast.core.store import Checkpoint, MemoryStore, first_change_s, page_of,
 from glycast.events import INPUT_KINDS, WRIST_KINDS, Event, event_key, event_order
 from glycast.gateway.storage.database import Database
 from glycast.gateway.storage.recent_events import RecentEvents
-from glycast.ledger.claims import UNKNOWN, Claim, Source, State, short_mark, sources_as_text, sources_from_text
+from glycast.ledger.claims import UNKNOWN, Claim, ClaimState, Source, short_mark, sources_as_text, sources_from_text
 
 _COLUMNS = "SELECT time_s, kind, value, detail, minutes, id, deleted FROM events"
 EVENTS = f"{_COLUMNS} WHERE person = ?1"
@@ -41,11 +41,11 @@ def row_event(row: Sequence[Any]) -> Event:
 
 
 def _row_claim(row: Sequence[Any]) -> Claim:
-    event, state = Event(row[0], row[1], row[2], row[3], row[4], row[5] or None), State(row[6])
+    event, state = Event(row[0], row[1], row[2], row[3], row[4], row[5] or None), ClaimState(row[6])
     if row[7] is not None:
         return Claim(event, sources_from_text(row[7]), state, row[8])
     # A copy whose source was lost with a damaged page is still known to come from another source than its twin.
-    return Claim(event, (Source(UNKNOWN, short_mark(event_key(event)) if state is State.COPY else ""),), state)
+    return Claim(event, (Source(UNKNOWN, short_mark(event_key(event)) if state is ClaimState.COPY else ""),), state)
 
 
 class JournalStore:

@@ -15,9 +15,9 @@ from glycast.integrations.common.http_server import HttpRefusal, json_app, json_
 from glycast.integrations.common.timestamps import iso_milliseconds
 from glycast.integrations.nightscout.client import Document
 from glycast.integrations.upload.activity import UploadedActivity
-from glycast.integrations.upload.identity import object_id
 from glycast.integrations.upload.documents import read_body
 from glycast.integrations.upload.entries import UploadedEntries
+from glycast.integrations.upload.identity import object_id
 from glycast.integrations.upload.query import DocumentQuery
 from glycast.integrations.upload.secret import ApiSecret
 from glycast.integrations.upload.therapy import PROFILE, UploadedTherapy

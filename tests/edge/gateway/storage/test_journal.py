@@ -12,8 +12,9 @@ from glycast.core.evidence.screening import SensorQuality
 from glycast.core.store import Checkpoint, MemoryStore
 from glycast.errors import GlycastError
 from glycast.events import Event
-from glycast.gateway.storage.journal import Journal, stored_events
-from glycast.ledger.claims import Claim, Source, State
+from glycast.gateway.storage.journal import Journal
+from glycast.gateway.storage.reading import stored_events
+from glycast.ledger.claims import Claim, ClaimState, Source
 
 EVENTS = [Event(1768478400.0 + 300 * index, "cgm", 100.0 + index % 50) for index in range(3000)]
 
@@ -104,7 +105,7 @@ def test_the_journal_answers_as_a_store_in_memory_does_through_writes_and_restar
                 known = store.find(event)
                 assert known == memory.find(event)
                 sources = (Source("upload", "a", "b"), Source("", "x"))[: chance.choice([1, 2])]
-                claim = Claim(event, sources, chance.choice([State.COUNTED] * 9 + list(State)), name or "")
+                claim = Claim(event, sources, chance.choice([ClaimState.COUNTED] * 9 + list(ClaimState)), name or "")
                 store.put(claim := Claim(event) if event.is_wrist else claim, known)
                 memory.put(claim, known)
                 if chance.random() < 0.03:
