@@ -141,3 +141,14 @@ def test_a_correction_of_the_time_outlasts_an_upload_that_does_not_reach_its_doc
     app.add(NOON_S - 26 * HOUR_S, "carbs", 10)
     app.upload_again(0, 100)
     assert totals(home)[0] == 4 and home.journal()[-1].time_s == NOON_S - 3 * HOUR_S
+
+
+def test_a_forgotten_suspension_is_not_taken_for_part_of_a_rate_that_ends_a_day_later(home, monkeypatch):
+    monkeypatch.setitem(therapy.KEPT_COUNTS, therapy.TREATMENTS, 1)
+    app = app_of(Trio, home)
+    app.upload_profile(NOON_S - 2 * DAY_S, UTC, {0: 1.0})
+    app.suspend(NOON_S - 25 * HOUR_S)
+    app.resume(NOON_S - 23 * HOUR_S)
+    app.set_rate(NOON_S - 1.5 * HOUR_S, 3.0, 30)
+    app.add(NOON_S - 20 * HOUR_S, "note")
+    assert totals(home, 30)[2] == 29

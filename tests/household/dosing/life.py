@@ -47,6 +47,7 @@ class DosingLife:
     def live(self):
         end_s = self.now_s + self.days * DAY
         with self.home:
+            self.app.add(self.now_s - 12 * HOUR, "note")  # a site's oldest record may have been pruned, not deleted
             self.profile()
             while self.now_s < end_s:
                 self._wait(self._chance.choice([5, 5, 10, 25, 60, 120, 240]))
@@ -54,6 +55,7 @@ class DosingLife:
                 self.story.append((format_time(self.now_s), step))
                 getattr(self, step)()
                 self._look()
+                self._tell_app(self.now_s - 5 * DAY)  # a site is followed for only a week
         return self
 
     def dose(self):
@@ -144,15 +146,11 @@ class DosingLife:
 
     def export_and_move(self):
         """A diary holds no deletions, corrections or profile. So first the app is told of them, and it sends one."""
-        for record in self._deleted_on_page:
-            self.app.delete(record)
+        self._tell_app(self.now_s)
         for dose in self.doses:
-            if dose.record and dose.is_corrected:
-                self.app.delete(dose.record)
-                dose.record = self.app.add(dose.time_s, dose.kind, dose.value)
-            dose.typed_ids, dose.is_corrected = [] if dose.record else dose.typed_ids, False
-        self._deleted_on_page, self._copies = [], []
-        self._look(14 * DAY)
+            dose.typed_ids = [] if dose.record else dose.typed_ids
+        self._copies = []
+        self._look()
         self.home.restore_diary(self.home.export(), is_new_gateway=True)
         self._look()
         self.note()
@@ -200,6 +198,19 @@ class DosingLife:
             self.profile()
         else:
             self.home.restore_backup(backup, is_new_gateway=True)
+
+    def _tell_app(self, until_s):
+        """Of what was deleted or corrected on the page, up to that time."""
+        deleted = [record for record in self._deleted_on_page if record.time_s <= until_s]
+        corrected = [one for one in self.doses if one.record and one.is_corrected and one.record.time_s <= until_s]
+        for record in deleted:
+            self._deleted_on_page.remove(record)
+            self.app.delete(record)
+        for dose in corrected:
+            self.app.delete(dose.record)
+            dose.record, dose.is_corrected = self.app.add(dose.time_s, dose.kind, dose.value), False
+        if deleted or corrected:
+            self._look(7 * DAY)
 
     def _wait(self, minutes):
         self.home.clock.time_s += 60 * minutes

@@ -19,17 +19,14 @@ def unexplained_temporaries(rates: Iterable[Event], documents: Iterable[TherapyD
     """The temporary rates, and their early ends, that none of these documents made. Each is a document of its own."""
     stated = [one.temporary for one in documents if one.temporary]
     starts_s = {round(temporary.time_s) for temporary in stated}
-    # A rate has a part for each step of the schedule under a percentage, and for each resume. All share its end.
-    ends_s = {round(temporary.end_s) + slack_s for temporary in stated if temporary.minutes for slack_s in (-1, 0, 1)}
+    # A percentage makes a further rate at each step of the schedule under it.
     percentages = [temporary for temporary in stated if temporary.minutes and temporary.rate_u_h is None]
     found, running_until_s = [], 0.0
     for rate in sorted(rates, key=event_order):
         temporary = Temporary(FROM_THE_JOURNAL, rate.time_s, rate.minutes or 0.0, rate.value)
         is_early_end = not rate.minutes and rate.time_s < running_until_s - 1
-        is_explained = (
-            round(temporary.time_s) in starts_s
-            or round(temporary.end_s) in ends_s
-            or any(rate.minutes and one.time_s <= rate.time_s < one.end_s for one in percentages)
+        is_explained = round(rate.time_s) in starts_s or any(
+            rate.minutes and one.time_s <= rate.time_s < one.end_s for one in percentages
         )
         if (rate.minutes or is_early_end) and not is_explained:
             action = RESUME if is_early_end else ""
