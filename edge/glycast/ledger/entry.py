@@ -124,8 +124,11 @@ class LedgerEntry:
 
     def _was_corrected(self, in_file: Event, known: Claim) -> bool:
         """Whether a file holds a version that its source has replaced since."""
-        if in_file == known.event or known.is_only_in_files:
+        if in_file == known.event:
             return False
+        if known.is_only_in_files:
+            # Nothing says which of two files is the older. So a file does not edit a mere copy of a better record.
+            return not known.counts
         # A feed's rates are worked out anew as documents come, so their old versions are not kept.
         return (in_file.kind == "basal_rate" and is_mirrored(in_file)) or bool(self._store.find(_as_retired(in_file)))
 

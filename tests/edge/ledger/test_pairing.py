@@ -117,6 +117,22 @@ def test_a_correction_on_the_page_outlasts_the_app_s_repeats_but_not_its_next_ed
     assert ledger.say("up:1").values == [5] and ledger.say("up:1", 6).values == [6]
 
 
+def test_files_restored_in_turn_do_not_bring_back_what_the_app_has_corrected():
+    ledger = Ledger().say("up:1").say("up:1", 5)
+    assert [ledger.say("file:1", value).values for value in (4, 5, 4)] == [[5], [5], [5]]
+
+
+def test_a_file_with_a_corrected_dose_does_not_end_the_equal_dose_beside_it():
+    ledger = Ledger().say("up:1", by=Source(UPLOAD, "loop", "a")).say("up:2", at_s=60, by=Source(UPLOAD, "loop", "b"))
+    ledger.say("up:1", 5, by=Source(UPLOAD, "loop", "a")).say("file:1").say("file:2", at_s=60)
+    assert ledger.say("file:1", 5).values == [5, 4]
+
+
+def test_a_file_can_be_edited_and_restored_again_and_again():
+    ledger = Ledger()
+    assert [ledger.say("file:1", value).values for value in (4, 5, 4, 5)] == [[4], [5], [4], [5]]
+
+
 def test_a_one_minute_sensor_keeps_every_reading_beside_a_second_route_that_has_gaps():
     ledger = Ledger()
     for minute in range(30):
