@@ -40,8 +40,8 @@ def merge_journals(backed_up: Path, present: Path) -> MergedJournal:
     Only events are joined. Snoozes and the feeds' bookkeeping of two gateways would not fit together, so those are
     the present journal's if it is the backup's own, only later, and the backup's if it is a new machine's first days.
     """
-    then, now = sound_span(backed_up), sound_span(present)
-    is_newer = now.last_s >= then.last_s
+    then, now = _span_ever_held(backed_up), _span_ever_held(present)
+    is_newer = (now.last_s, now.events) >= (then.last_s, then.events)
     is_same_but_later = is_newer and now.first_s <= then.first_s and now.events > then.events / 2
     kept, other = (present, backed_up) if is_same_but_later else (backed_up, present)
     with contextlib.closing(Journal(kept)) as into, contextlib.closing(Journal(other)) as out_of:
@@ -55,6 +55,13 @@ def merge_journals(backed_up: Path, present: Path) -> MergedJournal:
             if not into.flush(everything=True):
                 raise sqlite3.OperationalError(into.database.failure)
     return MergedJournal(kept, sound_span(kept))
+
+
+def _span_ever_held(folder: Path) -> JournalSpan:
+    """With what has been deleted, since a deletion must not make a journal look older, or like another one."""
+    sql = "SELECT count(*), coalesce(min(time_s), 0), coalesce(max(time_s), 0) FROM events WHERE kind != ''"
+    with contextlib.closing(sqlite3.connect(folder / FILE_NAME)) as journal:
+        return JournalSpan(*journal.execute(sql).fetchone())
 
 
 def _differing(kept: Path, other: Path) -> Iterator[tuple[str, list[Event]]]:

@@ -5,6 +5,7 @@ import shutil
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from glycast.backup import merging
 from glycast.core.evidence.screening import SensorQuality
@@ -47,6 +48,16 @@ def test_an_old_backup_undoes_nothing_that_happened_since(old, backup):
     assert "is kept too" in succeed("restore", backup, *old.flags).out
     assert (doses(old.state), alert_state(old.state)) == ([2], "since")
     assert all_rows(old.state / "before-restore-1") == before == all_rows(old.state)
+
+
+@pytest.mark.parametrize("time_s", [START_S - 9000, START_S + 90_000], ids=["first", "last"])
+def test_a_journal_whose_first_or_last_event_was_deleted_is_still_the_later_one(old, file, time_s):
+    log(old.state, [Event(time_s, "bolus", 6.0, id="up:1")], Source(UPLOAD))
+    succeed("backup", file, *old.flags)
+    log(old.state, [deletion("up:1")], Source(UPLOAD))
+    set_alert_state(old.state, "since")
+    succeed("restore", file, *old.flags)
+    assert (doses(old.state), alert_state(old.state)) == ([4], "since")
 
 
 def test_a_new_machines_first_days_join_the_past(old, new, file, monkeypatch):
