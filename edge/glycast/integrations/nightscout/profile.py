@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Sequence
 from datetime import datetime, time, timedelta, tzinfo
 from itertools import pairwise
-from math import inf
+from math import inf, nextafter
 from typing import Any, NamedTuple
 
 from glycast.errors import GlycastError
@@ -98,7 +98,8 @@ def schedule(
     `zone` is for a profile that names none, and `known` for the time in which no profile or switch has started.
     """
     changes = {p.time_s for p in profiles} | {t for switch in switches for t in (switch.time_s, switch.end_s)}
-    for from_s, to_s in pairwise([start_s, *sorted(t for t in changes if start_s < t < end_s), end_s]):
+    past_end_s = nextafter(end_s, inf)  # a step at the very end counts too
+    for from_s, to_s in pairwise([start_s, *sorted(t for t in changes if start_s < t <= end_s), past_end_s]):
         profile, switch, plan = _in_force(profiles, switches, from_s)
         source = switch or profile
         if known and not (source and plan and source.time_s <= from_s):

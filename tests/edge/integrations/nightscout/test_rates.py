@@ -55,6 +55,11 @@ def test_loop_s_suspension_ends_when_it_is_posted_again_with_its_length(is_first
     assert changes(profile(1), *first, loop_suspension(30, 45)) == {0: 1, 30: 0, 75: 1}
 
 
+def test_a_resume_in_the_last_moment_gets_the_step_of_the_schedule_that_starts_then():
+    steps = [{"time": "00:00", "value": 1}, {"time": "12:00", "value": 2}]
+    assert changes(profile(steps), loop_suspension(30, 210)) == {0: 1, 30: 0, 240: 2}
+
+
 def test_a_zero_rate_of_no_length_and_no_reason_only_cancels():
     rates = [
         treatment(at, "Temp Basal", absolute=rate, duration=lasts) for at, rate, lasts in ((10, 2, 30), (20, 0, 0))
