@@ -31,6 +31,14 @@ class Difference(NamedTuple):
     missing: dict[str, Claim]  # in the journal, but not among the records. That alone is no reason to withdraw one
 
 
+class _Offer(NamedTuple):
+    """What was last submitted under an id."""
+
+    record: RawEvent
+    again_s: float = inf  # when to offer it again, should the journal have refused it
+    is_stored: bool = False  # the journal has since been seen to hold this very record
+
+
 class JournalCopy:
     """The claims of one person whose ids start with `prefix`. It is for one thread at a time, except `store`."""
 
@@ -39,8 +47,7 @@ class JournalCopy:
         self.state = host.state(f"{prefix}{person}")
         noted = self.state.items(_WITHDRAWN)
         self._counts: dict[str, int] = {key.removeprefix(_WITHDRAWN): count for key, (count, _) in noted.items()}
-        # What was last submitted under each id, and when to offer it again should the journal have refused it.
-        self._offered: dict[str, tuple[RawEvent, float]] = {}
+        self._offered: dict[str, _Offer] = {}
 
     def standing(self, since_s: float, until_s: float = inf) -> dict[str, Claim]:
         """By the source's id."""
@@ -60,27 +67,28 @@ class JournalCopy:
     ) -> Difference:
         """`records` are all that is known of the source in that span, among the ids for which `is_covered` holds."""
         now_s = self._host.now_s()
-        self._offered = {key: offer for key, offer in self._offered.items() if offer[0].time_s > now_s - OFFERS_KEPT_S}
+        self._offered = {key: one for key, one in self._offered.items() if one.record.time_s > now_s - OFFERS_KEPT_S}
         standing = self.standing(since_s, until_s)
         changed, stated, usable = {}, set(), set()
         for record, source in records.items():
             stated.add(key := record.id or "")
-            if (claim := standing.get(key)) and self._offered.get(key) == (record, inf):
-                usable.add(key)  # the journal has had this very record, so it need not be parsed again
+            claim, offer = standing.get(key), self._offered.get(key)
+            if claim and offer and offer.is_stored and offer.record == record:
+                usable.add(key)  # it need not be parsed again
                 continue
             event = _as_event(record._replace(id=self._journal_id(key)))
             usable.update([key] if event else [])
             if claim is None or claim.event != event or source not in claim.sources:
-                offered, again_s = self._offered.get(key, (None, inf))
-                changed.update({record: source} if offered != record or again_s <= now_s else {})
+                if offer is None or offer.record != record or offer.again_s <= now_s:
+                    changed[record] = source
             elif claim.event.is_reading:
                 self._offered.pop(key, None)  # there are too many to keep, and the journal has this one
             else:
-                self._offered[key] = record, inf
+                self._offered[key] = _Offer(record, is_stored=True)
         # An edit that makes a record unusable removes it, as a fresh read would not have it.
         missing = {key: claim for key, claim in standing.items() if key not in usable}
-        for key, (record, _) in self._offered.items():
-            if key not in stated and key not in missing and (event := _as_event(record)):
+        for key, offer in self._offered.items():
+            if key not in stated and key not in missing and (event := _as_event(offer.record)):
                 missing[key] = Claim(event, (Source(self._route),))
         # A second in, as a source's query is only as exact as a millisecond.
         within = {key: claim for key, claim in missing.items() if since_s + 1 <= claim.event.time_s <= until_s}
@@ -93,7 +101,7 @@ class JournalCopy:
         if changed or withdrawn or also:
             self.store(changed, withdrawn, also)
             now_s = self._host.now_s()
-            self._offered.update({record.id or "": (record, _again_s(record, now_s)) for record in changed})
+            self._offered.update({record.id or "": _Offer(record, _again_s(record, now_s)) for record in changed})
 
     def store(
         self, records: Statements, withdrawn: Collection[str] = (), also: Callable[[], None] | None = None

@@ -185,6 +185,13 @@ def test_doses_are_kept_while_the_site_lists_none_and_followed_again_when_it_doe
     assert len(mirrored.of("bolus")) == 29
 
 
+def test_a_reading_that_the_site_changes_to_an_error_code_is_withdrawn(mirrored):
+    for sgv, stored in ((80, 1), (5, 0)):
+        mirrored.site.add_entry(NOON_S - 60, sgv)
+        mirrored.refresh(RECENT_S)
+        assert len(mirrored.of("cgm")) == stored
+
+
 def test_what_a_site_prunes_is_kept_but_an_old_deletion_is_followed(mirrored):
     meals = [mirrored.site.add_treatment(NOON_S - days * DAY_S, "Meal Bolus", carbs=days) for days in (3, 4, 5, 6)]
     mirrored.refresh(WEEK_S)
