@@ -41,7 +41,7 @@ def a_backup_holds_no_deletions(patch):
     def copy(journal, file):
         with closing(sqlite3.connect(file)) as backup:
             journal.backup(backup)
-            backup.executescript("PRAGMA journal_mode = OFF; DELETE FROM events WHERE deleted")
+            backup.executescript("PRAGMA journal_mode = OFF; DELETE FROM events WHERE deleted IN (1, 2)")
         file.unlink()
 
     patch.setattr(journals, "_copy", copy)
