@@ -29,7 +29,7 @@ from glycast.core.track_record import TrackRecord
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecaster import Forecaster
 from glycast_trainer.evaluation.lows import low_onsets_min, score_warnings
-from glycast_trainer.event_columns import tabulate
+from glycast_trainer.models.event_columns import tabulate
 from outlook_nights import UTC, load
 
 WARM_UP_MIN = 2 * 1440

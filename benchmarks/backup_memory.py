@@ -13,12 +13,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from gateway_rig import scratch
-from glycast.times import DAY_S
-from glycast_trainer.simulation import simulate
+from glycast.domain.times import DAY_S
+from glycast_trainer.demo.simulation import simulate
 from support.backups import log
 
 PEER = (
-    "import pathlib, sys; from glycast.diary import write_diary; "
+    "import pathlib, sys; from glycast.formats.diary import write_diary; "
     "from glycast.gateway.storage.reading import stored_events; "
     "write_diary(stored_events(pathlib.Path(sys.argv[1]), 'me'), sys.stdout)"
 )

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from glycast.diary import read_diary
-from glycast.events import Event, event_order, settle
+from glycast.domain.events import Event, event_order, settle
+from glycast.formats.diary import read_diary
 from glycast.model.bundle import load_bundle
 from glycast.model.forecaster import Forecaster
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from gateway_rig import Version, comparing_parser, cpu_s, mosquitto, versions
 from gateway_sender import Sender
-from glycast.times import format_time
+from glycast.domain.times import format_time
 
 MAPPING = '[[mappings]]\nperson = "ann"\ntopic = "home/ann/sgv"\nformat = "nightscout"\n'
 BURSTS = {  # the topic, the number of readings, and how many each message holds

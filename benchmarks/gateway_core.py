@@ -14,7 +14,7 @@ from glycast.core.payloads import encode
 from glycast.core.rendering import render
 from glycast.gateway.models import load_model
 from glycast.settings import PersonSettings
-from glycast_trainer.simulation import simulate
+from glycast_trainer.demo.simulation import simulate
 
 
 def main() -> None:

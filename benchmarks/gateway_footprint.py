@@ -21,8 +21,8 @@ from gateway_rig import (
     wait_until,
 )
 from gateway_sender import Sender
-from glycast.parsing import event_fields
-from glycast_trainer.simulation import simulate
+from glycast.domain.parsing import event_fields
+from glycast_trainer.demo.simulation import simulate
 
 PAGE_PATHS = ("", "api/state")
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))

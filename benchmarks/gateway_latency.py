@@ -15,8 +15,8 @@ import paho.mqtt.client as mqtt
 
 from gateway_rig import comparing_parser, ending_now, median_and_p99_ms, mosquitto, versions
 from gateway_sender import Sender
-from glycast.parsing import event_fields
-from glycast_trainer.simulation import simulate
+from glycast.domain.parsing import event_fields
+from glycast_trainer.demo.simulation import simulate
 
 WARM_UP = 50
 

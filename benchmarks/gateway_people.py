@@ -18,9 +18,9 @@ from gateway_rig import (
     versions,
 )
 from gateway_sender import Sender
-from glycast.events import Event
-from glycast.parsing import event_fields
-from glycast_trainer.simulation import simulate
+from glycast.domain.events import Event
+from glycast.domain.parsing import event_fields
+from glycast_trainer.demo.simulation import simulate
 
 HISTORY = 24  # readings for each person: two hours, which fills the checkpoints kept in memory
 

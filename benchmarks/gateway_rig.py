@@ -17,8 +17,8 @@ import psutil
 PROJECT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(PROJECT / "tests"))
 
-from glycast.diary import write_diary  # noqa: E402
-from glycast_trainer.simulation import simulate  # noqa: E402
+from glycast.formats.diary import write_diary  # noqa: E402
+from glycast_trainer.demo.simulation import simulate  # noqa: E402
 from support.broker import MOSQUITTO, Broker, free_port, running_broker, wait_until  # noqa: E402
 from support.faults import fault_run  # noqa: E402
 from support.gateways import GatewayProcess, ending_now  # noqa: E402

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from gateway_rig import Broker, Version, comparing_parser, cpu_s, ending_now, mosquitto, versions
 from gateway_sender import Sender
+from glycast.domain.times import DAY_S
 from glycast.gateway.storage.journal import Journal
 from glycast.ledger.claims import Claim
-from glycast.times import DAY_S
-from glycast_trainer.simulation import simulate
+from glycast_trainer.demo.simulation import simulate
 
 
 def write_history(state: Path, years: int) -> None:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from glycast_trainer.hcnn.bfgs import minimise
-from glycast_trainer.hcnn.embedding import embed
-from glycast_trainer.networks.reservoir import random_reservoir, ridge, run_reservoir
+from glycast_trainer.models.hcnn.bfgs import minimise
+from glycast_trainer.models.hcnn.embedding import embed
+from glycast_trainer.models.networks.reservoir import random_reservoir, ridge, run_reservoir
 
 INPUTS, HIDDEN = 5, 10
 UNITS, WASHOUT = 200, 25

@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import find_peaks, firwin, lfilter
 
-from glycast_trainer.hcnn import largest_exponent
-from glycast_trainer.hcnn.embedding import time_lag
-from glycast_trainer.hcnn.fitting import choose_design, fit_design
-from glycast_trainer.hcnn.mackey_glass import mackey_glass
+from glycast_trainer.models.hcnn import largest_exponent
+from glycast_trainer.models.hcnn.embedding import time_lag
+from glycast_trainer.models.hcnn.fitting import choose_design, fit_design
+from glycast_trainer.models.hcnn.mackey_glass import mackey_glass
 from hcnn_baselines import echo_state, feed_forward
 
 CHAOS_LEARNT, CHAOS_RUN, CHAOS_EVERY = 205, 820, 2

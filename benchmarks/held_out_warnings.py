@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from glycast.core.drive import record
+from glycast.domain.times import DAY_S
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecaster import Forecaster
-from glycast.times import DAY_S
 from glycast_trainer.evaluation.lows import pooled, score_warnings
-from glycast_trainer.event_columns import tabulate
+from glycast_trainer.models.event_columns import tabulate
 from outlook_nights import UTC, load
 
 

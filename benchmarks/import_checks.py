@@ -12,9 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
-from glycast.diary import read_diary
-from glycast.events import settle
-from glycast.times import HOUR_S
+from glycast.domain.events import settle
+from glycast.domain.times import HOUR_S
+from glycast.formats.diary import read_diary
 from glycast_trainer.readers import plausibility
 from glycast_trainer.readers.common.event_list import EventList
 from glycast_trainer.readers.plausibility import doubts, likeliest_shift_h

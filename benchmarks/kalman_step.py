@@ -15,7 +15,7 @@ from glycast.model.physiology.inputs import CHANNELS, FOOD, GROUP, channel_of
 from glycast.model.physiology.rnn import SCALE_MG_DL, counted
 from glycast.model.physiology.rnn_kalman import USUAL_MEMORY_MIN
 from glycast.model.state import Pump
-from glycast_trainer.simulation import simulate
+from glycast_trainer.demo.simulation import simulate
 from glycast_trainer.training import TrainOptions, train
 
 

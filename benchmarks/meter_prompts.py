@@ -12,13 +12,13 @@ import numpy as np
 
 from glycast.core.alerts.rules.predicted import POLICIES
 from glycast.core.drive import record, ring
-from glycast.events import Event
+from glycast.domain.events import Event
+from glycast.domain.times import DAY_S, HOUR_S
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecaster import Forecaster
 from glycast.settings import AlertSettings, PersonSettings
-from glycast.times import DAY_S, HOUR_S
 from glycast_trainer.evaluation.lows import PROMPT_WINDOW_MIN, pooled, score_warnings
-from glycast_trainer.event_columns import tabulate
+from glycast_trainer.models.event_columns import tabulate
 from outlook_nights import UTC, load
 
 METER_HOURS = (7.5, 12.5, 18.0, 22.5)

@@ -14,19 +14,19 @@ import numpy as np
 from simglucose.patient.t1dpatient import Action, T1DPatient
 from simglucose.sensor.cgm import CGMSensor
 
-from glycast.events import Event, event_order
+from glycast.domain.events import Event, event_order
 from glycast.model.experts.ensemble import Ensemble
 from glycast.model.features.history import blank_history
 from glycast.model.forecaster import Forecaster
 from glycast.model.mixing.bands import PLAIN_COEFFICIENTS
 from glycast.model.mixing.leads import LEADS, LEADS_MIN
-from glycast_trainer.assembly import as_experts, assemble
-from glycast_trainer.event_columns import tabulate
-from glycast_trainer.fitting.alternate import fit
-from glycast_trainer.fitting.spec import Spec
-from glycast_trainer.mixing.modes import Period, fit_modes
-from glycast_trainer.mixing.validation import gather_validation
-from glycast_trainer.simulation import START_S
+from glycast_trainer.demo.simulation import START_S
+from glycast_trainer.models.event_columns import tabulate
+from glycast_trainer.models.mixing.modes import Period, fit_modes
+from glycast_trainer.models.mixing.validation import gather_validation
+from glycast_trainer.models.physiology.alternate import fit
+from glycast_trainer.models.physiology.spec import Spec
+from glycast_trainer.training.assembly import as_experts, assemble
 
 UTC, DAY_S = ZoneInfo("UTC"), 86400
 MODES = {"well": {}, "ill": {"Vmx": 0.55, "kp3": 0.55, "kabs": 0.5, "kmax": 0.5}}

@@ -16,9 +16,9 @@ from glycast.model.forecast import LOW_MG_DL, probability_below
 from glycast.model.forecaster import Forecaster
 from glycast.model.outlook.day_ahead import OutlookModel, night
 from glycast.model.outlook.mix import USUAL_MIX, band_features, compose
-from glycast_trainer.event_columns import is_dense, tabulate
-from glycast_trainer.outlook.choosing import FAR
-from glycast_trainer.outlook.trials import OutlookTrial, readings_ahead, states_along
+from glycast_trainer.models.event_columns import is_dense, tabulate
+from glycast_trainer.models.outlook.choosing import FAR
+from glycast_trainer.models.outlook.trials import OutlookTrial, readings_ahead, states_along
 from outlook_nights import DAY_S, HOUR_S, UTC, had_low, load, logistic_regression
 
 

@@ -4,8 +4,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from glycast.diary import read_diary
-from glycast.events import settle
+from glycast.domain.events import settle
+from glycast.formats.diary import read_diary
 from glycast.model.forecast import LOW_MG_DL
 
 UTC = ZoneInfo("UTC")  # the research diaries give wall-clock times as UTC

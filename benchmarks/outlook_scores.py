@@ -17,9 +17,9 @@ from glycast.model.bundle import load_bundle, population_path, save_bundle
 from glycast.model.forecaster import Forecaster
 from glycast.model.outlook.day_ahead import OutlookModel
 from glycast.model.outlook.mix import AHEAD_MIN, VIEWS, compose
-from glycast_trainer.event_columns import tabulate
-from glycast_trainer.outlook.choosing import FAR
-from glycast_trainer.outlook.trials import readings_ahead, states_along
+from glycast_trainer.models.event_columns import tabulate
+from glycast_trainer.models.outlook.choosing import FAR
+from glycast_trainer.models.outlook.trials import readings_ahead, states_along
 from glycast_trainer.training import TrainOptions, train
 from outlook_nights import DAY_S, HOUR_S, UTC, had_low, load, logistic_regression
 

@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 from playwright.sync_api import Page, sync_playwright
 
 from gateway_rig import PROJECT, scratch, wait_until
-from glycast.times import DAY_S, HOUR_S
-from glycast_trainer.simulation import simulate
+from glycast.domain.times import DAY_S, HOUR_S
+from glycast_trainer.demo.simulation import simulate
 from support.broker import running_broker
 from support.homes import NOON_S, Home, running_home
 

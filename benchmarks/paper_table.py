@@ -10,11 +10,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from glycast.diary import read_diary
-from glycast.events import settle
+from glycast.domain.events import settle
+from glycast.formats.diary import read_diary
 from glycast.model.forecaster import Forecaster
-from glycast_trainer.fitting.spec import TABLE_1
-from glycast_trainer.simulation import START_S, simulate
+from glycast_trainer.demo.simulation import START_S, simulate
+from glycast_trainer.models.physiology.spec import TABLE_1
 from glycast_trainer.training import TrainOptions, train
 
 PAPER_PCT = dict(zip(TABLE_1, (0, 8.9, 12.9, 14.1, 18.8, 31.4, 43.7, 44.9), strict=True))

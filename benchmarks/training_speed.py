@@ -12,8 +12,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from glycast.diary import write_diary
-from glycast_trainer.simulation import simulate
+from glycast.formats.diary import write_diary
+from glycast_trainer.demo.simulation import simulate
 
 
 def cost(command: list[str], days: int, scratch: Path) -> tuple[float, float]:

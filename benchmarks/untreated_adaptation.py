@@ -13,13 +13,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from glycast.events import Event
+from glycast.domain.events import Event
+from glycast.domain.therapy import Therapy
 from glycast.model.state import BodyState
 from glycast.model.untreated.curve import UntreatedModel
 from glycast.model.untreated.parameters import body_arrays
-from glycast.therapy import Therapy
-from glycast_trainer.simulation import START_S, simulate
-from glycast_trainer.untreated.fitting import fit_body
+from glycast_trainer.demo.simulation import START_S, simulate
+from glycast_trainer.models.untreated.fitting import fit_body
 
 PEOPLE, FITTED_DAYS, CHANGED_DAYS = 6, 21, 10
 CHANGE_S = START_S + 86400 * FITTED_DAYS

@@ -13,8 +13,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from glycast.diary import read_diary
-from glycast.events import settle
+from glycast.domain.events import settle
+from glycast.formats.diary import read_diary
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecast import LOW_MG_DL
 from glycast.model.forecaster import Forecaster

@@ -11,19 +11,19 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from glycast.diary import read_diary
-from glycast.events import settle
+from glycast.domain.events import settle
+from glycast.domain.therapy import Therapy
+from glycast.formats.diary import read_diary
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecast import LOW_MG_DL, POINTS, STEP_MIN
 from glycast.model.forecaster import Forecaster
 from glycast.model.outlook import night
 from glycast.model.untreated.habits import INSULIN_RULE_MG_DL
 from glycast.model.untreated.parameters import Body
-from glycast.therapy import Therapy
-from glycast_trainer.event_columns import reading_near, tabulate
-from glycast_trainer.untreated.export import with_body
-from glycast_trainer.untreated.fitting import fit_body
-from glycast_trainer.untreated.priors import SPREADS
+from glycast_trainer.models.event_columns import reading_near, tabulate
+from glycast_trainer.models.untreated.export import with_body
+from glycast_trainer.models.untreated.fitting import fit_body
+from glycast_trainer.models.untreated.priors import SPREADS
 
 UTC = ZoneInfo("UTC")
 AHEAD_MIN = STEP_MIN * np.arange(POINTS)

@@ -14,17 +14,17 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from glycast.diary import read_diary
-from glycast.events import Event, settle
+from glycast.domain.events import Event, settle
+from glycast.domain.therapy import Therapy
+from glycast.domain.times import parse_time
+from glycast.formats.diary import read_diary
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecast import LOW_MG_DL
 from glycast.model.forecaster import Forecaster
 from glycast.model.untreated.habits import INSULIN_RULE_MG_DL
-from glycast.therapy import Therapy
-from glycast.times import parse_time
-from glycast_trainer.event_columns import reading_near, tabulate
-from glycast_trainer.untreated.export import with_body
-from glycast_trainer.untreated.fitting import fit_body, logged_daily_units
+from glycast_trainer.models.event_columns import reading_near, tabulate
+from glycast_trainer.models.untreated.export import with_body
+from glycast_trainer.models.untreated.fitting import fit_body, logged_daily_units
 
 UTC = ZoneInfo("UTC")
 TWO_HOURS, THREE_HOURS = 24, 36

@@ -13,10 +13,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from glycast.domain.times import DAY_S, HOUR_S
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecaster import Forecaster
 from glycast.settings import PersonSettings
-from glycast.times import DAY_S, HOUR_S
 from glycast_trainer.evaluation.replay import HeldOutReplay
 from glycast_trainer.evaluation.split import Split
 from glycast_trainer.learning.round import learn

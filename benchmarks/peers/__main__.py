@@ -20,8 +20,8 @@ from folds import fold_by_name, population_without
 from people import find_people
 from tables import group_tables
 
-from glycast.errors import GlycastError
-from glycast.zones import find_zone
+from glycast.domain.errors import GlycastError
+from glycast.domain.zones import find_zone
 from glycast_trainer.evaluation.replay import EVALUATED_METHODS, POPULATION
 
 

@@ -20,16 +20,16 @@ from scipy.optimize import nnls
 from tables import markdown
 
 from glycast.model.mixing.leads import LEADS, LEADS_MIN
-from glycast_trainer.event_columns import tabulate
-from glycast_trainer.export.networks import network_to_onnx
-from glycast_trainer.mixing.weights import usual_weight
-from glycast_trainer.networks import bptt, loss
-from glycast_trainer.networks.architecture import initial_weights
-from glycast_trainer.networks.autodiff import Tensor
-from glycast_trainer.networks.design import Design, Schedule
-from glycast_trainer.networks.examples import joined
-from glycast_trainer.population import SCHEDULE, population_examples
-from glycast_trainer.trees.boosting import Boosting
+from glycast_trainer.models.event_columns import tabulate
+from glycast_trainer.models.mixing.weights import usual_weight
+from glycast_trainer.models.networks import bptt, loss
+from glycast_trainer.models.networks.architecture import initial_weights
+from glycast_trainer.models.networks.autodiff import Tensor
+from glycast_trainer.models.networks.design import Design, Schedule
+from glycast_trainer.models.networks.examples import joined
+from glycast_trainer.models.networks.export import network_to_onnx
+from glycast_trainer.models.trees.boosting import Boosting
+from glycast_trainer.training.population import SCHEDULE, population_examples
 
 SHOWN = [LEADS_MIN.index(lead_min) for lead_min in (30, 60, 120)]
 HEADER = ["", "RMSE 30 min", "60 min", "120 min", "Meter: explained, %"]

@@ -15,20 +15,20 @@ from left_out import UTC, LeftOut
 from scipy.signal import lfilter
 from tables import markdown
 
-from glycast.diary import read_diary
+from glycast.domain.therapy import Therapy
+from glycast.formats.diary import read_diary
 from glycast.model.features.table import HORIZONS, HORIZONS_MIN, NETWORK_INPUTS
 from glycast.model.forecast import DAY_MIN
 from glycast.model.state import BodyState
 from glycast.model.untreated.curve import UntreatedModel
 from glycast.model.untreated.parameters import body_arrays
-from glycast.therapy import Therapy
-from glycast_trainer.event_columns import tabulate
-from glycast_trainer.export.networks import weights_from_onnx
-from glycast_trainer.networks.bptt import forecast_examples
-from glycast_trainer.networks.design import Design
-from glycast_trainer.networks.examples import AT_READING, make_examples
-from glycast_trainer.trees.boosting import COLUMNS, RISING, Boosting, boost, starting_point_mg_dl, sum_of_trees
-from glycast_trainer.untreated.fitting import fit_body
+from glycast_trainer.models.event_columns import tabulate
+from glycast_trainer.models.networks.bptt import forecast_examples
+from glycast_trainer.models.networks.design import Design
+from glycast_trainer.models.networks.examples import AT_READING, make_examples
+from glycast_trainer.models.networks.export import weights_from_onnx
+from glycast_trainer.models.trees.boosting import COLUMNS, RISING, Boosting, boost, starting_point_mg_dl, sum_of_trees
+from glycast_trainer.models.untreated.fitting import fit_body
 
 SHOWN = np.searchsorted(HORIZONS_MIN, (30, 60, 120))
 SHARED_TREES = Boosting(trees=100, depth=4, learning_rate=0.04, penalty_rows=100.0, rows=8000)

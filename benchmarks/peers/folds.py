@@ -8,13 +8,13 @@ from zoneinfo import ZoneInfo
 from columns import glycast_version
 from people import Person, digest_of
 
-from glycast.events import Event
+from glycast.domain.events import Event
+from glycast.domain.zones import find_zone
 from glycast.model.bundle import save_bundle
-from glycast.zones import find_zone
-from glycast_trainer.networks.design import Design
-from glycast_trainer.population import SCHEDULE, train_population
+from glycast_trainer.models.networks.design import Design
 from glycast_trainer.readers.common.options import ReadOptions
-from glycast_trainer.sources import read_events
+from glycast_trainer.readers.sources import read_events
+from glycast_trainer.training.population import SCHEDULE, train_population
 
 FOLDS = 3  # for choosing settings
 

@@ -5,7 +5,7 @@ import numpy as np
 from glycast.model.forecast import DAY_MIN
 from glycast_trainer.evaluation.baselines import earlier_mg_dl
 from glycast_trainer.evaluation.split import NEXT, Split, local_hours
-from glycast_trainer.event_columns import reading_near
+from glycast_trainer.models.event_columns import reading_near
 
 VERSION = "1"  # raise it with any change here, so that cached results are not used
 BACK_MIN = (5, 10, 15, 20, 30, 45, 60, 90, 120)

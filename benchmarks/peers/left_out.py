@@ -14,9 +14,10 @@ from people import Arrays, Person, find_people
 
 from glycast.model.bundle import Bundle
 from glycast.model.mixing.leads import LEADS
-from glycast_trainer.event_columns import is_dense, tabulate
-from glycast_trainer.personal import PersonalFitter
-from glycast_trainer.training import TrainOptions, validate, validation_start_min
+from glycast_trainer.models.event_columns import is_dense, tabulate
+from glycast_trainer.training import TrainOptions
+from glycast_trainer.training.personal import PersonalFitter
+from glycast_trainer.training.pipeline import validate, validation_start_min
 
 UTC = ZoneInfo("UTC")
 EXPERTS = ("rnn-lem", "lm-lem", "esn", "gru", "trees")

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.model.forecast import DAY_MIN, STEP_MIN
 from glycast_trainer.evaluation.split import Split
-from glycast_trainer.event_columns import EventColumns, reading_near
+from glycast_trainer.models.event_columns import EventColumns, reading_near
 
 PACKAGE = "oref0@0.7.1"
 VERSION = f"2 {PACKAGE}"  # raise it with any change here, so that cached results are not used

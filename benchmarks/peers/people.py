@@ -9,11 +9,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from glycast.errors import GlycastError
-from glycast.events import settle
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import settle
 from glycast_trainer.evaluation.split import Split
 from glycast_trainer.readers.common.options import ReadOptions
-from glycast_trainer.sources import read_events
+from glycast_trainer.readers.sources import read_events
 
 Arrays = dict[str, np.ndarray]
 FILES = ("train.csv", "test.csv")

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from glycast import __version__
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.extras import TRAINER_PACKAGES
 
 # Each module has add_arguments(parser) and run(args) -> exit status.
 COMMANDS = {
@@ -34,7 +35,6 @@ COMMANDS = {
     "series": ("glycast_trainer.commands.series", "fit the HCNN to any evenly sampled series and run it on"),
     "population": ("glycast_trainer.commands.population", "rebuild the population model from many diaries"),
 }
-TRAINER_PACKAGES = {"scipy", "onnx", "openpyxl", "defusedxml", "xlrd"}
 
 
 class _Parser(argparse.ArgumentParser):

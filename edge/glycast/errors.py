@@ -1,9 +1,5 @@
-"""Errors that the user can mend."""
+"""Public names; see docs/reference/python.md."""
 
+from glycast.domain.errors import GlycastError
 
-class GlycastError(Exception):
-    """Its text is one line that names the cause and the cure. The command line prints it without a traceback."""
-
-
-class NotStoredError(GlycastError):
-    """The change holds in memory, and alerts go by it, but the disk refused it. The gateway keeps trying."""
+__all__ = ["GlycastError"]

@@ -18,12 +18,12 @@ from zoneinfo import ZoneInfo
 
 from glycast.cli import main
 from glycast.diary import read_diary
+from glycast.domain.times import format_time, parse_time
 from glycast.events import Event, settle
 from glycast.gateway.clock import ManualClock
 from glycast.model.bundle import load_bundle
 from glycast.model.forecaster import Forecaster
 from glycast.settings import load_settings
-from glycast.times import format_time, parse_time
 from support.broker import free_port, running_broker, wait_until
 from support.gateways import running_gateway
 from support.listener import Listener

@@ -8,7 +8,7 @@ import pytest
 from glycast.backup import restore_backup
 from glycast.core.alerts.engine import AlertEngine
 from glycast.core.alerts.state import AlertState
-from glycast.events import Event
+from glycast.domain.events import Event
 from glycast.gateway.learning.rounds import bundle_in_use, last_round, learnt_bundle_path
 from glycast.gateway.storage.journal import Journal
 from glycast.gateway.storage.reading import stored_events

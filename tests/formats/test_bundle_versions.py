@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.model.bundle import load_bundle, population_path, save_bundle
 from glycast.model.forecaster import Forecaster
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from glycast.core.alerts.engine import AlertEngine
 from glycast.core.alerts.state import AlertState
-from glycast.diary import read_diary
-from glycast.events import Event
+from glycast.domain.events import Event
+from glycast.formats.diary import read_diary
 from glycast.gateway.storage.journal import Journal
 from glycast.gateway.storage.reading import stored_events
 from glycast.ledger.claims import ClaimState

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pytest
 
-from glycast.events import Event
+from glycast.domain.events import Event
+from glycast.domain.therapy import Therapy
 from glycast.model.bundle import load_bundle
 from glycast.model.forecaster import Forecaster
-from glycast.therapy import Therapy
-from glycast_trainer.simulation import START_S
-from glycast_trainer.untreated.summary import describe
+from glycast_trainer.demo.simulation import START_S
+from glycast_trainer.models.untreated.summary import describe
 
 SAMPLE = Path(__file__).parent / "bundle-with-body"
 

@@ -18,12 +18,12 @@ from zoneinfo import ZoneInfo
 
 import observe_release as observe
 from glycast.diary import write_diary
+from glycast.domain.times import format_time
 from glycast.events import Event, settle
 from glycast.gateway.learning.rounds import RoundResult, configured_bundle_id, learnt_bundle_path, save_round
 from glycast.model.bundle import load_bundle, save_bundle
 from glycast.settings import PersonSettings
-from glycast.times import format_time
-from glycast_trainer.simulation import simulate
+from glycast_trainer.demo.simulation import simulate
 from glycast_trainer.training import TrainOptions, train
 from observe_release import NOW_S, event
 from support.broker import free_port, running_broker, wait_until

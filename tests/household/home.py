@@ -9,6 +9,7 @@ from unittest.mock import patch
 
 from glycast.core import monitor, rendering
 from glycast.core.alerts import engine, wording
+from glycast.domain.times import format_time
 from glycast.gateway import models
 from glycast.gateway.daemon import Gateway
 from glycast.gateway.storage import journal
@@ -17,7 +18,6 @@ from glycast.integrations.common.http_client import RequestError
 from glycast.integrations.heartbeat.plugin import Heartbeat
 from glycast.ledger.claims import Source
 from glycast.settings import AlertSettings, BrokerSettings, Night, PersonSettings, Settings, SettingsSection
-from glycast.times import format_time
 from household.judge import Judge
 from household.surroundings import Broker, HomeClock, Phone, Screen, SteppedNotifier
 from household.truth import Reading, Truth

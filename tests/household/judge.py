@@ -5,8 +5,8 @@ import json
 import math
 import re
 
+from glycast.domain.times import format_time, parse_time
 from glycast.integrations.notify.targets.interface import Loudness
-from glycast.times import format_time, parse_time
 from household.truth import MINUTE
 
 LOWS = {"low", "urgent_low"}

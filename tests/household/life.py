@@ -4,7 +4,7 @@ import math
 import random
 from zoneinfo import ZoneInfo
 
-from glycast.times import parse_time
+from glycast.domain.times import parse_time
 from household.home import PARTS_THAT_CAN_BREAK, Home
 from household.truth import MINUTE, Limits
 

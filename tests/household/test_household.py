@@ -10,7 +10,7 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
-from glycast.times import parse_time
+from glycast.domain.times import parse_time
 from household.home import PARTS_THAT_CAN_BREAK, Home
 from household.life import LIMITS, Life
 from household.truth import Limits

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from glycast.cli import main
-from glycast.events import Event
+from glycast.domain.events import Event
 from glycast.gateway.storage.journal import Journal
 from glycast.ledger.claims import MQTT, Source
 from glycast.ledger.entry import LedgerEntry

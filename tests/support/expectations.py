@@ -16,11 +16,11 @@ import functools
 import math
 import re
 
+from glycast.commands.scenario import play_scenario
 from glycast.core.rendering import render
+from glycast.domain.times import parse_time
 from glycast.gateway.models import load_model
-from glycast.scenario import play_scenario
 from glycast.settings import PersonSettings
-from glycast.times import parse_time
 from support.gateways import UTC
 
 

@@ -5,11 +5,11 @@ import time
 from dataclasses import replace
 from typing import NamedTuple
 
-from glycast.events import event_key, settle
+from glycast.domain.events import event_key, settle
+from glycast.domain.parsing import event_fields
+from glycast.domain.times import format_time
 from glycast.gateway.storage.reading import stored_events
-from glycast.parsing import event_fields
-from glycast.times import format_time
-from glycast_trainer.simulation import simulate
+from glycast_trainer.demo.simulation import simulate
 from support.broker import running_broker, wait_until
 from support.gateways import GatewayProcess, ending_now, last_replayed_forecast, without_reading
 from support.listener import Listener

@@ -10,8 +10,8 @@ from glycast.core.evidence.clock import ClockReading
 from glycast.core.intake import BY_MQTT
 from glycast.core.monitor import Monitor
 from glycast.core.store import MemoryStore
-from glycast.errors import NotStoredError
-from glycast.events import settle
+from glycast.domain.errors import NotStoredError
+from glycast.domain.events import settle
 from glycast.gateway.plugins.interface import load_plugins
 from glycast.gateway.plugins.running import PluginHost
 from glycast.settings import PersonSettings, Settings, load_settings

@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from glycast.diary import write_diary
+from glycast.formats.diary import write_diary
 from glycast.gateway.daemon import Gateway
 from glycast.gateway.models import load_model
 from glycast.gateway.plugins.interface import load_plugins
@@ -30,7 +30,7 @@ UTC = ZoneInfo("UTC")
 @functools.cache
 def quick_bundle(method="lm-lem"):
     """The folder of a bundle fitted to a simulated person, made once for the whole run. Copy it to change it."""
-    from glycast_trainer.simulation import simulate
+    from glycast_trainer.demo.simulation import simulate
 
     return _saved_bundle(simulate(14), method)
 
@@ -38,7 +38,7 @@ def quick_bundle(method="lm-lem"):
 @functools.cache
 def stranger_bundle():
     """A bundle that any simulated person can beat: fitted a year earlier, to someone whose glucose runs far higher."""
-    from glycast_trainer.simulation import START_S, simulate
+    from glycast_trainer.demo.simulation import START_S, simulate
 
     events = simulate(6, sensor=False, start_s=START_S - 365 * 86400)
     return _saved_bundle([replace(e, value=e.value + 120) if e.is_reading else e for e in events], "lm-lem")

@@ -4,10 +4,10 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from glycast.domain.times import format_time, parse_time
 from glycast.gateway.clock import ManualClock
 from glycast.gateway.plugins.running import PluginHost
 from glycast.settings import SettingsSection
-from glycast.times import format_time, parse_time
 from support.gateways import quick_settings, running_gateway
 
 NOON_S = parse_time("2026-03-02T12:00:00Z")

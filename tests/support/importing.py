@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from glycast.cli import main
 from glycast_trainer.readers.common.options import ReadOptions
-from glycast_trainer.sources import read_sources
+from glycast_trainer.readers.sources import read_sources
 
 
 class Imported(NamedTuple):

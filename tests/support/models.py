@@ -4,8 +4,8 @@ from functools import cache
 from zoneinfo import ZoneInfo
 
 from glycast.model.forecaster import Forecaster
-from glycast_trainer.networks.design import Schedule
-from glycast_trainer.simulation import simulate
+from glycast_trainer.demo.simulation import simulate
+from glycast_trainer.models.networks.design import Schedule
 from glycast_trainer.training import TrainOptions, train
 
 UTC = ZoneInfo("UTC")

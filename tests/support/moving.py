@@ -7,15 +7,15 @@ from typing import NamedTuple
 from glycast.core.drive import Driver
 from glycast.core.evidence.clock import ClockReading
 from glycast.core.monitor import Monitor
-from glycast.events import Event
+from glycast.domain.events import Event
+from glycast.domain.parsing import event_fields
+from glycast.domain.times import format_time
 from glycast.gateway.clock import ManualClock
 from glycast.gateway.models import load_model
 from glycast.gateway.storage.journal import Journal
 from glycast.model.bundle import population_path
-from glycast.parsing import event_fields
 from glycast.settings import load_settings
-from glycast.times import format_time
-from glycast_trainer.simulation import simulate
+from glycast_trainer.demo.simulation import simulate
 from support.backups import folders_in, succeed
 from support.broker import running_broker
 from support.gateways import running_gateway

@@ -6,12 +6,12 @@ from functools import cache
 from typing import NamedTuple
 
 from glycast.cli import main
-from glycast.diary import write_diary
-from glycast.events import Event
+from glycast.domain.events import Event
+from glycast.formats.diary import write_diary
+from glycast_trainer.demo.simulation import START_S
 from glycast_trainer.evaluation.split import split_by_time
 from glycast_trainer.evaluation.study import evaluate_person
-from glycast_trainer.event_columns import tabulate
-from glycast_trainer.simulation import START_S
+from glycast_trainer.models.event_columns import tabulate
 from glycast_trainer.training import TrainOptions
 from support.models import UTC, person
 

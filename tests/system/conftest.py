@@ -3,8 +3,8 @@ import time
 
 import pytest
 
+from glycast.domain.times import format_time
 from glycast.model import kernels
-from glycast.times import format_time
 from support.broker import MOSQUITTO, PATIENCE_S, running_broker
 from support.listener import Listener
 

@@ -7,9 +7,9 @@ import subprocess
 import threading
 import time
 
+from glycast.domain.times import format_time
 from glycast.gateway.storage.reading import stored_events
 from glycast.setup.certificate import make_certificate
-from glycast.times import format_time
 from support.backups import folders_in, succeed
 from support.broker import PATIENCE_S, free_port, is_listening, running_broker, wait_until
 from support.gateways import GLYCAST, GatewayProcess, quick_bundle

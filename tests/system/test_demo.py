@@ -11,11 +11,11 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from glycast.diary import write_diary
-from glycast.events import Event
-from glycast.times import DAY_S
+from glycast.domain.events import Event
+from glycast.domain.times import DAY_S
+from glycast.formats.diary import write_diary
 from glycast_trainer.demo.recording import split_recording
-from glycast_trainer.simulation import simulate
+from glycast_trainer.demo.simulation import simulate
 from support.broker import PATIENCE_S
 from support.gateways import GLYCAST
 

@@ -9,10 +9,10 @@ import pytest
 
 from glycast.cli import main
 from glycast.doctor import machine, observations
+from glycast.domain.times import format_time
 from glycast.gateway.plugins.running import PluginHost
 from glycast.integrations.mappings import first_delivery
 from glycast.settings import load_settings
-from glycast.times import format_time
 from support.broker import free_port, wait_until
 from support.gateways import quick_bundle, running_gateway
 

@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import pytest
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import format_time
 from glycast.gateway.clock import ManualClock
 from glycast.gateway.plugins.interface import Plugin
 from glycast.gateway.storage.reading import stored_events
 from glycast.settings import PersonSettings
-from glycast.times import format_time
 from support.broker import PATIENCE_S, wait_until
 from support.faults import fault_run
 from support.gateways import GatewayProcess, quick_bundle, quick_settings, running_gateway

@@ -5,12 +5,12 @@ import time
 
 import pytest
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.therapy import Therapy
 from glycast.gateway.storage.database import FILE_NAME
 from glycast.gateway.storage.journal import Journal
 from glycast.gateway.therapy_settings import therapy_in_journal, therapy_of
 from glycast.settings import PersonSettings, load_settings
-from glycast.therapy import Therapy
 from support.broker import running_broker, wait_until
 from support.gateways import host_of, running_gateway
 from support.nightscout_site import TOKEN, running_site

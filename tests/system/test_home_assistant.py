@@ -5,12 +5,12 @@ import threading
 
 import pytest
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import format_time
 from glycast.integrations.home_assistant import HomeAssistant, missed_alerts, plugin
 from glycast.integrations.home_assistant.discovery import device_id
 from glycast.integrations.home_assistant.state import entity_values
 from glycast.settings import ALERT_KINDS, Settings, SettingsSection
-from glycast.times import format_time
 from support.broker import wait_until
 from support.homes import NOON_S, running_home
 from support.listener import Listener

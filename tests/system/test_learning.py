@@ -5,7 +5,7 @@ from dataclasses import replace
 from glycast.gateway.learning import timer
 from glycast.gateway.learning.rounds import learnt_bundle_path
 from glycast.settings import PersonSettings
-from glycast_trainer.simulation import simulate
+from glycast_trainer.demo.simulation import simulate
 from support.broker import wait_until
 from support.gateways import UTC, ending_now, quick_settings, running_gateway, stranger_bundle
 from support.studies import run_command, saved

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import pytest
 
-from glycast.diary import read_diary
+from glycast.domain.parsing import event_fields
+from glycast.domain.times import format_time
+from glycast.formats.diary import read_diary
 from glycast.gateway import scheduler
 from glycast.gateway.clock import ManualClock
 from glycast.gateway.plugins.interface import Plugin
 from glycast.gateway.storage.reading import stored_events
 from glycast.model.bundle import load_bundle, save_bundle
-from glycast.parsing import event_fields
 from glycast.settings import BrokerSettings, PersonSettings
-from glycast.times import format_time
-from glycast_trainer.simulation import simulate
+from glycast_trainer.demo.simulation import simulate
 from support.broker import Broker, free_port, running_broker, wait_until
 from support.gateways import (
     UTC,

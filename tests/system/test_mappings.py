@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.gateway.plugins.interface import load_plugins
 from glycast.gateway.storage.reading import stored_events
 from glycast.integrations.mappings import first_delivery

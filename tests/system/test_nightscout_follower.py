@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.gateway.plugins.interface import load_plugins
 from glycast.settings import load_settings
 from support.broker import running_broker, wait_until

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 import pytest
 
 from glycast.cli import main
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import format_time
 from glycast.gateway.clock import ManualClock
 from glycast.gateway.plugins.interface import NotStoredError
 from glycast.gateway.plugins.running import PluginHost
@@ -16,7 +17,6 @@ from glycast.integrations.notify import dispatcher, plugin, reachability, trial
 from glycast.integrations.notify.targets.interface import Loudness, Push
 from glycast.integrations.notify.targets.ntfy import NtfyTarget
 from glycast.settings import SettingsSection, load_settings
-from glycast.times import format_time
 from support.broker import free_port, wait_until
 from support.gateways import host_of, open_plugins, quick_bundle, running_gateway
 from support.homes import NOON_S, Home

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from glycast.core.payloads import Message
-from glycast.times import clock_time, format_time, parse_time
+from glycast.domain.times import clock_time, format_time, parse_time
 from support.broker import free_port, wait_until
 from support.homes import NOON_S, running_home
 

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.integrations.common import http_server
 from glycast.integrations.page import LivePage
 from glycast.settings import Settings, SettingsSection

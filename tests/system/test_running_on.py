@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import pytest
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import format_time
 from glycast.gateway.clock import ManualClock
 from glycast.gateway.mqtt import connection
 from glycast.gateway.plugins import starting
 from glycast.settings.last_good import working_settings
-from glycast.times import format_time
 from support.broker import MOSQUITTO, wait_until
 from support.gateways import GLYCAST, GatewayProcess, host_of, quick_settings, running_gateway
 from support.listener import Listener

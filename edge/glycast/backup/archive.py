@@ -22,7 +22,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import IO
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.model.bundle import MAX_FILE_BYTES
 
 BACKUP_VERSION = 1

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from glycast.backup.archive import BackupReader
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.settings.broker import BrokerSettings, read_broker
 from glycast.settings.section import SettingsSection
 

@@ -9,10 +9,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.zones import find_zone
 from glycast.gateway.storage.database import FILE_NAME, open_read_only
 from glycast.gateway.storage.reading import reading_journal
-from glycast.zones import find_zone
 
 
 class JournalSpan(NamedTuple):

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from glycast.backup.journals import JournalSpan, sound_span
-from glycast.events import Event, is_other_event, with_own_id
+from glycast.domain.events import Event, is_other_event, with_own_id
 from glycast.gateway.storage.database import FILE_NAME
 from glycast.gateway.storage.journal import Journal
 from glycast.gateway.storage.journal_store import JournalStore, row_event

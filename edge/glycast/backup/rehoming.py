@@ -17,7 +17,7 @@ from glycast.backup.broker import LOOPBACK_HOSTS, keeps_present_broker, needs_br
 from glycast.backup.mentions import Mention, mentions_in, printable
 from glycast.backup.owners import FileOwner
 from glycast.backup.replacing import ASIDE
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.model.bundle import MANIFEST, population_path
 from glycast.settings import SettingsSection
 from glycast.settings.file import SETTINGS_VERSION, default_name, default_state

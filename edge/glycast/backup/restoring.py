@@ -19,12 +19,12 @@ from glycast.backup.merging import merge_journals
 from glycast.backup.owners import FileOwner, owner_of, settings_owner
 from glycast.backup.rehoming import RehomedSettings
 from glycast.backup.replacing import Replacement, write_draft
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.zones import find_zone
 from glycast.gateway.storage.database import FILE_NAME
 from glycast.settings import SettingsSection
 from glycast.settings.file import default_state, parse_toml
 from glycast.settings.last_good import COPY_NAME, state_named_in
-from glycast.zones import find_zone
 
 # The log goes first: beside another journal than its own, it would ruin it.
 _JOURNAL_FILES = (f"{FILE_NAME}-wal", f"{FILE_NAME}-shm", f"{FILE_NAME}-journal", FILE_NAME)

@@ -14,11 +14,11 @@ from glycast.backup.bundles import read_whole_bundle
 from glycast.backup.journals import JournalSpan, journal_snapshot
 from glycast.backup.mentions import Mention, mentions_in, printable
 from glycast.backup.private_file import private_file
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.zones import find_zone
 from glycast.model.bundle import population_path
 from glycast.settings import Settings
 from glycast.settings.file import parse_toml
-from glycast.zones import find_zone
 
 
 class WrittenBackup(NamedTuple):

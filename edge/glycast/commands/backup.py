@@ -7,7 +7,7 @@ from pathlib import Path
 
 from glycast.backup import archive, write_backup
 from glycast.backup.writing import WrittenBackup
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.settings import add_settings_arguments, load_settings
 from glycast.settings.file import whereabouts_from_arguments
 

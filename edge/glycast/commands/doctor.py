@@ -9,10 +9,10 @@ from glycast.doctor.machine import check_clock, check_disk
 from glycast.doctor.network import check_broker, check_feeds
 from glycast.doctor.observations import Observations
 from glycast.doctor.phones import check_phones
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.formats.terminal import printable
 from glycast.gateway.plugins.interface import load_plugins
 from glycast.settings import add_settings_arguments, settings_from_arguments
-from glycast.terminal import printable
 
 CHECKS = {
     "bundle": check_bundles,

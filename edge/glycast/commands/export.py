@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from glycast.diary import needed_columns, write_rows
+from glycast.formats.diary import needed_columns, write_rows
 from glycast.gateway.storage.reading import reading_journal, stored_person, stream_events
 from glycast.settings import add_settings_arguments, settings_from_arguments
 

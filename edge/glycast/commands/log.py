@@ -9,14 +9,14 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from glycast.core.payloads import encode, person_topic
-from glycast.errors import GlycastError
-from glycast.events import EVENT_KINDS, READING_KINDS, Event
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import EVENT_KINDS, READING_KINDS, Event
+from glycast.domain.parsing import event_fields, parse_event
+from glycast.domain.times import MINUTE_S, clock_time, format_time, parse_time
+from glycast.domain.zones import find_zone
+from glycast.formats.terminal import assessment_text, forecast_line, json_object, printable
 from glycast.gateway.mqtt.session import Session
-from glycast.parsing import event_fields, parse_event
 from glycast.settings import PersonSettings, add_settings_arguments, settings_from_arguments
-from glycast.terminal import assessment_text, forecast_line, json_object, printable
-from glycast.times import MINUTE_S, clock_time, format_time, parse_time
-from glycast.zones import find_zone
 
 _ANSWER_S = 6.0  # the forecast for now follows an old reading after a few seconds
 _REJECTION_S = 1.0  # an event that moves no forecast is answered only if it is rejected

@@ -8,25 +8,25 @@ from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 
+from glycast.commands.scenario import play_scenario, read_scenario
 from glycast.core.drive import driver_at
 from glycast.core.outputs import AssessmentUpdate, ForecastUpdate, Output, Rejection
 from glycast.core.payloads import encode
 from glycast.core.rendering import render
 from glycast.core.store import MemoryStore
-from glycast.diary import BadRow, is_diary, read_diary
-from glycast.events import Event, event_order
+from glycast.domain.events import Event, event_order
+from glycast.domain.parsing import SensorFault
+from glycast.domain.times import format_time
+from glycast.domain.zones import find_zone
+from glycast.formats.diary import BadRow, is_diary, read_diary
 from glycast.gateway.models import load_model
 from glycast.ledger.diaries import enter_diaries
 from glycast.model.forecaster import Forecaster
-from glycast.parsing import SensorFault
-from glycast.scenario import play_scenario, read_scenario
 from glycast.settings import PersonSettings, add_settings_arguments, settings_from_arguments
-from glycast.times import format_time
-from glycast.zones import find_zone
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    from glycast_trainer.sources import add_source_arguments
+    from glycast_trainer.readers.sources import add_source_arguments
 
     add_source_arguments(parser)
     add_settings_arguments(parser, "model", "person")
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _read(paths: list[Path], args: argparse.Namespace) -> tuple[list[Event], list[BadRow]]:
     """A diary's bad rows are kept, because the gateway would have answered them."""
-    from glycast_trainer.sources import load_events
+    from glycast_trainer.readers.sources import load_events
 
     if args.date_order or args.glucose_unit or not all(path.is_file() and is_diary(path) for path in paths):
         return load_events(args), []

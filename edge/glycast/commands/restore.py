@@ -6,8 +6,8 @@ from pathlib import Path
 from glycast.backup import is_backup
 from glycast.commands.restore_backup import restore_whole_gateway
 from glycast.commands.restore_diaries import restore_diaries
-from glycast.diary import is_diary
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.formats.diary import is_diary
 from glycast.settings import add_settings_arguments
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from glycast.backup import restore_backup
 from glycast.backup.restoring import RestoredBackup
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.gateway.plugins.interface import load_plugins
 from glycast.settings import load_settings
 from glycast.settings.file import CONFIG_VARIABLE, default_settings_path, settings_path_without_flag

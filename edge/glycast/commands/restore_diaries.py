@@ -7,14 +7,14 @@ import time
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from glycast.diary import is_diary, read_diary
-from glycast.errors import GlycastError
-from glycast.events import Event
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event
+from glycast.domain.times import DAY_S, format_time
+from glycast.domain.zones import find_zone
+from glycast.formats.diary import is_diary, read_diary
 from glycast.gateway.storage.journal import Journal
 from glycast.ledger.diaries import enter_diaries
 from glycast.settings import settings_from_arguments
-from glycast.times import DAY_S, format_time
-from glycast.zones import find_zone
 
 _SHOWN_BAD_ROWS = 5
 

@@ -4,7 +4,7 @@ import argparse
 
 from glycast.commands.snooze import send_snooze
 from glycast.core.alerts.kinds import LONGEST_SENSOR_OFF_MIN, SENSOR_OFF
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.gateway.requests import DEFAULT_SENSOR_OFF_MIN
 from glycast.settings import add_settings_arguments
 

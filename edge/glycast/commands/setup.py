@@ -5,7 +5,8 @@ import shlex
 from pathlib import Path
 
 from glycast.doctor.observations import Observations
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import MINUTE_S
 from glycast.settings import Settings
 from glycast.settings.file import default_settings_path, settings_path_without_flag
 from glycast.setup import feed, phone
@@ -17,7 +18,6 @@ from glycast.setup.person import ask_therapy, ask_unit_and_zone
 from glycast.setup.proof import ring_phone, wait_for_reading
 from glycast.setup.upload import APPS
 from glycast.setup.upload_directions import upload_directions
-from glycast.times import MINUTE_S
 
 _ANSWERS = {
     "unit": ("UNIT", "mg/dL or mmol/L"),

@@ -7,13 +7,13 @@ from datetime import datetime
 from glycast.core.alerts.kinds import SENSOR_OFF
 from glycast.core.alerts.snoozes import check_snooze
 from glycast.core.payloads import encode, person_topic
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import format_time, parse_time
+from glycast.domain.zones import find_zone
+from glycast.formats.terminal import json_object
 from glycast.gateway.mqtt.session import ANSWER_S, Session
 from glycast.gateway.requests import DEFAULT_SNOOZE_MIN
 from glycast.settings import ALERT_KINDS, add_settings_arguments, settings_from_arguments
-from glycast.terminal import json_object
-from glycast.times import format_time, parse_time
-from glycast.zones import find_zone
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,10 +4,10 @@ import argparse
 import sys
 
 from glycast.core.payloads import person_topic
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.formats.terminal import printable
 from glycast.integrations.notify.trial import through_gateway, without_gateway
 from glycast.settings import Settings, add_settings_arguments, settings_from_arguments
-from glycast.terminal import printable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,12 +6,12 @@ import time
 from zoneinfo import ZoneInfo
 
 from glycast.core.payloads import encode, health_topic, person_topic, status_topic
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import clock_time
+from glycast.domain.zones import find_zone
+from glycast.formats.terminal import json_object, message_lines, printable
 from glycast.gateway.mqtt.session import Heard, Session
 from glycast.settings import add_settings_arguments, settings_from_arguments
-from glycast.terminal import json_object, message_lines, printable
-from glycast.times import clock_time
-from glycast.zones import find_zone
 
 _NAMES = ("assessment", "forecast", "outlook", "alert", "alerts", "rejected")
 

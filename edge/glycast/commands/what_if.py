@@ -7,12 +7,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from glycast.core.payloads import encode, person_topic
-from glycast.errors import GlycastError
-from glycast.events import INPUT_KINDS
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import INPUT_KINDS
+from glycast.formats.terminal import assessment_text, json_object, number, printable
 from glycast.gateway.mqtt.session import ANSWER_S, Session
 from glycast.gateway.requests import read_what_if
 from glycast.settings import add_settings_arguments, settings_from_arguments
-from glycast.terminal import assessment_text, json_object, number, printable
 
 _ROWS_MIN = (0, 30, 60, 90, 120, 180, 240)
 _COLUMNS = ("untreated_baseline", "untreated", "untreated_lower", "untreated_upper", "baseline", "mean")

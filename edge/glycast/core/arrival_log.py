@@ -16,9 +16,9 @@ from glycast.core.evidence.arrivals import (
 from glycast.core.evidence.clock import SKEW_S
 from glycast.core.intake import Admitted, Checked
 from glycast.core.store import Store
-from glycast.events import MG_DL_PER_MMOL_L, Event, event_key
-from glycast.parsing import AmbiguousValue, RefusedReading, SensorFault
-from glycast.times import HOUR_S, MINUTE_S
+from glycast.domain.events import MG_DL_PER_MMOL_L, Event, event_key
+from glycast.domain.parsing import AmbiguousValue, RefusedReading, SensorFault
+from glycast.domain.times import HOUR_S, MINUTE_S
 
 _TICK_S = 0.001  # times are kept to the millisecond
 _DELIVERY_S = 30.0  # readings that come this close together are one delivery

@@ -16,8 +16,8 @@ from glycast.core.alerts.rules.predicted import CHECK_AHEAD_MIN
 from glycast.core.alerts.rules.sensor import unconfirmed_fingerstick
 from glycast.core.evidence.prediction import Evidence, ForecastRisks
 from glycast.core.outputs import AlertDetails, Assessment
+from glycast.domain.times import HOUR_S, MINUTE_S
 from glycast.model.forecast import STEP_MIN, Forecast
-from glycast.times import HOUR_S, MINUTE_S
 
 # The chance of a low within the hour from which it is spoken of. benchmarks/alert_constants.py measures both.
 SENSOR_POSSIBLE_P = 0.08

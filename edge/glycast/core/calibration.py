@@ -8,8 +8,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from glycast.domain.times import DAY_S, MINUTE_S
 from glycast.model.forecast import LOW_MG_DL
-from glycast.times import DAY_S, MINUTE_S
 
 WINDOW_MIN = 30.0  # the probability that is checked is of a reading under LOW_MG_DL within this time
 FAR_MG_DL = 160.0  # from higher up it is too small to learn from, and is not asked for

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 from datetime import tzinfo
 
-from glycast import doses
 from glycast.core.evidence.arrivals import DoseQuestion
 from glycast.core.intake import Admitted
 from glycast.core.store import Store
-from glycast.events import Event, event_key, is_mirrored
-from glycast.times import HOUR_S, MINUTE_S
+from glycast.domain import doses
+from glycast.domain.events import Event, event_key, is_mirrored
+from glycast.domain.times import HOUR_S, MINUTE_S
 
 STILL_ACTING_S = 6 * HOUR_S  # an older mistake no longer moves the forecast much
 AHEAD_S = 55 * MINUTE_S  # nearly the hour by which a wrong time zone is out

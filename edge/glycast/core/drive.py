@@ -20,7 +20,7 @@ from glycast.core.monitor import Monitor
 from glycast.core.outputs import Alert, ForecastUpdate, Output
 from glycast.core.store import MemoryStore
 from glycast.core.timeline import Model
-from glycast.events import Event
+from glycast.domain.events import Event
 from glycast.model.forecast import Forecast
 from glycast.settings import PersonSettings
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from glycast.core import calibration
 from glycast.core.calibration import Calibration
 from glycast.core.track_record import TrackRecord
-from glycast.events import Event
+from glycast.domain.events import Event
 from glycast.model.forecast import LOW_MG_DL, Forecast
 
 _MAIN_DOSE_SHARE = 0.25  # of the insulin on board. A pump's stream of small corrections announces no meal

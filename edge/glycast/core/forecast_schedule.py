@@ -9,11 +9,11 @@ from glycast.core.experience import Experience
 from glycast.core.outputs import ForecastUpdate, OutlookUpdate
 from glycast.core.store import Store
 from glycast.core.timeline import Model, Timeline
-from glycast.errors import GlycastError
-from glycast.events import Event, event_order
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event, event_order
+from glycast.domain.times import DAY_S, HOUR_S, MINUTE_S
 from glycast.model.forecast import Forecast
 from glycast.model.outlook.night import NightHours
-from glycast.times import DAY_S, HOUR_S, MINUTE_S
 
 REFRESH_S = 6 * MINUTE_S  # just over a sensor's five minutes, so that its readings come first
 SLOW_REFRESH_S = 15 * MINUTE_S  # once the newest reading is an hour old

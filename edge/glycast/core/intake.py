@@ -7,13 +7,13 @@ from typing import NamedTuple
 from glycast.core.evidence.clock import SKEW_S
 from glycast.core.outputs import Rejection
 from glycast.core.store import Store
-from glycast.errors import GlycastError
-from glycast.events import Event, event_key
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event, event_key
+from glycast.domain.parsing import AmbiguousValue, RefusedReading, ambiguous_value, event_fields, parse_event
+from glycast.domain.times import DAY_S, MINUTE_S, format_time
 from glycast.ledger.claims import MIRRORED_ROUTES, MQTT, Source
 from glycast.ledger.entry import Change, LedgerEntry, Outcome
 from glycast.ledger.pairing import SAME_AMOUNT, WIZARD_S
-from glycast.parsing import AmbiguousValue, RefusedReading, ambiguous_value, event_fields, parse_event
-from glycast.times import DAY_S, MINUTE_S, format_time
 
 PLANNED_S = DAY_S  # a meal or dose may be logged this far ahead; it counts once its time comes
 HELD_EVENTS = 300

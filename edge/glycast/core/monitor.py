@@ -23,10 +23,10 @@ from glycast.core.outputs import Assessment, ForecastUpdate, LowRisk, Output, Re
 from glycast.core.status_schedule import StatusSchedule
 from glycast.core.store import Store
 from glycast.core.timeline import Model
-from glycast.events import Event
+from glycast.domain.events import Event
+from glycast.domain.times import MINUTE_S
 from glycast.model.forecast import Forecast
 from glycast.settings import PersonSettings
-from glycast.times import MINUTE_S
 
 TICK_S = MINUTE_S
 LIVE_S = 6 * MINUTE_S  # an older reading may be part of a backfill, with newer ones right behind it

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from glycast.events import Event
+from glycast.domain.events import Event
 from glycast.model.forecast import Forecast
 
 if TYPE_CHECKING:

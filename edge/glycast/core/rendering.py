@@ -34,10 +34,10 @@ from glycast.core.payloads import (
     WhatIfPayload,
     person_topic,
 )
-from glycast.events import MG_DL_PER_MMOL_L, Event
+from glycast.domain.events import MG_DL_PER_MMOL_L, Event
+from glycast.domain.times import MINUTE_S, format_time
+from glycast.domain.units import MMOL_L, from_mg_dl
 from glycast.model.forecast import STEP_MIN, WHY_MIN, Floats, Forecast
-from glycast.times import MINUTE_S, format_time
-from glycast.units import MMOL_L, from_mg_dl
 
 if TYPE_CHECKING:
     from glycast.model.outlook.day_ahead import Outlook

@@ -6,7 +6,7 @@ from dataclasses import replace
 from glycast.core.alerts.state import AlertState
 from glycast.core.outputs import ActiveAlerts, Assessment, AssessmentUpdate, RecordUpdate
 from glycast.core.track_record import TrackRecord
-from glycast.times import MINUTE_S
+from glycast.domain.times import MINUTE_S
 
 ASSESSMENT_LASTS_S = 10 * MINUTE_S  # so that a gateway which has stopped does not go on reassuring
 _RENEW_S = 6 * MINUTE_S  # just over a sensor's five minutes, so that its readings come first

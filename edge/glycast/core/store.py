@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, Protocol
 
 from glycast.core.evidence.screening import SensorQuality
 from glycast.core.experience import Experience
-from glycast.events import INPUT_KINDS, PRIMING, Event, event_key, event_order
+from glycast.domain.events import INPUT_KINDS, PRIMING, Event, event_key, event_order
+from glycast.domain.times import DAY_S
 from glycast.ledger.claims import Claim
 from glycast.ledger.entry import ClaimStore
 from glycast.model.forecast import Floats
-from glycast.times import DAY_S
 
 CHECKPOINT_FORM = 3  # part of each fingerprint: raise it when anything in a checkpoint changes its meaning
 RECENT_CHECKPOINTS = 8

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from glycast.core.evidence.screening import SensorQuality, screen_reading
 from glycast.core.experience import Experience
 from glycast.core.store import Checkpoint, Store
-from glycast.events import Event, event_order
+from glycast.domain.events import Event, event_order
+from glycast.domain.times import HOUR_S, MINUTE_S
 from glycast.ledger.pairing import is_same_but_for_id
 from glycast.model.forecast import Expectation, Floats, Forecast
 from glycast.model.outlook.night import NightHours
-from glycast.times import HOUR_S, MINUTE_S
 
 if TYPE_CHECKING:
     from glycast.model.forecaster import Forecaster

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from glycast.core.outputs import ForecastScore, RecordUpdate
-from glycast.events import Event
+from glycast.domain.events import Event
+from glycast.domain.times import DAY_S, HOUR_S, MINUTE_S
 from glycast.model.forecast import LOW_MG_DL, STEP_MIN, Forecast
-from glycast.times import DAY_S, HOUR_S, MINUTE_S
 
 RECORD_DAYS = 14
 AHEAD_MIN = (30, 60, 120)

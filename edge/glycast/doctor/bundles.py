@@ -5,12 +5,12 @@ from pathlib import Path
 
 from glycast.doctor.findings import FAIL, OK, WARN, CheckResult, span
 from glycast.doctor.observations import Observations
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import DAY_S, parse_time
 from glycast.gateway.models import load_model
 from glycast.model import kernels
 from glycast.model.compiler.ahead_of_time import cache_folders
 from glycast.settings import PersonSettings
-from glycast.times import DAY_S, parse_time
 
 OLD_S = 180 * DAY_S
 

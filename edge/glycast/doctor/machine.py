@@ -10,10 +10,10 @@ from pathlib import Path
 from glycast.core.evidence.clock import SKEW_S
 from glycast.doctor.findings import FAIL, OK, WARN, CheckResult, span
 from glycast.doctor.observations import Observations
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import format_time
 from glycast.gateway.clock import is_synchronized
 from glycast.gateway.storage.database import open_read_only
-from glycast.times import format_time
 
 FULL_MB, LOW_MB = 20, 300
 _SET_CLOCK = "connect the network and run `sudo timedatectl set-ntp true`"

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from glycast.doctor.access_list import check_access
 from glycast.doctor.findings import FAIL, OK, WARN, CheckResult, span
 from glycast.doctor.observations import Observations
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import DAY_S
 from glycast.gateway.plugins.interface import PLUGINS, load_plugins
 from glycast.integrations.common.freshness import fresh_for_s
 from glycast.integrations.mappings import TopicMapping
 from glycast.integrations.nightscout.follower import Follower
 from glycast.settings.plugin_tables import RINGERS
-from glycast.times import DAY_S
 
 _FEEDS = ("mappings", "nightscout", "upload", "dexcom", "librelinkup")
 _START = "start it with `sudo systemctl start glycast` or `glycast run`; `journalctl -u glycast` says why it stopped"

@@ -9,12 +9,12 @@ from typing import Any
 
 from glycast.core.payloads import health_topic, person_topic, status_topic
 from glycast.doctor.findings import FAIL, CheckResult
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import parse_time
+from glycast.formats.terminal import json_object
 from glycast.gateway.mqtt.session import Session
 from glycast.gateway.storage.database import FILE_NAME, open_read_only
 from glycast.settings import Settings
-from glycast.terminal import json_object
-from glycast.times import parse_time
 
 RETAINED_S = 2.0  # a broker sends what it has retained at once, or has none
 _NEWEST_READING = (

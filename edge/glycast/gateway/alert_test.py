@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from glycast.core.outputs import Alert
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import MINUTE_S, parse_time
 from glycast.gateway.requests import request_id
-from glycast.times import MINUTE_S, parse_time
 
 TEST_KIND = "test"
 TEST_MESSAGE = "This is a test of glycast's alerts. Nothing is wrong."

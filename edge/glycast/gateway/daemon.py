@@ -14,6 +14,8 @@ from contextlib import ExitStack, contextmanager
 from glycast.core.monitor import Monitor
 from glycast.core.payloads import SETTINGS, Problem, health_topic, person_topic, status_topic
 from glycast.core.timeline import Model
+from glycast.domain.therapy import Therapy
+from glycast.domain.zones import find_zone
 from glycast.gateway.backlog import Backlog, Job
 from glycast.gateway.clock import Clock, SystemClock
 from glycast.gateway.health import Health
@@ -33,8 +35,6 @@ from glycast.gateway.twin import TwinWatch
 from glycast.gateway.watchdog import Watchdog
 from glycast.settings import Settings
 from glycast.settings.last_good import WorkingSettings
-from glycast.therapy import Therapy
-from glycast.zones import find_zone
 
 TURN_S = 0.02  # the longest that one kind of work goes on before the next has its turn
 READ_S = 0.25  # reading gets longer, since another person's low may be behind a burst

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from glycast import __version__
 from glycast.core.payloads import HealthPayload, LearningRound, Message, Problem, health_topic
-from glycast.times import format_time
+from glycast.domain.times import format_time
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from concurrent.futures import Future
 from functools import partial
 from typing import Any, TypeVar
 
-from glycast.errors import GlycastError, NotStoredError
+from glycast.domain.errors import GlycastError, NotStoredError
 
 Result = TypeVar("Result")
 

@@ -14,14 +14,14 @@ from zoneinfo import ZoneInfo
 from glycast import __version__
 from glycast.core.store import CHECKPOINT_FORM
 from glycast.core.timeline import Model
-from glycast.errors import GlycastError
-from glycast.events import Event
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event
+from glycast.domain.therapy import Therapy
+from glycast.domain.zones import find_zone
 from glycast.model import kernels
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecaster import Forecaster
 from glycast.settings import PersonSettings
-from glycast.therapy import Therapy
-from glycast.zones import find_zone
 
 _FOLDERS_A_POLL = 10
 _COMPILING = "compiling the model for this machine, which can take some minutes; until then only measured alerts ring"

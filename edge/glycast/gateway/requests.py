@@ -5,11 +5,11 @@ from typing import Any
 
 from glycast.core.alerts.kinds import SENSOR_OFF
 from glycast.core.alerts.snoozes import check_snooze
-from glycast.errors import GlycastError
-from glycast.events import INPUT_KINDS, Event
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import INPUT_KINDS, Event
+from glycast.domain.parsing import parse_event, parse_number
+from glycast.domain.times import MINUTE_S, format_time, parse_time
 from glycast.model.forecast import POINTS, STEP_MIN
-from glycast.parsing import parse_event, parse_number
-from glycast.times import MINUTE_S, format_time, parse_time
 
 DEFAULT_SNOOZE_MIN = 30
 DEFAULT_SENSOR_OFF_MIN = 120  # a new sensor's warm-up

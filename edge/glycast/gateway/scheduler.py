@@ -11,14 +11,14 @@ from glycast.core.monitor import VITAL_PARTS, Monitor
 from glycast.core.outputs import ActiveAlerts, Alert, Output, Rejection
 from glycast.core.payloads import ALARM, Message, Problem, person_topic
 from glycast.core.rendering import render, what_if_payload
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.parsing import MAX_PAYLOAD_EVENTS, parse_json, payload_items
+from glycast.domain.times import MINUTE_S
 from glycast.gateway.alert_test import ANSWER, requested_test
 from glycast.gateway.clock import Clock
 from glycast.gateway.live_lows import live_lows
 from glycast.gateway.requests import read_snooze, read_what_if, request_id
 from glycast.gateway.token_bucket import TokenBucket
-from glycast.parsing import MAX_PAYLOAD_EVENTS, parse_json, payload_items
-from glycast.times import MINUTE_S
 
 BURST_EVENTS = 2 * MAX_PAYLOAD_EVENTS  # several 14-day backfills of a one-minute sensor
 EVENTS_A_SECOND = 50

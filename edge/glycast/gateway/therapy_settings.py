@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
+from glycast.domain.therapy import PLAUSIBLE, Therapy
 from glycast.gateway.plugins.interface import PluginState
 from glycast.gateway.storage.reading import stored_plugin_value
 from glycast.settings import PersonSettings
-from glycast.therapy import PLAUSIBLE, Therapy
 
 STATE_OWNER = "therapy profiles"  # in the journal, by person, so that a restart needs no feed to forecast as before
 

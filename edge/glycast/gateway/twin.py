@@ -9,11 +9,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from glycast.core.payloads import SETTINGS, Problem
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import parse_time
+from glycast.formats.terminal import json_object
 from glycast.gateway.mqtt.connection import Delivery
 from glycast.gateway.plugins.interface import PluginState
-from glycast.terminal import json_object
-from glycast.times import parse_time
 
 _SIGHTINGS = 2  # connections in a row, since a needless change would leave what waits at the broker behind
 

@@ -6,7 +6,7 @@ from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
-from glycast.events import Event
+from glycast.domain.events import Event
 
 UPLOAD, SITE, PAGE, MQTT, FILE = "upload", "site", "page", "mqtt", "file"
 UNKNOWN = ""  # the route of what was stored before sources were, or whose source was lost with a damaged page

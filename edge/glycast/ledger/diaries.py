@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-from glycast.events import Event, event_key, is_other_event, supersedes, with_own_id
+from glycast.domain.events import Event, event_key, is_other_event, supersedes, with_own_id
 from glycast.ledger.claims import FILE, Source, short_mark
 from glycast.ledger.entry import ClaimStore, LedgerEntry, Outcome
 

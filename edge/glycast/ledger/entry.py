@@ -6,7 +6,8 @@ from dataclasses import replace
 from enum import Enum
 from typing import NamedTuple, Protocol
 
-from glycast.events import Event, event_key, is_mirrored, is_other_event, supersedes, with_own_id
+from glycast.domain.events import Event, event_key, is_mirrored, is_other_event, supersedes, with_own_id
+from glycast.domain.times import DAY_S
 from glycast.ledger.claims import (
     FILE,
     MIRRORED_ROUTES,
@@ -28,7 +29,6 @@ from glycast.ledger.pairing import (
     counted_groups,
     runs_of_equal_amounts,
 )
-from glycast.times import DAY_S
 
 _MOST_FILES = 4  # of the files that have held one claim, so many of the last are remembered
 

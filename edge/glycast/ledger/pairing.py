@@ -4,7 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-from glycast.events import PRIMING, READING_KINDS, Event, event_order
+from glycast.domain.events import PRIMING, READING_KINDS, Event, event_order
 from glycast.ledger.claims import FILE, MIRRORED_ROUTES, PAGE, SITE, UNKNOWN, UPLOAD, WIZARD, Claim, ClaimState, Source
 
 AMOUNT_KINDS = ("bolus", "basal", "carbs", "exercise")  # they add up, so each must be counted exactly once

@@ -7,7 +7,7 @@ import sys
 import threading
 from pathlib import Path
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.model import kernels
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.compiler import just_in_time

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 
 FORMAT = "glycast-bundle"
 FORMAT_VERSION = 2

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from glycast.units import LOW_MG_DL as LOW_MG_DL
+from glycast.domain.units import LOW_MG_DL as LOW_MG_DL
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]

@@ -9,8 +9,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from glycast.errors import GlycastError
-from glycast.events import Event, event_order
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event, event_order
+from glycast.domain.therapy import Therapy
+from glycast.domain.zones import find_zone
 from glycast.model import kernels, loading, self_check
 from glycast.model.bundle import Bundle, damaged
 from glycast.model.experts.ensemble import Ensemble, ExpertForecasts
@@ -35,8 +37,6 @@ from glycast.model.state import History, State
 from glycast.model.untreated import drawing, projection
 from glycast.model.untreated.curve import UntreatedModel
 from glycast.model.untreated.parameters import body_from
-from glycast.therapy import Therapy
-from glycast.zones import find_zone
 
 _SHOWN_WEIGHTS_MIN = 60.0
 

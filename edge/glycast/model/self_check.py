@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from glycast.events import INPUT_KINDS, READING_KINDS, Event
+from glycast.domain.events import INPUT_KINDS, READING_KINDS, Event
 from glycast.model.experts import row_program
 from glycast.model.experts.onnx_file import read_onnx
 from glycast.model.forecast import Floats

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.settings.section import SettingsSection
 
 PASSWORD_VARIABLE = "GLYCAST_MQTT_PASSWORD"

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.settings.broker import BrokerSettings, read_broker
 from glycast.settings.learning import LearningSettings, read_learning
 from glycast.settings.people import PersonSettings, checked_name, read_person

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.settings.file import Settings, default_state, settings_from_arguments, settings_path_without_flag
 from glycast.settings.section import SettingsSection
 

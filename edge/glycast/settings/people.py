@@ -6,11 +6,11 @@ from datetime import datetime, time, tzinfo
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.therapy import PLAUSIBLE, Therapy
+from glycast.domain.units import MG_DL, glucose_unit, to_mg_dl
+from glycast.domain.zones import find_zone
 from glycast.settings.section import SettingsSection
-from glycast.therapy import PLAUSIBLE, Therapy
-from glycast.units import MG_DL, glucose_unit, to_mg_dl
-from glycast.zones import find_zone
 
 ALERT_KINDS = (
     *("low_soon", "low", "urgent_low", "high_soon", "high"),

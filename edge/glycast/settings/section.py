@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 
 Default = TypeVar("Default")
 

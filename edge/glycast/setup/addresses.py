@@ -13,7 +13,7 @@ from pathlib import Path
 
 import segno
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 
 _GET_ADDRESS = 0x8915  # SIOCGIFADDR, in Linux's netdevice(7)
 _UNMISTAKABLE = "abcdefghjkmnpqrstuvwxyz23456789"

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 
 DAYS = 820  # iOS refuses a server's certificate that lasts over 825
 

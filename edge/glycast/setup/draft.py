@@ -11,7 +11,7 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.gateway.plugins.interface import load_plugins
 from glycast.settings import Settings, load_settings
 from glycast.settings.people import checked_name

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.settings import Settings
 from glycast.setup.draft import SettingsDraft
 from glycast.setup.interview import Interview

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 
 
 class Interview:

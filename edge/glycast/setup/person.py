@@ -4,14 +4,14 @@ from functools import partial
 
 import tomlkit
 
-from glycast.errors import GlycastError
-from glycast.events import MG_DL_PER_MMOL_L
-from glycast.parsing import parse_number
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import MG_DL_PER_MMOL_L
+from glycast.domain.parsing import parse_number
+from glycast.domain.therapy import PLAUSIBLE
+from glycast.domain.units import MG_DL, MMOL_L, glucose_unit, to_mg_dl
+from glycast.domain.zones import find_zone
 from glycast.setup.draft import SettingsDraft
 from glycast.setup.interview import Interview
-from glycast.therapy import PLAUSIBLE
-from glycast.units import MG_DL, MMOL_L, glucose_unit, to_mg_dl
-from glycast.zones import find_zone
 
 _LEVELS = ("low", "urgent_low", "high")
 _GLUCOSE_KEYS = {"alerts": _LEVELS, "night": _LEVELS, "therapy": ("isf",)}  # by table: those in the person's unit

@@ -3,7 +3,7 @@
 from typing import Any
 from urllib.parse import urlsplit
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.setup.addresses import new_secret, qr_code
 from glycast.setup.draft import SettingsDraft
 from glycast.setup.feed import KEEP, NONE

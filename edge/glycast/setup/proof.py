@@ -4,14 +4,14 @@ import contextlib
 import time
 
 from glycast.core.payloads import health_topic, person_topic
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import MINUTE_S, parse_time
+from glycast.formats.terminal import json_object, number, printable
 from glycast.gateway.mqtt.session import Session
 from glycast.integrations.common.freshness import fresh_for_s
 from glycast.integrations.notify.trial import through_gateway
 from glycast.settings import Settings
 from glycast.setup.interview import Interview
-from glycast.terminal import json_object, number, printable
-from glycast.times import MINUTE_S, parse_time
 
 BUTTON_S = 45.0
 

@@ -3,7 +3,7 @@
 from ipaddress import ip_address
 from typing import Any
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.integrations.common.http_server import ListenAddress, listening_socket, low_port_cure
 from glycast.integrations.upload import authority, https
 from glycast.integrations.upload.plugin import ADVISED_SECRET_CHARS

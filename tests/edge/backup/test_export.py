@@ -9,8 +9,8 @@ import pytest
 
 from glycast.cli import main
 from glycast.commands import export
-from glycast.diary import write_diary
-from glycast.events import EVENT_KINDS, Event
+from glycast.domain.events import EVENT_KINDS, Event
+from glycast.formats.diary import write_diary
 from glycast.gateway.storage.reading import stored_events
 from support.backups import START_S, log, readings, succeed
 

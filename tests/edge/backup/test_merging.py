@@ -11,7 +11,7 @@ from glycast.backup import merging
 from glycast.core.evidence.screening import SensorQuality
 from glycast.core.experience import Experience
 from glycast.core.store import Checkpoint
-from glycast.events import Event
+from glycast.domain.events import Event
 from glycast.gateway.storage.journal import Journal
 from glycast.gateway.storage.reading import stored_events
 from glycast.ledger.claims import PAGE, SITE, UPLOAD, Source

@@ -3,11 +3,11 @@ import random
 
 import pytest
 
-from glycast.events import Event, settle
+from glycast.domain.events import Event, settle
 from glycast.gateway.storage.journal import Journal
 from glycast.gateway.storage.reading import stored_events
 from glycast.ledger.claims import Claim, ClaimState
-from glycast_trainer.simulation import START_S, simulate
+from glycast_trainer.demo.simulation import START_S, simulate
 from support.studies import run_command, saved
 
 HEADER = "time,kind,value,detail,minutes,id\n"

@@ -7,11 +7,11 @@ import pytest
 from glycast.core.alerts.snoozes import check_snooze
 from glycast.core.drive import driver_at, record, ring
 from glycast.core.outputs import Alert, AssessmentUpdate
-from glycast.errors import GlycastError
-from glycast.events import Event, event_order
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event, event_order
+from glycast.domain.times import format_time
 from glycast.settings import AlertSettings, Night, PersonSettings
-from glycast.times import format_time
-from glycast_trainer.simulation import simulate
+from glycast_trainer.demo.simulation import simulate
 from support.expectations import population_forecaster
 from support.gateways import UTC, quick_model
 

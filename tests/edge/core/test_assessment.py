@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from glycast.scenario import Scenario, Step
+from glycast.commands.scenario import Scenario, Step
+from glycast.domain.times import format_time, parse_time
 from glycast.settings import AlertSettings, Night, PersonSettings
-from glycast.times import format_time, parse_time
 from support.expectations import Published, population_forecaster
 
 START_S = parse_time("2026-01-14T12:00:00Z")

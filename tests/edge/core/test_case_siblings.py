@@ -5,9 +5,9 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from glycast.scenario import Scenario, Step
+from glycast.commands.scenario import Scenario, Step
+from glycast.domain.times import format_time
 from glycast.settings import AlertSettings, PersonSettings
-from glycast.times import format_time
 from support.expectations import Published, population_forecaster
 
 START_S = 1774740600.0  # 2026-03-28T23:30Z, so that longer cases cross Berlin's change of clocks

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from glycast.scenario import read_scenario
+from glycast.commands.scenario import read_scenario
 from support.expectations import Published, population_forecaster
 
 FOLDER = Path(__file__).with_name("cases")

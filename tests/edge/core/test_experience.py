@@ -13,12 +13,12 @@ from glycast.core.experience import Experience
 from glycast.core.monitor import Monitor
 from glycast.core.outputs import Alert, ForecastUpdate, RecordUpdate
 from glycast.core.rendering import render
-from glycast.events import Event
+from glycast.domain.events import Event
 from glycast.gateway.storage.journal import Journal
 from glycast.settings import PersonSettings
+from glycast_trainer.demo.simulation import simulate
 from glycast_trainer.evaluation.lows import score_warnings
-from glycast_trainer.event_columns import tabulate
-from glycast_trainer.simulation import simulate
+from glycast_trainer.models.event_columns import tabulate
 from support.gateways import UTC, quick_model
 
 

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from glycast.core.monitor import Monitor
 from glycast.core.payloads import encode
 from glycast.core.store import MemoryStore
-from glycast.events import INPUT_KINDS, READING_KINDS
+from glycast.domain.events import INPUT_KINDS, READING_KINDS
+from glycast.domain.times import format_time
 from glycast.gateway.clock import ManualClock
 from glycast.gateway.scheduler import PersonScheduler
 from glycast.settings import ALERT_KINDS, PersonSettings
-from glycast.times import format_time
 from support.gateways import UTC, quick_model
 
 NOW_S = 1768478400.0

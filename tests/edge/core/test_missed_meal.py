@@ -7,7 +7,7 @@ import pytest
 
 from glycast.core.alerts.rules.predicted import POLICIES
 from glycast.core.drive import record, ring
-from glycast.events import Event, event_order
+from glycast.domain.events import Event, event_order
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecaster import Forecaster
 from glycast.settings import AlertSettings, PersonSettings

@@ -13,8 +13,8 @@ from glycast.core.evidence.clock import ClockReading
 from glycast.core.monitor import Monitor
 from glycast.core.outputs import ActiveAlerts, Alert
 from glycast.core.store import MemoryStore
+from glycast.domain.times import format_time
 from glycast.settings import ALERT_KINDS, PersonSettings
-from glycast.times import format_time
 from support.gateways import UTC, quick_model
 
 START_S = 1768478400.0

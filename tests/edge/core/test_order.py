@@ -16,11 +16,11 @@ from glycast.core.evidence.clock import ClockReading
 from glycast.core.monitor import Monitor
 from glycast.core.outputs import ForecastUpdate
 from glycast.core.store import MemoryStore
-from glycast.events import Event, settle
+from glycast.domain.events import Event, settle
 from glycast.gateway.storage.journal import Journal
 from glycast.gateway.storage.reading import stored_events
 from glycast.settings import PersonSettings
-from glycast_trainer.simulation import simulate
+from glycast_trainer.demo.simulation import simulate
 from support.gateways import UTC, quick_model
 
 

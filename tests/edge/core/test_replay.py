@@ -4,9 +4,9 @@ from itertools import pairwise
 import pytest
 
 from glycast.cli import main
-from glycast.diary import write_diary
-from glycast.times import format_time, parse_time
-from glycast_trainer.simulation import simulate
+from glycast.domain.times import format_time, parse_time
+from glycast.formats.diary import write_diary
+from glycast_trainer.demo.simulation import simulate
 from support.gateways import quick_bundle, quick_model
 
 

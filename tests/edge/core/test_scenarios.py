@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from glycast.cli import main
+from glycast.commands.scenario import play_scenario, read_scenario
 from glycast.core.drive import record
 from glycast.core.outputs import Alert, ForecastUpdate, Rejection
-from glycast.events import Event, settle
-from glycast.scenario import play_scenario, read_scenario
+from glycast.domain.events import Event, settle
+from glycast.domain.times import parse_time
 from glycast.settings import PersonSettings
-from glycast.times import parse_time
 from support.gateways import quick_bundle, quick_model
 
 FOLDER = Path(__file__).with_name("scenarios")

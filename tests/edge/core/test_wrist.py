@@ -8,7 +8,7 @@ from glycast.core.drive import Driver
 from glycast.core.evidence.clock import ClockReading
 from glycast.core.monitor import Monitor
 from glycast.core.timeline import Model
-from glycast.events import Event, settle
+from glycast.domain.events import Event, settle
 from glycast.gateway.storage.journal import Journal
 from glycast.gateway.storage.reading import stored_events
 from glycast.settings import PersonSettings

@@ -8,7 +8,7 @@ from functools import cache
 import pytest
 
 from glycast.core.store import MemoryStore
-from glycast.events import Event
+from glycast.domain.events import Event
 from glycast.gateway.storage.journal import Journal
 from glycast.ledger.claims import FILE, MQTT, PAGE, SITE, UPLOAD, WIZARD, Claim, Source
 from glycast.ledger.entry import LedgerEntry

@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.model.bundle import Bundle, load_bundle, population_path, save_bundle
 from glycast.model.forecaster import Forecaster
 from support.models import trained

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy.stats import logistic
 
-from glycast.events import Event, event_order
+from glycast.domain.events import Event, event_order
 from glycast.model.forecaster import Forecaster
 from glycast.model.layout import numbers
-from glycast_trainer.simulation import START_S, simulate
+from glycast_trainer.demo.simulation import START_S, simulate
 from support.models import UTC, follow, forecaster_for, person
 
 pytestmark = pytest.mark.slow  # they train an ensemble

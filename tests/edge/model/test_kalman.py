@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from glycast.model.physiology import kalman
-from glycast_trainer.fitting.em import error_model
+from glycast_trainer.models.physiology.em import error_model
 
 
 @pytest.mark.parametrize("order", [1, 2, 4, 7])

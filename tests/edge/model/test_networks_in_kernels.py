@@ -6,7 +6,7 @@ import numpy as np
 import onnx
 import pytest
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.model import kernels, self_check
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.experts import row_program
@@ -14,10 +14,10 @@ from glycast.model.experts.network import Network
 from glycast.model.experts.onnx_file import read_onnx
 from glycast.model.experts.runtime import OnnxRuntimeNetwork, open_network
 from glycast.model.forecaster import Forecaster
-from glycast_trainer.export.graph import Graph
-from glycast_trainer.export.networks import network_to_onnx
-from glycast_trainer.networks.architecture import initial_weights
-from glycast_trainer.networks.design import Design
+from glycast_trainer.models.networks.architecture import initial_weights
+from glycast_trainer.models.networks.design import Design
+from glycast_trainer.models.networks.export import network_to_onnx
+from glycast_trainer.models.onnx_graph import Graph
 from support.paths import PROJECT
 
 RELEASED = PROJECT / "tests" / "formats" / "bundle-v1"

@@ -3,10 +3,10 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.therapy import Therapy
+from glycast.domain.times import parse_time
 from glycast.settings import load_settings, settings_from_arguments
-from glycast.therapy import Therapy
-from glycast.times import parse_time
 
 
 @pytest.fixture

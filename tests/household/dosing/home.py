@@ -11,8 +11,9 @@ from wsgiref.util import setup_testing_defaults
 
 from glycast.backup.restoring import restore_backup
 from glycast.backup.writing import write_backup
-from glycast.diary import read_diary, write_diary
-from glycast.events import event_key
+from glycast.domain.events import event_key
+from glycast.domain.times import format_time
+from glycast.formats.diary import read_diary, write_diary
 from glycast.gateway import models
 from glycast.gateway.daemon import Gateway
 from glycast.gateway.storage.database import FILE_NAME, Database
@@ -26,9 +27,8 @@ from glycast.integrations.upload.secret import ApiSecret
 from glycast.integrations.upload.therapy import UploadedTherapy
 from glycast.ledger.diaries import enter_diaries
 from glycast.settings import BrokerSettings, PersonSettings, Settings
-from glycast.times import format_time
 from glycast_trainer.readers.common.options import ReadOptions
-from glycast_trainer.sources import read_sources
+from glycast_trainer.readers.sources import read_sources
 from household.surroundings import Broker, HomeClock, Screen
 from support.nightscout_site import FakeSite, SiteInMemory
 from support.uploading import SECRET, sha1

@@ -4,8 +4,8 @@ import random
 from unittest.mock import patch
 from zoneinfo import ZoneInfo
 
+from glycast.domain.times import format_time, parse_time
 from glycast.integrations.upload import therapy
-from glycast.times import format_time, parse_time
 from household.dosing.apps import Loop, SiteAddress, Trio, XDripPlus
 from household.dosing.home import DosingHome
 from household.dosing.truth import NEAR_S, Dose, Pump, hold_against

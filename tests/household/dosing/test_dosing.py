@@ -7,8 +7,8 @@ from contextlib import closing
 import pytest
 
 from glycast.backup import journals
-from glycast.integrations.nightscout import rates
-from glycast.integrations.nightscout import therapy as documents
+from glycast.formats.nightscout import rates
+from glycast.formats.nightscout import therapy as documents
 from glycast.integrations.upload import collection, therapy_events
 from glycast.ledger import pairing
 from household.dosing.life import DosingLife

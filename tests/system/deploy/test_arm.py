@@ -9,9 +9,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from glycast.diary import write_diary
-from glycast.parsing import event_fields
-from glycast_trainer.simulation import simulate
+from glycast.domain.parsing import event_fields
+from glycast.formats.diary import write_diary
+from glycast_trainer.demo.simulation import simulate
 from support.broker import running_broker, wait_until
 from support.gateways import ending_now, last_replayed_forecast, quick_bundle
 from support.listener import Listener

@@ -13,11 +13,11 @@ from types import SimpleNamespace
 import pytest
 
 from glycast.doctor import access_list
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import format_time
 from glycast.gateway.mqtt.session import Session
 from glycast.gateway.plugins.interface import load_plugins
 from glycast.settings import BrokerSettings, load_settings
-from glycast.times import format_time
 from support.broker import MOSQUITTO, free_port, is_listening, wait_until
 from support.homes import NOON_S, running_home
 from support.listener import Listener

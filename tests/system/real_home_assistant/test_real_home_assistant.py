@@ -9,11 +9,11 @@ from types import SimpleNamespace
 
 import pytest
 
+from glycast.domain.times import format_time
 from glycast.gateway.storage.reading import stored_events
 from glycast.integrations.home_assistant.discovery import discovery
 from glycast.integrations.home_assistant.missed_alerts import CONFIRMATION_S
 from glycast.settings import PersonSettings
-from glycast.times import format_time
 from support.broker import running_broker, wait_until
 from support.gateways import GatewayProcess
 from support.listener import Listener

@@ -4,8 +4,8 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from glycast.events import Event
-from glycast_trainer.simulation import START_S
+from glycast.domain.events import Event
+from glycast_trainer.demo.simulation import START_S
 from support.models import person
 from support.studies import glycast, saved, series
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from glycast_trainer.demo.simulation import START_S
 from glycast_trainer.evaluation.baselines import nightscout_curve, simple_warnings_min
 from glycast_trainer.evaluation.lows import low_onsets_min, pooled, score_prompts, score_warnings
-from glycast_trainer.simulation import START_S
 from support.studies import readings
 
 START_MIN = START_S / 60

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from glycast.events import Event, settle
+from glycast.domain.events import Event, settle
+from glycast_trainer.demo.simulation import START_S
 from glycast_trainer.evaluation.split import Split, split_by_time
-from glycast_trainer.simulation import START_S
 from support.models import UTC, person
 from support.paths import PROJECT
 from support.studies import saved

@@ -4,13 +4,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from glycast.errors import GlycastError
-from glycast.events import Event
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event
+from glycast_trainer.demo.simulation import START_S
 from glycast_trainer.evaluation.baselines import simple_guesses
 from glycast_trainer.evaluation.measures import Prediction
 from glycast_trainer.evaluation.split import NEXT, Split, local_date, split_by_time
 from glycast_trainer.evaluation.verdict import judge
-from glycast_trainer.simulation import START_S
 from support.models import UTC, person
 from support.studies import series
 

@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from glycast.events import Event, settle
+from glycast.domain.events import Event, settle
 from glycast.model.outlook.day_ahead import Outlook
+from glycast_trainer.demo.simulation import START_S
 from glycast_trainer.evaluation.day_ahead import judge_day_ahead
 from glycast_trainer.evaluation.oddities import find_oddities
 from glycast_trainer.evaluation.split import Split, split_by_time
-from glycast_trainer.simulation import START_S
 from support.models import UTC, person
 from support.studies import series, study_of
 

@@ -1,9 +1,9 @@
 import pytest
 
+from glycast.domain.times import DAY_S, format_time
 from glycast.model.bundle import Bundle
-from glycast.times import DAY_S, format_time
+from glycast_trainer.demo.simulation import START_S, simulate
 from glycast_trainer.learning.days import TooFewDays, split_for_round
-from glycast_trainer.simulation import START_S, simulate
 from support.models import UTC
 
 POPULATION = Bundle({}, {}, {})

@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import pytest
 
-from glycast.errors import GlycastError
-from glycast.events import Event
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event
+from glycast.domain.therapy import Therapy
 from glycast.gateway.learning.rounds import bundle_in_use, last_round, learnt_bundle_path
 from glycast.gateway.storage.journal import Journal
 from glycast.gateway.therapy_settings import STATE_OWNER, keep_profile
 from glycast.model.bundle import load_bundle, population_path, save_bundle
 from glycast.model.forecaster import Forecaster
 from glycast.settings import PersonSettings
-from glycast.therapy import Therapy
+from glycast_trainer.demo.simulation import simulate
 from glycast_trainer.evaluation.lows import WarningScore
 from glycast_trainer.learning import checks
 from glycast_trainer.learning.days import split_for_round
 from glycast_trainer.learning.round import judge
-from glycast_trainer.simulation import simulate
 from glycast_trainer.training import TrainOptions, train
 from support.gateways import stranger_bundle
 from support.models import UTC

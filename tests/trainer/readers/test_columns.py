@@ -6,7 +6,7 @@ import random
 
 import pytest
 
-from glycast_trainer import sources
+from glycast_trainer.readers import sources
 from support.importing import import_contents
 
 

@@ -6,11 +6,11 @@ from datetime import UTC, datetime
 
 import pytest
 
-from glycast.integrations.common.pump import Scheduled, Temporary, basal_rates
-from glycast.integrations.nightscout.therapy import read_document, stated_therapy
-from glycast.therapy import Therapy
+from glycast.domain.therapy import Therapy
+from glycast.formats.nightscout.therapy import read_document, stated_therapy
+from glycast.formats.pump import Scheduled, Temporary, basal_rates
 from glycast_trainer.readers.common.options import ReadOptions
-from glycast_trainer.sources import read_sources
+from glycast_trainer.readers.sources import read_sources
 from support.importing import import_contents
 
 NOON_MS = int(datetime(2026, 3, 14, 12, tzinfo=UTC).timestamp() * 1000)

@@ -8,8 +8,8 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from glycast.cli import main
-from glycast.errors import GlycastError
-from glycast_trainer.sources import load_events
+from glycast.domain.errors import GlycastError
+from glycast_trainer.readers.sources import load_events
 from support.importing import import_contents
 
 START = datetime(2026, 3, 2, tzinfo=UTC)

@@ -7,8 +7,8 @@ import random
 
 import pytest
 
-from glycast.diary import write_diary
-from glycast.events import Event, event_order, settle
+from glycast.domain.events import Event, event_order, settle
+from glycast.formats.diary import write_diary
 from glycast_trainer.readers.common import documents, rows
 from glycast_trainer.readers.common.event_list import EventList
 from glycast_trainer.readers.writing import write_event_list

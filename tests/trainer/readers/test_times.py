@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from glycast.times import format_time
-from glycast_trainer.sources import load_events
+from glycast.domain.times import format_time
+from glycast_trainer.readers.sources import load_events
 from support.importing import import_contents
 
 AUTUMN_CHANGES = {

@@ -11,15 +11,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from glycast import __version__
-from glycast.errors import GlycastError
-from glycast.events import Event
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event
 from glycast.model.bundle import check_destination, load_bundle, population_path, save_bundle
 from glycast_trainer.cohort.roster import Member
 from glycast_trainer.cohort.summary import MemberOutcome, check_summary_path, write_summary
 from glycast_trainer.cohort.task import explain, pack
 from glycast_trainer.cohort.workers import Workers
-from glycast_trainer.sources import load_events, read_options
-from glycast_trainer.training import training_options
+from glycast_trainer.readers.sources import load_events, read_options
+from glycast_trainer.training.options import training_options
 
 _FINGERPRINT = "cohort_fingerprint"  # in the manifest, so that it is written in one step with the bundle
 _READING = threading.Lock()  # threads would read no faster, and each would hold a whole export

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from glycast.errors import GlycastError
-from glycast.zones import find_zone
+from glycast.domain.errors import GlycastError
+from glycast.domain.zones import find_zone
 
 _LITTER = ("__MACOSX", "Thumbs.db", "desktop.ini")
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 
 _DATA = ("from", "to", "readings", "inputs")
 _VALIDATION = ("rmse_mg_dl", "rmse_of_average_mg_dl", "explained_pct")

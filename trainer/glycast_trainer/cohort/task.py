@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from glycast import __version__
-from glycast.errors import GlycastError
-from glycast.events import Event
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event
 from glycast.model.bundle import Bundle, save_bundle
 from glycast_trainer.training import TrainOptions, train
 

@@ -8,7 +8,7 @@ import threading
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast_trainer.cohort.task import TaskResult, perform
 
 BYTES_A_JOB = 2 * 2**30

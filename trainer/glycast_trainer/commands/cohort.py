@@ -11,9 +11,8 @@ from glycast_trainer.cohort.batch import CohortRun
 from glycast_trainer.cohort.roster import find_members
 from glycast_trainer.cohort.summary import MemberOutcome
 from glycast_trainer.cohort.workers import DaskWorkers, LocalWorkers
-from glycast_trainer.options import whole_number
-from glycast_trainer.sources import add_reader_options
-from glycast_trainer.training import METHODS, add_training_arguments
+from glycast_trainer.readers.sources import add_reader_options
+from glycast_trainer.training.options import METHODS, add_training_arguments, whole_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -8,20 +8,20 @@ import tempfile
 import textwrap
 from pathlib import Path
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.units import MG_DL, glucose_unit
+from glycast.domain.zones import find_zone
 from glycast.gateway.clock import ManualClock
 from glycast.model.bundle import save_bundle
 from glycast.settings import PersonSettings
-from glycast.units import MG_DL, glucose_unit
-from glycast.zones import find_zone
 from glycast_trainer.demo.gateway import running_gateway
 from glycast_trainer.demo.recording import DemoRecording, simulated_recording, split_recording
 from glycast_trainer.demo.screens import screen_for
 from glycast_trainer.demo.stream import stream
 from glycast_trainer.demo.summary import summary_lines
-from glycast_trainer.options import whole_number
-from glycast_trainer.sources import add_reader_options, load_events
-from glycast_trainer.training import METHODS, TrainOptions, train
+from glycast_trainer.readers.sources import add_reader_options, load_events
+from glycast_trainer.training import TrainOptions, train
+from glycast_trainer.training.options import METHODS, whole_number
 
 WATCHED_S, UNWATCHED_S = 60, 5
 _AFTER_A_FILE = "So few days prove little: `glycast evaluate` tests on weeks. `glycast train` makes a bundle to keep."

@@ -5,16 +5,16 @@ import json
 import sys
 from pathlib import Path
 
-from glycast.times import parse_time
-from glycast.units import glucose_unit
+from glycast.domain.times import parse_time
+from glycast.domain.units import glucose_unit
 from glycast_trainer.evaluation.replay import EVALUATED_METHODS, POPULATION
 from glycast_trainer.evaluation.split import local_date, split_by_time
 from glycast_trainer.evaluation.study import evaluate_person
 from glycast_trainer.evaluation.tables import as_json, as_text
 from glycast_trainer.evaluation.wording import unit_of
+from glycast_trainer.readers.sources import add_source_arguments, load_events
 from glycast_trainer.report.page import check_report_path, write_report
-from glycast_trainer.sources import add_source_arguments, load_events
-from glycast_trainer.training import add_training_arguments, training_options
+from glycast_trainer.training.options import add_training_arguments, training_options
 
 
 def _methods(text: str) -> list[str]:

@@ -4,8 +4,8 @@ import argparse
 import io
 import sys
 
+from glycast_trainer.readers.sources import add_source_arguments, load_as_dated
 from glycast_trainer.readers.writing import write_event_list
-from glycast_trainer.sources import add_source_arguments, load_as_dated
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

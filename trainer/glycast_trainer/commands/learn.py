@@ -6,7 +6,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.gateway.learning.process import end_with_parent
 from glycast.gateway.learning.rounds import (
     RoundResult,

@@ -4,12 +4,12 @@ import argparse
 import sys
 from pathlib import Path
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.zones import find_zone
 from glycast.model.bundle import check_destination, save_bundle
-from glycast.zones import find_zone
-from glycast_trainer.options import add_network_arguments, network_options, whole_number
-from glycast_trainer.population import SCHEDULE, train_population
-from glycast_trainer.sources import add_source_arguments, load_events
+from glycast_trainer.readers.sources import add_source_arguments, load_events
+from glycast_trainer.training.options import add_network_arguments, network_options, whole_number
+from glycast_trainer.training.population import SCHEDULE, train_population
 
 _LEAST_READINGS = 50
 

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from glycast.errors import GlycastError
-from glycast_trainer.hcnn import Hcnn, fit_hcnn, largest_exponent
-from glycast_trainer.hcnn.files.grid import Series
-from glycast_trainer.hcnn.files.reading import read_series
-from glycast_trainer.hcnn.fitting import MAX_SAMPLES, RECIPES
+from glycast.domain.errors import GlycastError
+from glycast_trainer.models.hcnn import Hcnn, fit_hcnn, largest_exponent
+from glycast_trainer.models.hcnn.fitting import MAX_SAMPLES, RECIPES
+from glycast_trainer.readers.series.grid import Series
+from glycast_trainer.readers.series.reading import read_series
 
 MAX_AHEAD = 200_000
 EXPONENT_SAMPLES = 3000
@@ -78,7 +78,7 @@ def run(args: argparse.Namespace) -> int:
     prediction = model.predict(args.ahead or len(model.series))
     _describe(model, prediction)
     if args.onnx:
-        from glycast_trainer.hcnn.export import to_onnx
+        from glycast_trainer.models.hcnn.export import to_onnx
 
         args.onnx.write_bytes(to_onnx(model))
     rows = [f"{_label(series, ahead)},{value:.10g}" for ahead, value in enumerate(prediction, 1)]

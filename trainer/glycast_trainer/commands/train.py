@@ -7,13 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from glycast.domain.therapy import Therapy
 from glycast.model.bundle import check_destination, save_bundle
-from glycast.therapy import Therapy
-from glycast_trainer.sources import add_source_arguments, load_sources
-from glycast_trainer.training import METHODS, add_training_arguments, train, training_options
-from glycast_trainer.untreated.arguments import therapy_from_arguments
-from glycast_trainer.untreated.fitting import logged_daily_units
-from glycast_trainer.untreated.summary import describe
+from glycast_trainer.models.untreated.arguments import therapy_from_arguments
+from glycast_trainer.models.untreated.fitting import logged_daily_units
+from glycast_trainer.models.untreated.summary import describe
+from glycast_trainer.readers.sources import add_source_arguments, load_sources
+from glycast_trainer.training import train
+from glycast_trainer.training.options import METHODS, add_training_arguments, training_options
 
 _NO_BETTER_PCT = 2.0
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from datetime import datetime, tzinfo
 from typing import NamedTuple
 
-from glycast.published_curves import UNTREATED
+from glycast.domain.published_curves import UNTREATED
+from glycast.domain.times import HOUR_S, MINUTE_S, parse_time
+from glycast.domain.units import from_mg_dl, to_mg_dl
+from glycast.formats.terminal import number
 from glycast.settings import AlertSettings
-from glycast.terminal import number
-from glycast.times import HOUR_S, MINUTE_S, parse_time
-from glycast.units import from_mg_dl, to_mg_dl
 from glycast_trainer.demo.stream import StreamProgress
 
 BEHIND_S, AHEAD_S = 5 * HOUR_S, 4 * HOUR_S

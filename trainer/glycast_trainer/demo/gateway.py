@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.gateway.clock import ManualClock
 from glycast.gateway.daemon import Gateway
 from glycast.integrations.page import LivePage

@@ -7,10 +7,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from glycast.errors import GlycastError
-from glycast.events import Event
-from glycast.times import DAY_S, HOUR_S
-from glycast_trainer.simulation import simulate
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event
+from glycast.domain.times import DAY_S, HOUR_S
+from glycast_trainer.demo.simulation import simulate
 
 SIMULATED_DAYS = 28
 _EVENING_S = 20 * HOUR_S  # the picture that stays on the screen then shows a meal

@@ -9,9 +9,9 @@ from datetime import datetime
 from itertools import groupby
 from operator import attrgetter
 
-from glycast.published_curves import UNTREATED
-from glycast.terminal import band, forecast_line, message_lines, number
-from glycast.times import HOUR_S, MINUTE_S, parse_time
+from glycast.domain.published_curves import UNTREATED
+from glycast.domain.times import HOUR_S, MINUTE_S, parse_time
+from glycast.formats.terminal import band, forecast_line, message_lines, number
 from glycast_trainer.demo.chart import BLUE, BOLD, CYAN, DIM, RED, YELLOW, Span, TextChart
 from glycast_trainer.demo.recording import DemoRecording
 from glycast_trainer.demo.stream import StreamProgress

@@ -9,12 +9,12 @@ from operator import attrgetter
 from typing import Any
 
 from glycast.core.payloads import person_topic
-from glycast.errors import GlycastError
-from glycast.events import Event
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event
+from glycast.domain.parsing import event_fields
+from glycast.domain.times import MINUTE_S, parse_time
+from glycast.formats.terminal import json_object
 from glycast.gateway.mqtt.session import Session
-from glycast.parsing import event_fields
-from glycast.terminal import json_object
-from glycast.times import MINUTE_S, parse_time
 from glycast_trainer.demo.gateway import DemoGateway
 from glycast_trainer.demo.recording import DemoRecording
 

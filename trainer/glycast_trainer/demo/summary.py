@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from glycast.times import MINUTE_S, parse_time
-from glycast.units import format_glucose, to_mg_dl
+from glycast.domain.times import MINUTE_S, parse_time
+from glycast.domain.units import format_glucose, to_mg_dl
 from glycast_trainer.demo.recording import DemoRecording
 from glycast_trainer.demo.stream import StreamProgress
 

@@ -5,7 +5,7 @@ import numpy as np
 from glycast.model.forecast import LOW_MG_DL, STEP_MIN, Floats
 from glycast_trainer.evaluation.measures import Prediction, Predictions
 from glycast_trainer.evaluation.split import NEXT, Split, local_hours
-from glycast_trainer.event_columns import EventColumns, Flags
+from glycast_trainer.models.event_columns import EventColumns, Flags
 
 _UNBROKEN_MIN = 30.0
 _TREND_MIN, _TREND_AHEAD_MIN = 15.0, 20.0

@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from glycast.core.timeline import Timeline
+from glycast.domain.times import HOUR_S
 from glycast.model.forecast import LOW_MG_DL, Floats
 from glycast.model.outlook.day_ahead import Outlook
 from glycast.model.outlook.night import NIGHT_START, coming_night
-from glycast.times import HOUR_S
 from glycast_trainer.evaluation.baselines import usual_at_hour
 from glycast_trainer.evaluation.measures import Prediction, Score, score
 from glycast_trainer.evaluation.queries import TimelineQuery
 from glycast_trainer.evaluation.split import Split, local_days, local_hours
-from glycast_trainer.event_columns import EventColumns
+from glycast_trainer.models.event_columns import EventColumns
 
 SCORED_HOURS = (6, 24)
 _WATCHED_SHARE = 0.7  # of a night's half hours need a reading before it counts as free of lows

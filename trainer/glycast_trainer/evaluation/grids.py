@@ -3,7 +3,7 @@
 import numpy as np
 
 from glycast.model.forecast import Floats
-from glycast_trainer.event_columns import Ints
+from glycast_trainer.models.event_columns import Ints
 
 ZONES = "ABCDE"
 Border = tuple[tuple[int, int], ...]

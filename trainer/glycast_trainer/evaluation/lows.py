@@ -7,7 +7,7 @@ import numpy as np
 
 from glycast.model.forecast import DAY_MIN, LOW_MG_DL, Floats
 from glycast_trainer.evaluation.split import local_days
-from glycast_trainer.event_columns import EventColumns
+from glycast_trainer.models.event_columns import EventColumns
 
 WINDOW_MIN = 60.0  # a warning speaks for the next hour
 LEAST_NOTICE_MIN = 5.0

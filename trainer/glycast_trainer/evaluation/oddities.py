@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from glycast.core.evidence.screening import SensorQuality, screen_reading
-from glycast.events import Event
-from glycast.times import DAY_S, HOUR_S
+from glycast.domain.events import Event
+from glycast.domain.times import DAY_S, HOUR_S
 from glycast_trainer.evaluation.split import Split, local_date
 
 _SHORT_TRAINING_DAYS = 21

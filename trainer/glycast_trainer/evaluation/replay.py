@@ -6,16 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from glycast.core.drive import Recording, record, ring
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import format_time
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecast import LOW_MG_DL, STEP_MIN, probability_below
 from glycast.model.forecaster import Forecaster
 from glycast.settings.people import SENSITIVITIES, AlertSettings, PersonSettings
-from glycast.times import format_time
 from glycast_trainer.evaluation.lows import WarningScore, score_prompts, score_warnings
 from glycast_trainer.evaluation.measures import Prediction, Predictions
 from glycast_trainer.evaluation.split import NEXT, Split
-from glycast_trainer.training import METHODS, TrainOptions, train
+from glycast_trainer.training import TrainOptions, train
+from glycast_trainer.training.options import METHODS
 
 POPULATION = "population"  # the shipped model, untrained
 EVALUATED_METHODS = (*METHODS, POPULATION)

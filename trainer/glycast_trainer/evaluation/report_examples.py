@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from glycast.core.timeline import Timeline
-from glycast.events import Event
+from glycast.domain.events import Event
+from glycast.domain.times import DAY_S
 from glycast.model.forecast import POINTS, STEP_MIN, Floats
 from glycast.model.physiology.inputs import channel_of
-from glycast.times import DAY_S
 from glycast_trainer.evaluation.measures import Prediction
 from glycast_trainer.evaluation.queries import TimelineQuery
 from glycast_trainer.evaluation.split import Split, local_days, midnight_s
-from glycast_trainer.event_columns import reading_near
+from glycast_trainer.models.event_columns import reading_near
 
 AHEAD_MIN = STEP_MIN * np.arange(POINTS, dtype=float)
 METER_LEADS_MIN = np.array([0, 5, 15, 30, 45, 60, 90, *range(120, 721, 60)], dtype=float)

@@ -8,12 +8,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from glycast.errors import GlycastError
-from glycast.events import Event
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event
+from glycast.domain.times import DAY_S
 from glycast.model.forecast import DAY_MIN, Floats
-from glycast.times import DAY_S
-from glycast_trainer.event_columns import EventColumns, Ints, is_dense, reading_near, tabulate
-from glycast_trainer.training import LEAST_DAYS, LEAST_READINGS
+from glycast_trainer.models.event_columns import EventColumns, Ints, is_dense, reading_near, tabulate
+from glycast_trainer.training.pipeline import LEAST_DAYS, LEAST_READINGS
 
 NEXT = 0  # the horizon that stands for a reading itself, forecast from what was known before it
 HORIZONS_MIN = (30, 60, 120, 240)

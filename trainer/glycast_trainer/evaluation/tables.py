@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from glycast.domain.times import format_time
+from glycast.domain.units import MG_DL
 from glycast.settings.people import SENSITIVITIES
-from glycast.times import format_time
-from glycast.units import MG_DL
 from glycast_trainer.evaluation import wording
 from glycast_trainer.evaluation.day_ahead import SCORED_HOURS
 from glycast_trainer.evaluation.grids import ZONES
@@ -16,7 +16,7 @@ from glycast_trainer.evaluation.measures import Score
 from glycast_trainer.evaluation.split import NEXT, local_days
 from glycast_trainer.evaluation.study import Evaluation
 from glycast_trainer.evaluation.wording import TextTable, glucose, number
-from glycast_trainer.event_columns import EventColumns
+from glycast_trainer.models.event_columns import EventColumns
 
 FORMAT, FORMAT_VERSION = "glycast-evaluation", 1
 _RULES = {"nightscout": "Nightscout's rule", "trend-line": "trend line"}

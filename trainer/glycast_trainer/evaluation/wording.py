@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glycast.events import MG_DL_PER_MMOL_L
+from glycast.domain.events import MG_DL_PER_MMOL_L
+from glycast.domain.units import MG_DL, MMOL_L
 from glycast.model.forecast import Floats
-from glycast.units import MG_DL, MMOL_L
 from glycast_trainer.evaluation.split import NEXT
 from glycast_trainer.evaluation.verdict import LEAST_DAYS_TO_JUDGE, Verdict
 

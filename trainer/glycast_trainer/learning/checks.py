@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from glycast.core.drive import record
-from glycast.events import Event, event_order
+from glycast.domain.events import Event, event_order
+from glycast.domain.times import DAY_S, MINUTE_S
 from glycast.model.forecast import LOW_MG_DL, STEP_MIN, Floats
 from glycast.model.forecaster import Forecaster
-from glycast.times import DAY_S, MINUTE_S
 from glycast_trainer.evaluation.lows import WarningScore
 
 # Kind, amount, and the way in which it must move the forecast.

@@ -6,12 +6,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from glycast.events import Event
+from glycast.domain.events import Event
+from glycast.domain.times import DAY_S, parse_time
 from glycast.model.bundle import Bundle
-from glycast.times import DAY_S, parse_time
 from glycast_trainer.evaluation.split import Split
-from glycast_trainer.event_columns import is_dense
-from glycast_trainer.training import LEAST_DAYS, LEAST_READINGS
+from glycast_trainer.models.event_columns import is_dense
+from glycast_trainer.training.pipeline import LEAST_DAYS, LEAST_READINGS
 
 # The days kept aside, with a sensor and with a meter, whose few readings take longer to tell two models apart.
 _JUDGED_DAYS = {True: 7, False: 14}

@@ -8,14 +8,14 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from glycast.events import Event
+from glycast.domain.events import Event
+from glycast.domain.times import DAY_S, format_time
+from glycast.domain.units import format_glucose
+from glycast.domain.zones import find_zone
 from glycast.gateway.learning.rounds import Outcome
 from glycast.model.bundle import Bundle
 from glycast.model.forecaster import Forecaster
 from glycast.settings import PersonSettings
-from glycast.times import DAY_S, format_time
-from glycast.units import format_glucose
-from glycast.zones import find_zone
 from glycast_trainer.evaluation.lows import WarningScore
 from glycast_trainer.evaluation.measures import score
 from glycast_trainer.evaluation.replay import HeldOutReplay
@@ -24,7 +24,8 @@ from glycast_trainer.learning import checks
 from glycast_trainer.learning.days import TooFewDays, split_for_round
 from glycast_trainer.readers.common.event_list import EventList
 from glycast_trainer.readers.plausibility import doubts
-from glycast_trainer.training import METHODS, TrainOptions, train
+from glycast_trainer.training import TrainOptions, train
+from glycast_trainer.training.options import METHODS
 
 _LONGEST_JUDGED_HORIZON_MIN = 120
 _PROBED_DAYS = 3

@@ -5,9 +5,9 @@ from datetime import tzinfo
 
 import numpy as np
 
-from glycast.events import EVENT_KINDS
-from glycast.therapy import Therapy
-from glycast.times import format_time
+from glycast.domain.events import EVENT_KINDS
+from glycast.domain.therapy import Therapy
+from glycast.domain.times import format_time
 from glycast_trainer.readers.common.event_list import EventList
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.days import day_totals

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glycast.times import HOUR_S
+from glycast.domain.times import HOUR_S
 from glycast_trainer.readers.common.event_list import EventList, Floats
 from glycast_trainer.readers.common.local_days import day_bounds_s, day_of
 from glycast_trainer.readers.common.logbook import Logbook

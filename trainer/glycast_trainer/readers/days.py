@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glycast.events import PRIMING, READING_KINDS
-from glycast.times import DAY_S, HOUR_S
+from glycast.domain.events import PRIMING, READING_KINDS
+from glycast.domain.times import DAY_S, HOUR_S
 from glycast_trainer.readers.common.event_list import EventList, Floats, distinct_whole
 
 

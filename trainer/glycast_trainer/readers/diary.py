@@ -8,10 +8,10 @@ from operator import itemgetter
 
 import numpy as np
 
-from glycast.diary import is_diary_header
-from glycast.errors import GlycastError
-from glycast.events import READING_KINDS, Event
-from glycast.parsing import LOWEST_MG_DL, parse_event
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import READING_KINDS, Event
+from glycast.domain.parsing import LOWEST_MG_DL, parse_event
+from glycast.formats.diary import is_diary_header
 from glycast_trainer.readers.common.documents import Document
 from glycast_trainer.readers.common.logbook import ANY_TIME, Logbook, checked_value
 from glycast_trainer.readers.common.numbers import typical

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 
 MAX_MEMBERS = 50_000
 MAX_PACKING_RATIO = 150  # deflate can reach 1,000

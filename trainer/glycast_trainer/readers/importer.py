@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import chain, islice
 from typing import NamedTuple
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.integrations.nightscout.client import TOKEN_VARIABLE, Site
 from glycast_trainer.readers import diary, tables, unread
 from glycast_trainer.readers.common.dates import AmbiguousDates

@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from glycast.events import EVENT_KINDS, READING_KINDS, Event, event_key, event_order, settle
+from glycast.domain.events import EVENT_KINDS, READING_KINDS, Event, event_key, event_order, settle
 from glycast.ledger.claims import FILE, SITE, Claim, Source
 from glycast.ledger.pairing import (
     AMOUNT_KINDS,

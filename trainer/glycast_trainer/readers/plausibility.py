@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glycast.doses import review_doses
-from glycast.events import INPUT_KINDS, READING_KINDS
-from glycast.times import DAY_S, HOUR_S
+from glycast.domain.doses import review_doses
+from glycast.domain.events import INPUT_KINDS, READING_KINDS
+from glycast.domain.times import DAY_S, HOUR_S
 from glycast_trainer.readers.common.event_list import EventList, Floats, Mask
 from glycast_trainer.readers.days import TotalsByDay, day_totals, wall_times_s
 

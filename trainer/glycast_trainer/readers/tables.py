@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast_trainer.readers import diary
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.rows import Row

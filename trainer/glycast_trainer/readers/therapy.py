@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from statistics import median
 
-from glycast.therapy import PLAUSIBLE, Therapy
-from glycast.times import DAY_S
+from glycast.domain.therapy import PLAUSIBLE, Therapy
+from glycast.domain.times import DAY_S
 
 RECENT_S = 14 * DAY_S
 

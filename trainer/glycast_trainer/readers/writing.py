@@ -1,4 +1,4 @@
-"""An EventList as a diary: the text that glycast.diary.write_diary gives, with each distinct part made only once."""
+"""An EventList as a diary: the text that `write_diary` gives, with each distinct part made only once."""
 
 import io
 from dataclasses import replace
@@ -6,8 +6,8 @@ from typing import TextIO
 
 import numpy as np
 
-from glycast.diary import write_diary
-from glycast.times import DAY_S, format_time
+from glycast.domain.times import DAY_S, format_time
+from glycast.formats.diary import write_diary
 from glycast_trainer.readers.common.event_list import EventList, distinct_whole
 
 _DAY_MS = round(DAY_S * 1000)

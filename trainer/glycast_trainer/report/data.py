@@ -5,8 +5,8 @@ from html import escape
 
 import numpy as np
 
-from glycast.times import DAY_S
-from glycast.zones import find_zone
+from glycast.domain.times import DAY_S
+from glycast.domain.zones import find_zone
 from glycast_trainer.evaluation.split import Split, local_days
 from glycast_trainer.evaluation.study import Evaluation
 from glycast_trainer.evaluation.wording import counted

@@ -4,9 +4,9 @@ from datetime import datetime
 
 import numpy as np
 
+from glycast.domain.times import DAY_S, HOUR_S
 from glycast.model.forecast import LOW_MG_DL, Floats
 from glycast.model.outlook.day_ahead import Outlook
-from glycast.times import DAY_S, HOUR_S
 from glycast_trainer.evaluation.report_examples import SampleDay
 from glycast_trainer.evaluation.split import Split
 from glycast_trainer.evaluation.study import Evaluation

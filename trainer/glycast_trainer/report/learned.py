@@ -5,9 +5,9 @@ import numpy as np
 from glycast_trainer.evaluation.report_examples import AHEAD_MIN, Dose
 from glycast_trainer.evaluation.study import Evaluation
 from glycast_trainer.evaluation.wording import counted, glucose
+from glycast_trainer.models.untreated.summary import describe
 from glycast_trainer.report.chart import SvgChart, Ticks, glucose_ticks
 from glycast_trainer.report.markup import heading, legend, paragraph, section
-from glycast_trainer.untreated.summary import describe
 
 _TITLES = {"bolus": "{:g} U of insulin", "carbs": "{:g} g of carbs", "exercise": "{:g} minutes of exercise"}
 _COLOURS = {"bolus": "insulin", "carbs": "meal", "exercise": "exercise"}

@@ -1,8 +1,8 @@
 """Warnings of lows, the day ahead and the nights."""
 
+from glycast.domain.times import DAY_S
 from glycast.model.forecast import LOW_MG_DL
 from glycast.model.outlook.night import NIGHT_END, NIGHT_START
-from glycast.times import DAY_S
 from glycast_trainer.evaluation.day_ahead import SCORED_HOURS, DayAhead
 from glycast_trainer.evaluation.study import Evaluation
 from glycast_trainer.evaluation.tables import warning_table

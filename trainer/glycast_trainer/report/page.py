@@ -6,7 +6,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from glycast import __version__
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast_trainer.evaluation.study import Evaluation
 from glycast_trainer.evaluation.tables import score_tables
 from glycast_trainer.report import data, days, learned, lows, misses

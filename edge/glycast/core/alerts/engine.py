@@ -14,7 +14,7 @@ from glycast.core.evidence.prediction import Evidence
 from glycast.core.guards import Guards
 from glycast.core.outputs import ActiveAlert, ActiveAlerts, Alert, AlertDetails
 from glycast.core.track_record import RECORD_DAYS
-from glycast.times import DAY_S, MINUTE_S
+from glycast.domain.times import DAY_S, MINUTE_S
 
 
 class Rule(NamedTuple):

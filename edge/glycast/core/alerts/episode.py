@@ -13,7 +13,7 @@ from enum import StrEnum
 from glycast.core.alerts.finding import Finding
 from glycast.core.alerts.kinds import SENSOR_KINDS, row_of
 from glycast.core.evidence.measurements import Measurements
-from glycast.times import DAY_S, HOUR_S, MINUTE_S
+from glycast.domain.times import DAY_S, HOUR_S, MINUTE_S
 
 # For no_data and sensor: after it has lasted this long, it repeats only every so many minutes. The first step
 # outlasts a night's sleep.

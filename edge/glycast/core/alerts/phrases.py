@@ -4,9 +4,9 @@ from datetime import datetime
 
 from glycast.core.evidence.measurements import Measurements
 from glycast.core.evidence.prediction import Evidence
-from glycast.events import Event
-from glycast.times import DAY_S, HOUR_S, MINUTE_S, clock_time
-from glycast.units import format_glucose
+from glycast.domain.events import Event
+from glycast.domain.times import DAY_S, HOUR_S, MINUTE_S, clock_time
+from glycast.domain.units import format_glucose
 
 
 def duration(seconds: float) -> str:

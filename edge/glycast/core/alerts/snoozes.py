@@ -7,9 +7,9 @@ from glycast.core.alerts.finding import NOTHING, Finding
 from glycast.core.alerts.kinds import KINDS, LONGEST_SENSOR_OFF_MIN, SENSOR_OFF, as_grave
 from glycast.core.evidence.arrivals import PRESENT_S
 from glycast.core.evidence.measurements import Measurements
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import MINUTE_S
 from glycast.settings import ALERT_KINDS
-from glycast.times import MINUTE_S
 
 _WELL_BACK_MG_DL = 60.0  # this far under its limit a high is over for certain, and its snooze does not linger
 

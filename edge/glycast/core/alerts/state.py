@@ -8,7 +8,7 @@ from glycast.core.alerts.episode import Episode, Stage
 from glycast.core.alerts.finding import Finding
 from glycast.core.alerts.kinds import KINDS, as_grave
 from glycast.core.alerts.snoozes import SensorOff, Snooze
-from glycast.times import MINUTE_S
+from glycast.domain.times import MINUTE_S
 
 
 @dataclass(slots=True)

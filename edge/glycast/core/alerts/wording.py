@@ -7,7 +7,7 @@ from glycast.core.alerts.phrases import duration, reading, when
 from glycast.core.alerts.rules.predicted import CHECK_AHEAD_MIN, HIGH_AHEAD_MIN, look_ahead_min
 from glycast.core.evidence.prediction import Evidence
 from glycast.core.outputs import AlertDetails
-from glycast.times import MINUTE_S
+from glycast.domain.times import MINUTE_S
 
 _AGED_S = 10 * MINUTE_S  # a measured alert says how old its reading is from this age on
 

@@ -5,8 +5,8 @@ Forecasts depend on the stored events alone. Alerts also use this, so that no lo
 
 from typing import NamedTuple
 
-from glycast.events import Event
-from glycast.times import MINUTE_S
+from glycast.domain.events import Event
+from glycast.domain.times import MINUTE_S
 
 PRESENT_S = 30 * MINUTE_S  # an older reading raises nothing
 

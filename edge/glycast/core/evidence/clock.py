@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from glycast.times import DAY_S, MINUTE_S
+from glycast.domain.times import DAY_S, MINUTE_S
 
 SKEW_S = 5 * MINUTE_S  # how far ahead a sender's clock may be
 JUMP_S = 20.0  # a change of the wall clock against the steady one that is no drift

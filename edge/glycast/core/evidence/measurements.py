@@ -7,9 +7,9 @@ from functools import cached_property
 
 from glycast.core.evidence.arrivals import PRESENT_S, ArrivalFacts, LiveReading
 from glycast.core.evidence.screening import FLAT_S, SensorQuality
-from glycast.events import Event
+from glycast.domain.events import Event
+from glycast.domain.times import DAY_S, HOUR_S, MINUTE_S
 from glycast.settings import AlertSettings, PersonSettings
-from glycast.times import DAY_S, HOUR_S, MINUTE_S
 
 FORGOTTEN_S = 45 * MINUTE_S  # an older reading keeps nothing raised
 METER_STANDS_S = 15 * MINUTE_S  # a low or high on the meter overrules the sensor for this long

@@ -7,8 +7,8 @@ from functools import cached_property
 from glycast.core.calibration import shifted
 from glycast.core.evidence.measurements import Measurements
 from glycast.core.experience import Experience
+from glycast.domain.times import HOUR_S, MINUTE_S
 from glycast.model.forecast import STEP_MIN, Forecast
-from glycast.times import HOUR_S, MINUTE_S
 
 _TREND_HOLDS_S = 2 * HOUR_S  # a low that the curve puts later than this is not the end of the present fall
 

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from glycast.events import Event
-from glycast.parsing import SCALE_MG_DL
-from glycast.times import HOUR_S, MINUTE_S
-from glycast.units import LOW_MG_DL
+from glycast.domain.events import Event
+from glycast.domain.parsing import SCALE_MG_DL
+from glycast.domain.times import HOUR_S, MINUTE_S
+from glycast.domain.units import LOW_MG_DL
 
 TWIN_S = 30.0  # one reading by two routes; a one-minute sensor is well clear of it
 TWIN_MG_DL = 2.0  # one route may have rounded to mmol/L

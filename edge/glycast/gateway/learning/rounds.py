@@ -10,7 +10,7 @@ import json
 from pathlib import Path
 from typing import Literal, NamedTuple, get_args
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.model.bundle import MANIFEST, load_bundle
 from glycast.settings import PersonSettings
 

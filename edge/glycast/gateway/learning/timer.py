@@ -8,12 +8,12 @@ import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from glycast.cli import TRAINER_PACKAGES
 from glycast.core.payloads import LearningRound, Problem
+from glycast.domain.extras import TRAINER_PACKAGES
+from glycast.domain.times import DAY_S, format_time
 from glycast.gateway.learning.process import available_memory_mb, run_in_background
 from glycast.gateway.learning.rounds import RoundResult, bundle_in_use, configured_bundle_id, last_round, save_round
 from glycast.settings import PersonSettings, Settings
-from glycast.times import DAY_S, format_time
 
 # Real seconds. The first round waits, so that a gateway which keeps restarting does not keep training.
 FIRST_ROUND_AFTER_S = 3600.0

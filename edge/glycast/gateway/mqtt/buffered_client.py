@@ -12,7 +12,7 @@ from typing import Any
 from paho.mqtt.client import PUBACK, PUBLISH, Client
 from paho.mqtt.enums import MQTTErrorCode, MQTTProtocolVersion
 
-from glycast.parsing import MAX_PAYLOAD_BYTES
+from glycast.domain.parsing import MAX_PAYLOAD_BYTES
 
 BUFFER_BYTES = 2**16
 # Above the limit for a payload, so that one which is a little too large gets a reason. An MQTT 5 broker sends none

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.settings import BrokerSettings
 
 KEEPALIVE_S = 30

@@ -15,7 +15,7 @@ from paho.mqtt.enums import MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.gateway.mqtt.buffered_client import LARGEST_PACKET_BYTES, BufferedClient
 from glycast.gateway.mqtt.client import KEEPALIVE_S, new_client, why_refused, why_unreachable
 from glycast.settings import BrokerSettings

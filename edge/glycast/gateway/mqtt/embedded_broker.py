@@ -2,7 +2,7 @@
 
 import time
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.gateway.mqtt.buffered_client import LARGEST_PACKET_BYTES
 
 _PORT_FREES_S = 2.0  # the broker of a gateway that was killed takes a moment to follow it

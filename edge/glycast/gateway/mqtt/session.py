@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.gateway.mqtt.client import KEEPALIVE_S, new_client, why_refused, why_unreachable
 from glycast.settings import BrokerSettings
 

@@ -13,7 +13,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-from glycast.errors import NotStoredError as NotStoredError  # raised by Host.durably
+from glycast.domain.errors import NotStoredError as NotStoredError  # raised by Host.durably
 from glycast.settings.plugin_tables import PLUGINS
 
 if TYPE_CHECKING:
@@ -22,10 +22,10 @@ if TYPE_CHECKING:
     from glycast.core.intake import Sources
     from glycast.core.outputs import ActiveAlerts, Alert
     from glycast.core.payloads import Message, Problem
-    from glycast.events import Event
+    from glycast.domain.events import Event
+    from glycast.domain.therapy import Therapy
     from glycast.ledger.claims import Claim
     from glycast.settings import Settings, SettingsSection
-    from glycast.therapy import Therapy
 
 # Given the topic, the payload, and whether the broker had retained it. A handler with much to do is a generator:
 # at each `yield`, other people have their turn.

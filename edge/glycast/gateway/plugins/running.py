@@ -13,8 +13,11 @@ from paho.mqtt.client import topic_matches_sub
 from glycast.core.intake import Sources
 from glycast.core.outputs import ActiveAlerts, Alert
 from glycast.core.payloads import Message, Problem
-from glycast.errors import GlycastError
-from glycast.events import Event
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event
+from glycast.domain.parsing import event_fields
+from glycast.domain.therapy import Therapy
+from glycast.domain.times import DAY_S
 from glycast.gateway.backlog import Job
 from glycast.gateway.clock import Clock
 from glycast.gateway.health import Health
@@ -25,10 +28,7 @@ from glycast.gateway.plugins.interface import Handler, Plugin, PluginState, Resu
 from glycast.gateway.scheduler import PersonScheduler
 from glycast.gateway.storage.journal import Journal
 from glycast.ledger.claims import Claim, Source
-from glycast.parsing import event_fields
 from glycast.settings import Settings
-from glycast.therapy import Therapy
-from glycast.times import DAY_S
 
 _ERROR_LASTS_S = 600.0
 _PAGE_EVENTS = 2000

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Container, Iterator
 
 from glycast.core.payloads import CANNOT_RING, SETTINGS, Problem
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.gateway.plugins.interface import Plugin, open_plugin
 from glycast.settings import Settings, SettingsSection
 from glycast.settings.plugin_tables import RINGERS

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 
 FILE_NAME = "journal.sqlite"
 JOURNAL_VERSION = 1

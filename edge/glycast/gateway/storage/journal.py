@@ -7,7 +7,7 @@ import sqlite3
 import time
 from pathlib import Path
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.gateway.storage.database import FILE_NAME, Database
 from glycast.gateway.storage.journal_store import JournalStore
 from glycast.gateway.storage.plugin_state import JournalPluginState

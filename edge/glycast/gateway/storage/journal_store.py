@@ -12,7 +12,7 @@ import numpy as np
 from glycast.core.evidence.screening import SensorQuality
 from glycast.core.experience import Experience
 from glycast.core.store import Checkpoint, MemoryStore, first_change_s, page_of, worth_keeping
-from glycast.events import INPUT_KINDS, WRIST_KINDS, Event, event_key, event_order
+from glycast.domain.events import INPUT_KINDS, WRIST_KINDS, Event, event_key, event_order
 from glycast.gateway.storage.database import Database
 from glycast.gateway.storage.recent_events import RecentEvents
 from glycast.ledger.claims import UNKNOWN, Claim, ClaimState, Source, short_mark, sources_as_text, sources_from_text

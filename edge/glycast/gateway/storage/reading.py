@@ -8,8 +8,8 @@ from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
 
-from glycast.errors import GlycastError
-from glycast.events import Event, event_order
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event, event_order
 from glycast.gateway.storage.database import FILE_NAME, open_read_only
 from glycast.gateway.storage.journal_store import EVENTS, READING_TIMES, row_event
 

@@ -5,7 +5,7 @@ from bisect import bisect_left, insort
 from operator import attrgetter
 
 from glycast.core.store import listed
-from glycast.events import Event, event_order
+from glycast.domain.events import Event, event_order
 from glycast.ledger.claims import Claim
 
 KEPT_EVENTS = 16

@@ -1,1 +1,1 @@
-"""What several integrations share. The readers of exports use it too."""
+"""What several integrations share."""

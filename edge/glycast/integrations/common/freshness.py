@@ -1,8 +1,8 @@
 """How long a reading may be shown as the glucose now."""
 
 from glycast.core.evidence.measurements import SILENCE_S
+from glycast.domain.times import MINUTE_S
 from glycast.settings import AlertSettings
-from glycast.times import MINUTE_S
 
 
 def fresh_for_s(alerts: AlertSettings) -> float:

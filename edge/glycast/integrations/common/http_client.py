@@ -15,7 +15,7 @@ from urllib.error import HTTPError, URLError
 from urllib.parse import urlsplit
 
 from glycast import __version__
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.integrations.common.deadline import Conversation, within
 
 TIMEOUT_S = 30.0

@@ -23,7 +23,7 @@ import waitress
 from waitress import wasyncore
 from waitress.channel import HTTPChannel
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.integrations.common.crowding import make_room
 from glycast.settings import SettingsSection
 

@@ -6,13 +6,13 @@ from functools import partial
 from math import inf
 from typing import NamedTuple
 
-from glycast.errors import GlycastError, NotStoredError
-from glycast.events import READING_KINDS, Event
+from glycast.domain.errors import GlycastError, NotStoredError
+from glycast.domain.events import READING_KINDS, Event
+from glycast.domain.parsing import parse_event
+from glycast.domain.times import DAY_S, HOUR_S
+from glycast.formats.raw_event import RawEvent
 from glycast.gateway.plugins.interface import Host
-from glycast.integrations.common.raw_event import RawEvent
 from glycast.ledger.claims import Claim, Source
-from glycast.parsing import parse_event
-from glycast.times import DAY_S, HOUR_S
 
 BATCH_EVENTS = 250  # for one turn of the gateway's loop, so that a backfill delays nobody's alert
 OFFERS_KEPT_S = 8 * DAY_S

@@ -3,10 +3,10 @@
 import logging
 import threading
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import MINUTE_S
 from glycast.gateway.plugins.interface import Host, Plugin
 from glycast.integrations.common.http_client import FeedUnavailable
-from glycast.times import MINUTE_S
 
 LONGEST_WAIT_S = 5 * MINUTE_S
 LONGEST_ASKED_WAIT_S = 15 * MINUTE_S

@@ -4,9 +4,9 @@ import ipaddress
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
+from glycast.domain.times import HOUR_S, MINUTE_S
 from glycast.integrations.common.http_client import TIMEOUT_S, FeedUnavailable, JsonClient, JsonReply
 from glycast.settings import SettingsSection
-from glycast.times import HOUR_S, MINUTE_S
 
 REFUSED_WAIT_S = 6 * HOUR_S  # after a refused password; a restart tries at once
 PAUSE_S = 15 * MINUTE_S  # after a limit was reached, or when the person must do something in the vendor's app

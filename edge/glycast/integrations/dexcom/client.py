@@ -7,12 +7,12 @@ import re
 from typing import Any
 from urllib.parse import urlencode
 
+from glycast.domain.parsing import SCALE_MG_DL
+from glycast.domain.times import HOUR_S
+from glycast.domain.units import MG_DL
+from glycast.formats.raw_event import RawEvent
 from glycast.integrations.common.http_client import FeedUnavailable, JsonReply
-from glycast.integrations.common.raw_event import RawEvent
 from glycast.integrations.common.vendor_account import PAUSE_S, VendorAccount, password_refused, unexpected
-from glycast.parsing import SCALE_MG_DL
-from glycast.times import HOUR_S
-from glycast.units import MG_DL
 
 NAME = "Dexcom Share"
 REGIONS = {  # the server, and the id that Dexcom's own app gives there

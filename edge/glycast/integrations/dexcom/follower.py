@@ -1,14 +1,14 @@
 """The [dexcom] table: when to ask Share, and how far back."""
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import MINUTE_S
+from glycast.formats.raw_event import RawEvent
 from glycast.gateway.plugins.interface import Host
 from glycast.integrations.common.person import only_feed_person
 from glycast.integrations.common.polling import PollingFeed
-from glycast.integrations.common.raw_event import RawEvent
 from glycast.integrations.common.vendor_account import REFUSED_WAIT_S, VendorAccount
 from glycast.integrations.dexcom.client import MOST_MINUTES, NAME, REGIONS, ShareClient
 from glycast.settings import Settings, SettingsSection
-from glycast.times import MINUTE_S
 
 NEXT_READING_S = 5 * MINUTE_S + 20  # the sensor's pace, and a little for the phone's upload
 RECENT_MIN = 180  # a sensor that was out of the phone's reach sends these hours late

@@ -7,7 +7,9 @@ import time
 from collections.abc import Callable, Sequence
 
 from glycast.core.payloads import ALARM, Problem
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import MINUTE_S
+from glycast.formats.terminal import json_object
 from glycast.gateway.plugins.interface import Host, Plugin
 from glycast.integrations.common import http_client
 from glycast.integrations.common.http_client import RequestError, not_from
@@ -15,8 +17,6 @@ from glycast.integrations.common.web_address import secret_address, split_addres
 from glycast.integrations.notify.options import tables_of
 from glycast.integrations.notify.reachability import CANNOT_HEAR
 from glycast.settings import Settings, SettingsSection
-from glycast.terminal import json_object
-from glycast.times import MINUTE_S
 
 RETRY_S = 20.0
 FAILURES_TO_REPORT = 3

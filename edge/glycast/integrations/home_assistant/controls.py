@@ -4,13 +4,13 @@ import secrets
 from typing import Any
 
 from glycast.core.alerts.kinds import SENSOR_OFF
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.parsing import parse_number, plain_number
+from glycast.domain.times import MINUTE_S, clock_time, format_time
 from glycast.gateway.plugins.interface import Host
 from glycast.gateway.requests import DEFAULT_SENSOR_OFF_MIN, DEFAULT_SNOOZE_MIN
 from glycast.integrations.home_assistant.discovery import LONG_SENSOR_OFF, amounts
-from glycast.parsing import parse_number, plain_number
 from glycast.settings import PersonSettings
-from glycast.times import MINUTE_S, clock_time, format_time
 
 AMOUNT_LASTS_S = 10 * MINUTE_S  # one that was typed and forgotten must not be logged by a stray press at night
 _LONGEST_STATE = 255  # Home Assistant's limit

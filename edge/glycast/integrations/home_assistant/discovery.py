@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 from glycast import __version__
 from glycast.core.alerts.kinds import KINDS, SENSOR_OFF
 from glycast.core.payloads import person_topic, status_topic
+from glycast.domain.units import MMOL_L
 from glycast.gateway.alert_test import REQUEST, TEST_KIND
 from glycast.gateway.requests import DEFAULT_SNOOZE_MIN
 from glycast.settings import ALERT_KINDS, PersonSettings
-from glycast.units import MMOL_L
 
 HORIZONS_MIN = (30, 60, 120)
 RESEND_S = 60

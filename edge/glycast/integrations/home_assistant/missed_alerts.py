@@ -10,9 +10,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from glycast.core.payloads import encode, person_topic
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.parsing import parse_json
 from glycast.gateway.plugins.interface import Host
-from glycast.parsing import parse_json
 
 # Home Assistant listens for some seconds before it says that it is back, so a confirmation may be on its way.
 CONFIRMATION_S = 3.0

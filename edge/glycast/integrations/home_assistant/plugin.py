@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from glycast.core.payloads import Message, encode
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.gateway.plugins.interface import Host, Plugin
 from glycast.integrations.home_assistant.controls import Controls
 from glycast.integrations.home_assistant.discovery import RESEND_S, command_topic, device_id, discovery, state_topic

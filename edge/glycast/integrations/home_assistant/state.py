@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from glycast.core.alerts.kinds import SENSOR_OFF
+from glycast.domain.times import MINUTE_S, format_time, parse_time
 from glycast.integrations.home_assistant.discovery import HORIZONS_MIN
 from glycast.settings import ALERT_KINDS
-from glycast.times import MINUTE_S, format_time, parse_time
 
 RISK_MIN = 60  # the risk is that of the likeliest moment within this time
 _CURVE_FIELDS = {

@@ -10,10 +10,10 @@ from datetime import UTC, datetime
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
+from glycast.domain.units import MG_DL
+from glycast.formats.raw_event import RawEvent, text_in
 from glycast.integrations.common.http_client import FeedUnavailable, JsonReply
-from glycast.integrations.common.raw_event import RawEvent, text_in
 from glycast.integrations.common.vendor_account import PAUSE_S, VendorAccount, password_refused, unexpected
-from glycast.units import MG_DL
 
 NAME = "LibreLinkUp"
 APP_VERSION = "4.16.0"  # Abbott turns old versions of its app away, about once a year, and names the one it wants

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from datetime import datetime, tzinfo
 from typing import Any
 
-from glycast.errors import GlycastError
-from glycast.events import EVENT_KINDS, READING_KINDS
-from glycast.integrations.common.raw_event import RawEvent
-from glycast.integrations.common.timestamps import read_moment
-from glycast.integrations.nightscout.entries import is_entry, read_entry
-from glycast.integrations.nightscout.treatments import is_treatment, read_amounts
-from glycast.parsing import MAX_PAYLOAD_EVENTS, MAX_STEPS_MINUTES, parse_event, parse_json, payload_items
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import EVENT_KINDS, READING_KINDS
+from glycast.domain.parsing import MAX_PAYLOAD_EVENTS, MAX_STEPS_MINUTES, parse_event, parse_json, payload_items
+from glycast.domain.units import MG_DL, MMOL_L
+from glycast.domain.zones import find_zone
+from glycast.formats.nightscout.entries import is_entry, read_entry
+from glycast.formats.nightscout.treatments import is_treatment, read_amounts
+from glycast.formats.raw_event import RawEvent
+from glycast.formats.timestamps import read_moment
 from glycast.settings import SettingsSection
-from glycast.units import MG_DL, MMOL_L
-from glycast.zones import find_zone
 
 UNTIMED = math.nan  # the time of a record whose payload gave none
 MAX_TEXT_BYTES = 1000

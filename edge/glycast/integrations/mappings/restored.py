@@ -4,10 +4,10 @@ When a sensor comes back from `unavailable`, or Home Assistant restarts, statest
 the time of that moment. Taken as new, it would hide a dead sensor, or log a dose twice.
 """
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.parsing import parse_number
+from glycast.formats.raw_event import RawEvent
 from glycast.gateway.plugins.interface import PluginState
-from glycast.integrations.common.raw_event import RawEvent
-from glycast.parsing import parse_number
 
 NO_VALUE = ("unavailable", "unknown")
 

@@ -1,10 +1,10 @@
 """Steps from a counter that only adds up, as phones and watches publish it."""
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.parsing import MAX_STEPS_MINUTES, parse_number
+from glycast.domain.times import MINUTE_S
+from glycast.formats.raw_event import RawEvent
 from glycast.gateway.plugins.interface import PluginState
-from glycast.integrations.common.raw_event import RawEvent
-from glycast.parsing import MAX_STEPS_MINUTES, parse_number
-from glycast.times import MINUTE_S
 
 
 class StepTotal:

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.formats.raw_event import RawEvent
 from glycast.gateway.plugins.interface import Host, Plugin
 from glycast.integrations.common.person import fed_person
-from glycast.integrations.common.raw_event import RawEvent
 from glycast.integrations.mappings.first_delivery import FirstDelivery
 from glycast.integrations.mappings.formats import PARSERS, TimeFormat, bare_text
 from glycast.integrations.mappings.restored import NO_VALUE, LastValue

@@ -1,1 +1,1 @@
-"""Nightscout: its documents, its REST API (version 1), and the plug-in that follows a site."""
+"""The plug-in that follows a Nightscout site through its REST API (version 1)."""

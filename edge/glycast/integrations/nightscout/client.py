@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 from urllib.parse import parse_qs, urlencode, urlsplit
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.formats.nightscout.entries import entry_time_s
+from glycast.formats.nightscout.treatments import document_id, treatment_time_s
+from glycast.formats.timestamps import iso_milliseconds
 from glycast.integrations.common.http_client import TIMEOUT_S, FeedUnavailable, JsonClient, JsonReply
-from glycast.integrations.common.timestamps import iso_milliseconds
-from glycast.integrations.nightscout.entries import entry_time_s
-from glycast.integrations.nightscout.treatments import document_id, treatment_time_s
 
 TOKEN_VARIABLE = "GLYCAST_NIGHTSCOUT_TOKEN"
 PAGE_SIZE = 2000

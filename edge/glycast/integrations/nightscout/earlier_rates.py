@@ -6,11 +6,11 @@ laid over them.
 
 from collections.abc import Iterable, Sequence
 
-from glycast.events import Event, event_order
-from glycast.integrations.common.pump import Scheduled, Temporary
-from glycast.integrations.common.raw_event import RawEvent
-from glycast.integrations.nightscout.rates import RESUME
-from glycast.integrations.nightscout.therapy import TherapyDocument
+from glycast.domain.events import Event, event_order
+from glycast.formats.nightscout.rates import RESUME
+from glycast.formats.nightscout.therapy import TherapyDocument
+from glycast.formats.pump import Scheduled, Temporary
+from glycast.formats.raw_event import RawEvent
 
 FROM_THE_JOURNAL = -1  # their origin
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from glycast.formats.nightscout.entries import is_entry_id
+from glycast.formats.nightscout.rates import BASAL_ID_PREFIX
+from glycast.formats.raw_event import RawEvent
 from glycast.gateway.plugins.interface import PluginState
-from glycast.integrations.common.raw_event import RawEvent
-from glycast.integrations.nightscout.entries import is_entry_id
-from glycast.integrations.nightscout.rates import BASAL_ID_PREFIX
 from glycast.ledger.claims import Claim
 
 MOST_TIDIED = 20  # so many records a person may delete at once, even if that leaves fewer

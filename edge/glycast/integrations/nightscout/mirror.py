@@ -8,25 +8,25 @@ from contextlib import suppress
 from functools import partial
 from itertools import count
 
-from glycast.errors import GlycastError, NotStoredError
-from glycast.gateway.plugins.interface import Host
-from glycast.integrations.common.journal_copy import JournalCopy, Statements
-from glycast.integrations.common.raw_event import RawEvent
-from glycast.integrations.nightscout.client import Document, Site
-from glycast.integrations.nightscout.earlier_rates import unexplained_temporaries, without_restated
-from glycast.integrations.nightscout.entries import ENTRY_SUFFIX, entry_source, is_entry_id, read_entry
-from glycast.integrations.nightscout.losses import SiteLosses, count_documents
-from glycast.integrations.nightscout.therapy import (
+from glycast.domain.errors import GlycastError, NotStoredError
+from glycast.domain.times import DAY_S, HOUR_S
+from glycast.formats.nightscout.entries import ENTRY_SUFFIX, entry_source, is_entry_id, read_entry
+from glycast.formats.nightscout.therapy import (
     ProfileWatch,
     TherapyDocument,
     combine,
     read_document,
     statements,
 )
-from glycast.integrations.nightscout.treatments import ID_PREFIX, document_id
+from glycast.formats.nightscout.treatments import ID_PREFIX, document_id
+from glycast.formats.raw_event import RawEvent
+from glycast.gateway.plugins.interface import Host
+from glycast.integrations.common.journal_copy import JournalCopy, Statements
+from glycast.integrations.nightscout.client import Document, Site
+from glycast.integrations.nightscout.earlier_rates import unexplained_temporaries, without_restated
+from glycast.integrations.nightscout.losses import SiteLosses, count_documents
 from glycast.ledger.claims import FILE, SITE, Claim, Source
 from glycast.ledger.pairing import AMOUNT_KINDS, counted_groups
-from glycast.times import DAY_S, HOUR_S
 
 SWEEP_S = 48 * HOUR_S  # a site keeps at least this much; what is older it may have pruned
 FOLLOWED_S = 7 * DAY_S  # edits and deletions are followed this far back

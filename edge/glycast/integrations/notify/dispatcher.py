@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from glycast.core.alerts.kinds import KINDS
 from glycast.core.outputs import ActiveAlerts, Alert
 from glycast.core.payloads import Problem, encode, person_topic
+from glycast.domain.times import MINUTE_S
 from glycast.gateway.alert_test import ANSWER, TEST_KIND
 from glycast.gateway.plugins.interface import Host
 from glycast.integrations.notify.ledger import (
@@ -22,7 +23,6 @@ from glycast.integrations.notify.options import NotifyOptions
 from glycast.integrations.notify.targets.interface import Answer, Loudness, Push, Target
 from glycast.integrations.notify.trouble import TroubleReports
 from glycast.integrations.notify.wording import PushWording
-from glycast.times import MINUTE_S
 
 # After a start the core lists the alerts that it had, and only a moment later finds whether they still hold.
 SETTLE_S = 5.0

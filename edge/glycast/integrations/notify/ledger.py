@@ -11,10 +11,10 @@ from typing import Any
 
 from glycast.core.alerts.kinds import KINDS, LOWS
 from glycast.core.outputs import ActiveAlert, Alert
+from glycast.domain.times import HOUR_S, MINUTE_S, format_time
 from glycast.gateway.alert_test import TEST_KIND
 from glycast.integrations.notify.options import NotifyOptions
 from glycast.integrations.notify.targets.interface import Loudness
-from glycast.times import HOUR_S, MINUTE_S, format_time
 
 TEST_LASTS_S = 5 * MINUTE_S
 # Afterwards a low repeats only as the alert itself does, since a public server takes only so many messages a day.

@@ -9,7 +9,7 @@ from functools import partial
 
 from glycast.core.outputs import ActiveAlerts, Alert
 from glycast.core.payloads import CANNOT_RING, Message
-from glycast.errors import GlycastError, NotStoredError
+from glycast.domain.errors import GlycastError, NotStoredError
 from glycast.gateway.plugins.interface import Host, Plugin, Result
 from glycast.integrations.common.http_client import RequestError
 from glycast.integrations.notify.dispatcher import DeliveryJob, Dispatcher

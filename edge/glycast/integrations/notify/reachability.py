@@ -1,7 +1,7 @@
 """Whether one target can ring now, and when to try it next. It is told the steady time, and has no socket."""
 
+from glycast.domain.times import HOUR_S, MINUTE_S
 from glycast.integrations.common.http_client import RequestError
-from glycast.times import HOUR_S, MINUTE_S
 
 CANNOT_HEAR = "cannot hear a snooze"  # how the health problem of a target that still rings begins
 

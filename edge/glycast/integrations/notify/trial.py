@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from glycast.core.payloads import encode, person_topic
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import format_time
+from glycast.formats.terminal import json_object
 from glycast.gateway.alert_test import ANSWER, REQUEST, TEST_KIND, TEST_MESSAGE
 from glycast.gateway.mqtt.session import ANSWER_S, Session
 from glycast.integrations.common.http_client import SEND_DEADLINE_S, RequestError
@@ -14,8 +16,6 @@ from glycast.integrations.notify.ledger import new_handle
 from glycast.integrations.notify.options import read_target, tables_of
 from glycast.integrations.notify.targets.interface import Loudness, Push
 from glycast.settings import Settings
-from glycast.terminal import json_object
-from glycast.times import format_time
 
 SENDING_S = 2 * SEND_DEADLINE_S + 5  # a target may first have to give up on an earlier request
 

@@ -5,12 +5,12 @@ import math
 from collections.abc import Sequence
 
 from glycast.core.payloads import ALARM, CANNOT_RING, SETTINGS, Problem
+from glycast.domain.times import HOUR_S, MINUTE_S
 from glycast.gateway.plugins.interface import Host, PluginState
 from glycast.integrations.notify.ledger import Note
 from glycast.integrations.notify.options import tables_of
 from glycast.integrations.notify.targets.interface import Loudness
 from glycast.integrations.notify.wording import PushWording
-from glycast.times import HOUR_S, MINUTE_S
 
 # A problem that comes back sooner than this, as it does at each start of a crash loop, is not news.
 ALARM_FORGOTTEN_S = 30 * MINUTE_S

@@ -1,12 +1,12 @@
 """What a phone shows. It is worded as it is sent, from what the core last said, and never proposes a dose."""
 
 from glycast.core.alerts.kinds import KINDS, MEASURED
-from glycast.events import Event
+from glycast.domain.events import Event
+from glycast.domain.times import MINUTE_S, clock_time, parse_time
+from glycast.domain.units import format_glucose
 from glycast.gateway.alert_test import TEST_KIND
 from glycast.gateway.plugins.interface import Host
 from glycast.integrations.notify.ledger import TrackedAlert
-from glycast.times import MINUTE_S, clock_time, parse_time
-from glycast.units import format_glucose
 
 _LATE_S = 2 * MINUTE_S  # an alert that is older says when it was raised
 _WITHOUT_READING = ("no_data", "sensor", "check_glucose", "check_dose")  # here the last value would falsely reassure

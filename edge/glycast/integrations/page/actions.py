@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from glycast.core.evidence.clock import SKEW_S
-from glycast.errors import GlycastError
-from glycast.events import Event, event_key
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event, event_key
+from glycast.domain.parsing import event_fields, parse_event
+from glycast.domain.times import format_time, parse_time
 from glycast.gateway.requests import read_snooze
 from glycast.integrations.page.view import ENTRIES_S, ENTRY_KINDS, PageView
 from glycast.ledger.claims import PAGE, Source
-from glycast.parsing import event_fields, parse_event
-from glycast.times import format_time, parse_time
 
 
 def save(view: PageView, body: Mapping[str, Any]) -> None:

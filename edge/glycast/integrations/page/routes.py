@@ -6,12 +6,12 @@ from typing import Any
 
 import bottle
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.parsing import parse_json
 from glycast.integrations.common.http_server import HttpRefusal, json_app, json_reply, request_body
 from glycast.integrations.page import actions
 from glycast.integrations.page.access import PageAccess
 from glycast.integrations.page.view import PageView
-from glycast.parsing import parse_json
 
 MAX_BODY_BYTES = 4096
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from glycast.core.alerts.kinds import KINDS
-from glycast.events import Event, event_key
+from glycast.domain.events import Event, event_key
+from glycast.domain.times import DAY_S, HOUR_S
 from glycast.gateway.plugins.interface import Host
-from glycast.times import DAY_S, HOUR_S
 
 SENSOR_S = 12 * HOUR_S
 ENTRIES_S = 2 * DAY_S

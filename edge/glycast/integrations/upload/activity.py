@@ -5,15 +5,15 @@ from functools import partial
 from itertools import pairwise
 
 from glycast.core.evidence.clock import SKEW_S
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.parsing import MAX_STEPS_MINUTES
+from glycast.domain.times import MINUTE_S
+from glycast.formats.raw_event import RawEvent, number_in, text_in
+from glycast.formats.timestamps import moment_in
 from glycast.gateway.plugins.interface import Host
 from glycast.integrations.common.journal_copy import BATCH_EVENTS
-from glycast.integrations.common.raw_event import RawEvent, number_in, text_in
-from glycast.integrations.common.timestamps import moment_in
 from glycast.integrations.nightscout.client import Document
 from glycast.integrations.upload.documents import describe_refusals
-from glycast.parsing import MAX_STEPS_MINUTES
-from glycast.times import MINUTE_S
 
 ID_PREFIX = "up:steps:"
 TOTALS_KEPT = 3  # xDrip+ sends its last total again, often raised, and it is then counted from the one before

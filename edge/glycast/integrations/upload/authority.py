@@ -5,8 +5,8 @@ import ssl
 import time
 from typing import NamedTuple
 
+from glycast.domain.times import DAY_S
 from glycast.settings import SettingsSection
-from glycast.times import DAY_S
 
 FILE_NAME = "for-the-phone.crt"
 MEDIA_TYPE = "application/x-x509-ca-cert"  # by which Safari offers to install it

@@ -9,11 +9,11 @@ from collections.abc import Container, Hashable
 from itertools import count
 from typing import NamedTuple
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.formats.nightscout.therapy import TherapyDocument, read_document
+from glycast.formats.timestamps import iso_milliseconds, moment_in
 from glycast.gateway.plugins.interface import PluginState
-from glycast.integrations.common.timestamps import iso_milliseconds, moment_in
 from glycast.integrations.nightscout.client import Document
-from glycast.integrations.nightscout.therapy import TherapyDocument, read_document
 from glycast.integrations.upload.identity import derived_id, marks_of, marks_to_find, object_id, text_of
 from glycast.integrations.upload.query import DocumentQuery
 

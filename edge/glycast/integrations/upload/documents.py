@@ -7,10 +7,10 @@ import zlib
 from collections.abc import Sequence
 from http import HTTPStatus
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.parsing import MAX_PAYLOAD_BYTES, MAX_PAYLOAD_EVENTS
 from glycast.integrations.common.http_server import HttpRefusal
 from glycast.integrations.nightscout.client import Document
-from glycast.parsing import MAX_PAYLOAD_BYTES, MAX_PAYLOAD_EVENTS
 
 MOST_CONTAINERS = 4 * MAX_PAYLOAD_EVENTS  # objects and arrays: each takes far more memory than its two characters
 _GZIP_START = b"\x1f\x8b"

@@ -5,17 +5,17 @@ import threading
 from collections.abc import Iterator, Sequence
 
 from glycast.core.evidence.arrivals import PRESENT_S
-from glycast.errors import GlycastError, NotStoredError
-from glycast.events import MG_DL_PER_MMOL_L, Event
+from glycast.domain.errors import GlycastError, NotStoredError
+from glycast.domain.events import MG_DL_PER_MMOL_L, Event
+from glycast.domain.times import DAY_S, MINUTE_S
+from glycast.formats.nightscout.entries import read_entry
+from glycast.formats.timestamps import iso_milliseconds
 from glycast.gateway.plugins.interface import Host
 from glycast.integrations.common.journal_copy import BATCH_EVENTS, JournalCopy
-from glycast.integrations.common.timestamps import iso_milliseconds
 from glycast.integrations.nightscout.client import Document
-from glycast.integrations.nightscout.entries import read_entry
 from glycast.integrations.upload.documents import describe_refusals
 from glycast.integrations.upload.query import DocumentQuery
 from glycast.ledger.claims import UPLOAD, Source
-from glycast.times import DAY_S, MINUTE_S
 
 ID_PREFIX = "up:entry:"
 DEFAULT_COUNT = 10

@@ -5,8 +5,8 @@ same one however long after, and on whatever gateway.
 import re
 from collections.abc import Hashable
 
+from glycast.formats.nightscout.therapy import OWN_ID_FIELDS
 from glycast.integrations.nightscout.client import Document
-from glycast.integrations.nightscout.therapy import OWN_ID_FIELDS
 from glycast.integrations.upload.query import DocumentQuery
 from glycast.ledger.claims import short_mark
 

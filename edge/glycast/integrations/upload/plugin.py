@@ -5,7 +5,8 @@ import threading
 
 import bottle
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.parsing import MAX_PAYLOAD_BYTES
 from glycast.gateway.plugins.interface import Host, Plugin
 from glycast.integrations.common.http_server import HttpServer, ListenAddress
 from glycast.integrations.common.person import only_feed_person
@@ -14,7 +15,6 @@ from glycast.integrations.upload.mistakes import LastMistake
 from glycast.integrations.upload.routes import UploadRoutes
 from glycast.integrations.upload.secret import MOST_DELAYED, ApiSecret
 from glycast.integrations.upload.therapy import UploadedTherapy
-from glycast.parsing import MAX_PAYLOAD_BYTES
 from glycast.settings import Settings, SettingsSection
 
 DEFAULT_PORT = 8471

@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from glycast.errors import GlycastError
-from glycast.integrations.common.timestamps import read_moment
+from glycast.domain.errors import GlycastError
+from glycast.formats.timestamps import read_moment
 from glycast.integrations.nightscout.client import Document
 
 MOST_CONDITIONS = 30  # a list for $in counts as one

@@ -9,10 +9,11 @@ from urllib.parse import parse_qsl
 import bottle
 
 from glycast import __version__
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.units import MMOL_L
+from glycast.formats.timestamps import iso_milliseconds
 from glycast.gateway.plugins.interface import Host
 from glycast.integrations.common.http_server import HttpRefusal, json_app, json_reply, request_body
-from glycast.integrations.common.timestamps import iso_milliseconds
 from glycast.integrations.nightscout.client import Document
 from glycast.integrations.upload.activity import UploadedActivity
 from glycast.integrations.upload.documents import read_body
@@ -21,7 +22,6 @@ from glycast.integrations.upload.identity import object_id
 from glycast.integrations.upload.query import DocumentQuery
 from glycast.integrations.upload.secret import ApiSecret
 from glycast.integrations.upload.therapy import PROFILE, UploadedTherapy
-from glycast.units import MMOL_L
 
 API = "/api/v1"
 NIGHTSCOUT_VERSION = "15.0.0"  # apps choose their calls by it, and refuse old ones

@@ -4,19 +4,19 @@ import threading
 from collections.abc import Sequence
 from math import inf
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import HOUR_S
+from glycast.formats.nightscout.therapy import (
+    TherapyDocument,
+)
 from glycast.gateway.plugins.interface import Host
 from glycast.integrations.nightscout.client import Document
 from glycast.integrations.nightscout.mirror import FOLLOWED_S, SWEEP_S
-from glycast.integrations.nightscout.therapy import (
-    TherapyDocument,
-)
 from glycast.integrations.upload.collection import DocumentCollection
 from glycast.integrations.upload.documents import describe_refusals
 from glycast.integrations.upload.identity import id_prefix_for, stub_for
 from glycast.integrations.upload.query import DocumentQuery
 from glycast.integrations.upload.therapy_events import TherapyEvents, document_id_of, event_id_of
-from glycast.times import HOUR_S
 
 TREATMENTS, PROFILE = "treatments", "profile"
 DEFAULT_COUNTS = {TREATMENTS: 100, PROFILE: 10}

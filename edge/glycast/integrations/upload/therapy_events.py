@@ -5,23 +5,24 @@ from functools import partial
 from math import inf
 from operator import attrgetter
 
-from glycast.events import Event
-from glycast.gateway.plugins.interface import Host
-from glycast.integrations.common.journal_copy import JournalCopy
-from glycast.integrations.common.pump import Scheduled
-from glycast.integrations.common.raw_event import RawEvent
-from glycast.integrations.nightscout import earlier_rates, treatments
-from glycast.integrations.nightscout.mirror import FOLLOWED_S, LEAD_IN_S, SWEEP_S
-from glycast.integrations.nightscout.profile import schedule
-from glycast.integrations.nightscout.therapy import (
+from glycast.domain.events import Event
+from glycast.domain.times import DAY_S
+from glycast.formats.nightscout import treatments
+from glycast.formats.nightscout.profile import schedule
+from glycast.formats.nightscout.therapy import (
     CARB_CORRECTION_S,
     ProfileWatch,
     TherapyDocument,
     combine,
     statements,
 )
+from glycast.formats.pump import Scheduled
+from glycast.formats.raw_event import RawEvent
+from glycast.gateway.plugins.interface import Host
+from glycast.integrations.common.journal_copy import JournalCopy
+from glycast.integrations.nightscout import earlier_rates
+from glycast.integrations.nightscout.mirror import FOLLOWED_S, LEAD_IN_S, SWEEP_S
 from glycast.ledger.claims import FILE, UPLOAD, Claim
-from glycast.times import DAY_S
 
 ID_PREFIX = "up:therapy:"
 

@@ -6,7 +6,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from glycast.events import Event
+from glycast.domain.events import Event
+from glycast.domain.zones import utc_offset_s
 from glycast.model.experts.curves import Curves, screen, write_plain_guess
 from glycast.model.experts.expert import Expert, StepContext
 from glycast.model.features import history
@@ -16,7 +17,6 @@ from glycast.model.layout import Layout, numbers
 from glycast.model.physiology.inputs import PUMP, channel_of
 from glycast.model.physiology.kalman import METER, SENSOR
 from glycast.model.state import EnsembleState
-from glycast.zones import utc_offset_s
 
 
 class ExpertForecasts(NamedTuple):

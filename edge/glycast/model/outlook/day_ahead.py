@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from glycast.domain.zones import utc_offset_s
 from glycast.model.bundle import Arrays
 from glycast.model.features import daily_profile
 from glycast.model.forecast import DAY_MIN, LOW_MG_DL, RANGE_MG_DL, Floats, Forecast, probability_below
@@ -14,7 +15,6 @@ from glycast.model.outlook import night
 from glycast.model.outlook.mix import AHEAD_MIN, OUTLOOK_STEP_MIN, USUAL_MIX, VIEWS, OutlookInputs, OutlookMix, compose
 from glycast.model.physiology.inputs import CHANNELS
 from glycast.model.state import History
-from glycast.zones import utc_offset_s
 
 CURVE_SLOTS, PLAN_SLOTS = 288, 48
 _PROFILE, _RECENT_PROFILE, _HCNN, _RNN = range(len(VIEWS))

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from glycast.events import Event
+from glycast.domain.events import Event
 from glycast.model.compiler import compiled, inlined
 from glycast.model.forecast import DAY_MIN, Floats
 from glycast.model.state import Pump

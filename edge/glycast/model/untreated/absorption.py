@@ -6,7 +6,7 @@ person's usual flow, since that flow is what holds their glucose level.
 
 import math
 
-from glycast.events import Event
+from glycast.domain.events import Event
 from glycast.model.compiler import compiled
 from glycast.model.forecast import DAY_MIN
 from glycast.model.state import (

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glycast.events import Event
+from glycast.domain.events import Event
+from glycast.domain.therapy import Therapy
 from glycast.model.compiler import compiled
 from glycast.model.forecast import DAY_MIN, POINTS, STEP_MIN, Floats
 from glycast.model.layout import Matrix, Vector
@@ -14,7 +15,6 @@ from glycast.model.untreated import projection, tracking
 from glycast.model.untreated.absorption import NOTHING, channel_of
 from glycast.model.untreated.parameters import Body, body_from
 from glycast.model.untreated.projection import CHANNEL, FACTS, MEAN, ROWS
-from glycast.therapy import Therapy
 
 _STATE_DTYPE = BodyState.dtype
 _NOTHING_ASKED = np.empty((0, 4))

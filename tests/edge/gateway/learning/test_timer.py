@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import pytest
 
+from glycast.domain.times import DAY_S
 from glycast.gateway.learning import timer
 from glycast.gateway.learning.rounds import (
     RoundResult,
@@ -14,7 +15,6 @@ from glycast.gateway.learning.rounds import (
 from glycast.model.bundle import load_bundle, population_path, save_bundle
 from glycast.settings import PersonSettings, Settings
 from glycast.settings.learning import LearningSettings
-from glycast.times import DAY_S
 from support.broker import wait_until
 
 NOW_S = 1_800_000_000.0

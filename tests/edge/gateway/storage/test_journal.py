@@ -10,8 +10,8 @@ import pytest
 
 from glycast.core.evidence.screening import SensorQuality
 from glycast.core.store import Checkpoint, MemoryStore
-from glycast.errors import GlycastError
-from glycast.events import Event
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event
 from glycast.gateway.storage.journal import Journal
 from glycast.gateway.storage.reading import stored_events
 from glycast.ledger.claims import Claim, ClaimState, Source

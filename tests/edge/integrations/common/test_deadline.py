@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.integrations.common import deadline, http_client
 from glycast.integrations.common.http_client import JsonClient, fetch
 from glycast.integrations.notify.targets import apprise, ntfy

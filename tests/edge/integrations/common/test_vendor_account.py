@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from support.broker import wait_until
 from support.feeds import CoreHost, feed_from
 from support.vendor_clouds import FakeLinkUp, FakeShare, running_cloud

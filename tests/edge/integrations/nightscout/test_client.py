@@ -7,7 +7,7 @@ import time
 import pytest
 
 from glycast.cli import main
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.integrations.common.http_client import FeedUnavailable
 from glycast.integrations.common.polling import wait_s
 from glycast.integrations.nightscout import client

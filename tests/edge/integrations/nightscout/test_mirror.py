@@ -4,9 +4,9 @@ import random
 
 import pytest
 
+from glycast.domain.therapy import Therapy
 from glycast.integrations.nightscout.follower import RECENT_S
 from glycast.integrations.nightscout.mirror import SWEEP_S, Mirror
-from glycast.therapy import Therapy
 from support.feeds import NOON_S, CoreHost
 from support.nightscout_site import FakeSite, SiteInMemory, iso, random_treatment
 

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta, timezone
 
 import pytest
 
-from glycast.therapy import Therapy
+from glycast.domain.therapy import Therapy
 from support.feeds import NOON_S
 from support.nightscout_site import iso
 from support.uploading import running_upload

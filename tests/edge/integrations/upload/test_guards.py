@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast.gateway.plugins.interface import load_plugins
 from glycast.integrations.upload import secret
 from glycast.settings import load_settings

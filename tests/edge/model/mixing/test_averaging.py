@@ -4,8 +4,8 @@ from scipy.optimize import minimize
 
 from glycast.model.mixing import averaging
 from glycast.model.mixing.costs import glucose_penalty
-from glycast_trainer.mixing.modes import Period, fit_modes, weights_in_use
-from glycast_trainer.mixing.validation import ValidationForecasts
+from glycast_trainer.models.mixing.modes import Period, fit_modes, weights_in_use
+from glycast_trainer.models.mixing.validation import ValidationForecasts
 
 SPELL = 300
 

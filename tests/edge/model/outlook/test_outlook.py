@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from glycast.errors import GlycastError
-from glycast.events import Event, event_order
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import Event, event_order
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.forecaster import Forecaster
 from glycast.model.outlook.day_ahead import OutlookModel

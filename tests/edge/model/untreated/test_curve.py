@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from glycast.events import Event, event_order
-from glycast.therapy import Therapy
-from glycast_trainer.simulation import START_S
+from glycast.domain.events import Event, event_order
+from glycast.domain.therapy import Therapy
+from glycast_trainer.demo.simulation import START_S
 
 pytestmark = pytest.mark.slow
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from glycast.events import Event
+from glycast.domain.events import Event
+from glycast.domain.therapy import Therapy
 from glycast.model.state import BodyState
 from glycast.model.untreated.curve import UntreatedModel
 from glycast.model.untreated.drawing import drawn_toward, write_band
 from glycast.model.untreated.parameters import Body, body_arrays, is_time_constant
 from glycast.model.untreated.projection import MEAN, ROWS
-from glycast.therapy import Therapy
 
 pytestmark = pytest.mark.slow
 

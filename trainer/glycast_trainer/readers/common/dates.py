@@ -6,7 +6,7 @@ from datetime import date
 from itertools import pairwise
 from statistics import median
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast_trainer.readers.common.text import folded
 from glycast_trainer.readers.common.words import month_number
 

@@ -7,7 +7,7 @@ from itertools import accumulate, chain, repeat
 from operator import itemgetter
 from typing import Any
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 
 Document = dict[str, Any]
 

@@ -3,8 +3,8 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from glycast.events import PRIMING
-from glycast.insulins import dose_as_taken, insulin_named
+from glycast.domain.events import PRIMING
+from glycast.domain.insulins import dose_as_taken, insulin_named
 from glycast_trainer.readers.common.text import folded
 from glycast_trainer.readers.common.words import read_phrase
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from glycast.events import Event
+from glycast.domain.events import Event
 
 Floats = NDArray[np.float64]
 Places = NDArray[np.int64]

@@ -10,12 +10,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from glycast.errors import GlycastError
-from glycast.events import READING_KINDS, Event
-from glycast.integrations.common.raw_event import RawEvent
-from glycast.parsing import parse_event
-from glycast.therapy import Therapy
-from glycast.units import MG_DL, to_mg_dl
+from glycast.domain.errors import GlycastError
+from glycast.domain.events import READING_KINDS, Event
+from glycast.domain.parsing import parse_event
+from glycast.domain.therapy import Therapy
+from glycast.domain.units import MG_DL, to_mg_dl
+from glycast.formats.raw_event import RawEvent
 from glycast_trainer.readers.common.event_list import EventList, Floats, Places, distinct
 from glycast_trainer.readers.common.numbers import G_L, NOTHING, split_amount, unit_named
 from glycast_trainer.readers.common.options import ReadOptions

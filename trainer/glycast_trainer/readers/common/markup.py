@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import IO
 from xml.parsers import expat
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 
 MAX_DEPTH = 64
 MAX_ELEMENT_BYTES = 8 * 2**20

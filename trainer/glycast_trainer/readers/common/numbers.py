@@ -6,8 +6,8 @@ from functools import lru_cache
 from itertools import islice
 from statistics import median
 
-from glycast.errors import GlycastError
-from glycast.units import MG_DL, MMOL_L
+from glycast.domain.errors import GlycastError
+from glycast.domain.units import MG_DL, MMOL_L
 from glycast_trainer.readers.common.text import folded, narrowed
 
 G_L = "g/L"  # usual in France; 100 mg/dL

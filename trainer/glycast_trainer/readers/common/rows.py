@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, compress, count, repeat
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 
 Row = tuple[int, list[str]]  # the line on which it starts, and its cells
 MAX_LINES = 6_000_000  # eleven years of one-minute readings

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from glycast.errors import GlycastError
-from glycast.units import MG_DL, MMOL_L
+from glycast.domain.errors import GlycastError
+from glycast.domain.units import MG_DL, MMOL_L
 from glycast_trainer.readers.common.event_list import Floats, Places
 from glycast_trainer.readers.common.logbook import Logbook, quoted
 from glycast_trainer.readers.common.numbers import G_L, typical, unit_named

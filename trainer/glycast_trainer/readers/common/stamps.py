@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glycast.integrations.common.timestamps import EARLIEST_EPOCH_S
-from glycast.times import DAY_S, LATEST_S
+from glycast.domain.times import DAY_S, LATEST_S
+from glycast.formats.timestamps import EARLIEST_EPOCH_S
 from glycast_trainer.readers.common.dates import day_number, settle_order
 from glycast_trainer.readers.common.event_list import Floats, Places, distinct
 from glycast_trainer.readers.common.text import narrowed

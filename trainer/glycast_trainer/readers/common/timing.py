@@ -9,9 +9,9 @@ from operator import itemgetter
 
 import numpy as np
 
-from glycast.times import DAY_S
-from glycast.units import MG_DL
-from glycast.zones import find_zone
+from glycast.domain.times import DAY_S
+from glycast.domain.units import MG_DL
+from glycast.domain.zones import find_zone
 from glycast_trainer.readers.common.dates import AS_GIVEN
 from glycast_trainer.readers.common.event_list import Floats, Mask, Places, distinct, distinct_whole
 from glycast_trainer.readers.common.logbook import Logbook

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 from itertools import groupby, pairwise
 from statistics import median
 
-from glycast.times import DAY_S
+from glycast.domain.times import DAY_S
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

@@ -3,7 +3,7 @@
 Most meanings are named for what they are. Of the others: `filler` words change nothing; `quick` and `slow` describe an
 insulin only beside a word for insulin, or beside the other insulin's column; `reading`, `value` and `amount` say that
 there is a number, but not of what; the words after a `purpose` say what an amount is for, and not what it is; `product`
-is an insulin's brand name, which glycast.insulins knows.
+is an insulin's brand name, which glycast.domain.insulins knows.
 """
 
 import re
@@ -14,7 +14,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from glycast.insulins import dose_as_taken
+from glycast.domain.insulins import dose_as_taken
 from glycast_trainer.readers.common.text import folded
 
 Meanings = frozenset[str]

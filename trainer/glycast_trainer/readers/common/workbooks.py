@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, time, timedelta
 from typing import Any
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast_trainer.readers.common.rows import Row
 
 OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"

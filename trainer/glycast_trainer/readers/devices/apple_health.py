@@ -10,9 +10,9 @@ from typing import IO
 
 import numpy as np
 
-from glycast.errors import GlycastError
-from glycast.integrations.common.raw_event import RawEvent, spread
-from glycast.units import MMOL_L
+from glycast.domain.errors import GlycastError
+from glycast.domain.units import MMOL_L
+from glycast.formats.raw_event import RawEvent, spread
 from glycast_trainer.readers.common.cadence import are_from_sensor
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.markup import walk

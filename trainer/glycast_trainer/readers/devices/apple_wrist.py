@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from glycast.times import HOUR_S
+from glycast.domain.times import HOUR_S
 from glycast_trainer.readers.common.logbook import Logbook
 
 PERIOD_S = 300.0

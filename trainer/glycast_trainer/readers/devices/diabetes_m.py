@@ -1,6 +1,6 @@
 """Diabetes:M's entries. Every field of every row has a value, and 0 stands for none."""
 
-from glycast.integrations.common.raw_event import RawEvent, spread
+from glycast.formats.raw_event import RawEvent, spread
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.marks import is_ticked
 from glycast_trainer.readers.common.numbers import number, split_amount

@@ -4,9 +4,9 @@ A device's table starts with the time and ends with the serial number. The colum
 language, and their number and units tell the tables apart.
 """
 
-from glycast.integrations.common.pump import Segment, rates_of_segments
-from glycast.therapy import Therapy
-from glycast.units import MG_DL, MMOL_L
+from glycast.domain.therapy import Therapy
+from glycast.domain.units import MG_DL, MMOL_L
+from glycast.formats.pump import Segment, rates_of_segments
 from glycast_trainer.readers.common.doses import brand_in
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.numbers import minutes_in, number, split_amount

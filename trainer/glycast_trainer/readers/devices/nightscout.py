@@ -9,15 +9,15 @@ from itertools import chain
 
 import numpy as np
 
-from glycast.errors import GlycastError
-from glycast.integrations.common.raw_event import ReadResult, text_in
-from glycast.integrations.common.timestamps import EARLIEST_EPOCH_S, moment_in
+from glycast.domain.errors import GlycastError
+from glycast.domain.times import DAY_S, LATEST_S
+from glycast.formats.nightscout.entries import is_entry, read_entry
+from glycast.formats.nightscout.profile import is_profile
+from glycast.formats.nightscout.therapy import combine, read_documents, stated_therapy
+from glycast.formats.nightscout.treatments import document_id, is_treatment, treatment_time_s
+from glycast.formats.raw_event import ReadResult, text_in
+from glycast.formats.timestamps import EARLIEST_EPOCH_S, moment_in
 from glycast.integrations.nightscout.client import Site
-from glycast.integrations.nightscout.entries import is_entry, read_entry
-from glycast.integrations.nightscout.profile import is_profile
-from glycast.integrations.nightscout.therapy import combine, read_documents, stated_therapy
-from glycast.integrations.nightscout.treatments import document_id, is_treatment, treatment_time_s
-from glycast.times import DAY_S, LATEST_S
 from glycast_trainer.readers.common.documents import Document
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.numbers import split_amount

@@ -3,9 +3,9 @@
 import re
 from datetime import datetime
 
-from glycast.integrations.common.raw_event import RawEvent, spread
-from glycast.therapy import Therapy
-from glycast.units import MMOL_L, to_mg_dl
+from glycast.domain.therapy import Therapy
+from glycast.domain.units import MMOL_L, to_mg_dl
+from glycast.formats.raw_event import RawEvent, spread
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.numbers import minutes_in, number, split_amount
 from glycast_trainer.readers.common.sheet import Sheet, SheetFormat

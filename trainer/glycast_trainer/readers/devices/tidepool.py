@@ -6,14 +6,14 @@ from collections.abc import Iterable
 from statistics import median
 from typing import Any
 
-from glycast.errors import GlycastError
-from glycast.integrations.common.pump import Segment, rates_of_segments
-from glycast.integrations.common.raw_event import RawEvent, number_in, spread, text_in
-from glycast.integrations.common.timestamps import moment_in
-from glycast.parsing import MAX_RATE_MINUTES
-from glycast.therapy import Therapy
-from glycast.times import DAY_S, format_time
-from glycast.units import MMOL_L, to_mg_dl
+from glycast.domain.errors import GlycastError
+from glycast.domain.parsing import MAX_RATE_MINUTES
+from glycast.domain.therapy import Therapy
+from glycast.domain.times import DAY_S, format_time
+from glycast.domain.units import MMOL_L, to_mg_dl
+from glycast.formats.pump import Segment, rates_of_segments
+from glycast.formats.raw_event import RawEvent, number_in, spread, text_in
+from glycast.formats.timestamps import moment_in
 from glycast_trainer.readers.common.cadence import reading_kinds
 from glycast_trainer.readers.common.documents import Document
 from glycast_trainer.readers.common.doses import brand_in

@@ -3,7 +3,7 @@
 The table of meals repeats each meal's bolus, which counts from the table of boluses alone.
 """
 
-from glycast.parsing import MAX_RATE_MINUTES
+from glycast.domain.parsing import MAX_RATE_MINUTES
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.numbers import number, unit_named
 from glycast_trainer.readers.common.sheet import MISSING, Sheet, SheetFormat

@@ -1,6 +1,6 @@
 """AZT1D (Khamesian et al. 2025): a row every five minutes, with the hour's basal total on each of its rows."""
 
-from glycast.times import HOUR_S
+from glycast.domain.times import HOUR_S
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.numbers import number
 from glycast_trainer.readers.common.sheet import Sheet, SheetFormat

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from typing import IO
 
-from glycast.integrations.common.pump import Scheduled, Temporary, basal_rates
-from glycast.integrations.common.raw_event import RawEvent, spread
+from glycast.formats.pump import Scheduled, Temporary, basal_rates
+from glycast.formats.raw_event import RawEvent, spread
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.markup import walk
 from glycast_trainer.readers.common.numbers import number

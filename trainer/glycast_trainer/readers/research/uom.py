@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from glycast.units import MMOL_L
+from glycast.domain.units import MMOL_L
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.numbers import number
 from glycast_trainer.readers.common.sheet import MISSING, Sheet, SheetFormat

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from glycast.errors import GlycastError
-from glycast.integrations.common.raw_event import RawEvent, spread
+from glycast.domain.errors import GlycastError
+from glycast.formats.raw_event import RawEvent, spread
 from glycast_trainer.readers.common.cadence import are_from_sensor
 from glycast_trainer.readers.common.doses import Insulin, insulin_in
 from glycast_trainer.readers.common.event_list import Floats, Mask, Places, distinct

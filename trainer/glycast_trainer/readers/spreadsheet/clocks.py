@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glycast.times import DAY_S, HOUR_S
+from glycast.domain.times import DAY_S, HOUR_S
 from glycast_trainer.readers.common.event_list import Floats, Mask, distinct
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.options import MEAL_TIMES_MIN

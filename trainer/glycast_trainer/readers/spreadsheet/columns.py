@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import islice, pairwise
 from statistics import median
 
-from glycast.errors import GlycastError
+from glycast.domain.errors import GlycastError
 from glycast_trainer.readers.common.dates import day_number
 from glycast_trainer.readers.common.logbook import Logbook, quoted
 from glycast_trainer.readers.common.options import AMOUNT_ROLES, DATE_ORDERS, DOSE_ROLES, READING_ROLES

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from glycast.events import PRIMING
+from glycast.domain.events import PRIMING
 from glycast_trainer.readers.common.doses import Insulin, brand_in, insulin_in
 from glycast_trainer.readers.common.event_list import Mask, distinct
 from glycast_trainer.readers.common.marks import is_ticked, names_control_test

@@ -8,7 +8,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from glycast.times import DAY_S
+from glycast.domain.times import DAY_S
 from glycast_trainer.readers.common.event_list import Floats, Mask, Places
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.options import AMOUNT_ROLES, READING_ROLES

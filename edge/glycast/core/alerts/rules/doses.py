@@ -2,7 +2,7 @@
 
 from glycast.core.alerts.finding import NOTHING, Finding
 from glycast.core.evidence.measurements import Measurements
-from glycast.times import HOUR_S
+from glycast.domain.times import HOUR_S
 
 
 def questioned(known: Measurements, last: Finding) -> Finding:

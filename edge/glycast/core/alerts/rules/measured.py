@@ -3,9 +3,9 @@
 from glycast.core.alerts.finding import NOTHING, Finding
 from glycast.core.evidence.arrivals import PRESENT_S
 from glycast.core.evidence.measurements import FORGOTTEN_S, Measurements
-from glycast.events import Event
-from glycast.parsing import SCALE_MG_DL
-from glycast.times import MINUTE_S
+from glycast.domain.events import Event
+from glycast.domain.parsing import SCALE_MG_DL
+from glycast.domain.times import MINUTE_S
 
 # An alert is over when glucose is this far back, or has been back for this long.
 BACK_MG_DL = {"urgent_low": 5.0, "low": 10.0, "high": 20.0}

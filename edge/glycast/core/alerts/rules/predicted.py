@@ -6,8 +6,8 @@ from glycast.core.alerts.finding import NOTHING, Finding
 from glycast.core.calibration import shifted
 from glycast.core.evidence.arrivals import PRESENT_S
 from glycast.core.evidence.prediction import Evidence, ForecastRisks
+from glycast.domain.times import MINUTE_S
 from glycast.settings import AlertSettings
-from glycast.times import MINUTE_S
 
 
 class AlertPolicy(NamedTuple):

@@ -3,7 +3,7 @@
 from glycast.core.alerts.finding import NOTHING, Finding
 from glycast.core.evidence.arrivals import PRESENT_S
 from glycast.core.evidence.measurements import FORGOTTEN_S, Measurements
-from glycast.times import MINUTE_S
+from glycast.domain.times import MINUTE_S
 
 _FIRST_READING_MIN = 120.0  # the wait for a person's very first reading
 _REFUSED_S = 10 * MINUTE_S  # or until a sensor's readings have been refused for this long

@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from typing import Any
 
+from glycast.formats.terminal import json_object
 from glycast.integrations.common.http_client import RequestError, fetch, not_from, stream_lines
 from glycast.integrations.common.web_address import secret_address, split_address
 from glycast.integrations.notify.targets.interface import Answer, Loudness, Push, Target
 from glycast.settings import SettingsSection
-from glycast.terminal import json_object
 
 REPLY_SUFFIX = "-reply"
 _EXAMPLE = "https://ntfy.sh/a-long-random-topic"

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 from urllib.parse import quote, urlencode
 
+from glycast.formats.terminal import json_object
 from glycast.integrations.common.http_client import RequestError, fetch, not_from
 from glycast.integrations.common.web_address import split_address
 from glycast.integrations.notify.targets.interface import Answer, Loudness, Push, Target
 from glycast.settings import SettingsSection
-from glycast.terminal import json_object
 
 API_URL = "https://api.pushover.net"
 _EMERGENCY = 2

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from glycast.integrations.common.pump import Automated
-from glycast.times import HOUR_S
+from glycast.domain.times import HOUR_S
+from glycast.formats.pump import Automated
 from glycast_trainer.readers.common.event_list import Floats
 from glycast_trainer.readers.common.local_days import day_bounds_s, day_of
 

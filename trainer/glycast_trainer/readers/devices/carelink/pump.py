@@ -9,7 +9,8 @@ from operator import attrgetter
 from statistics import median
 from typing import NamedTuple
 
-from glycast.integrations.common.pump import (
+from glycast.domain.times import DAY_S
+from glycast.formats.pump import (
     LONGEST_SUSPEND_MIN,
     Automated,
     Scheduled,
@@ -18,8 +19,7 @@ from glycast.integrations.common.pump import (
     basal_rates,
     last_at_each_time,
 )
-from glycast.integrations.common.raw_event import RawEvent, spread
-from glycast.times import DAY_S
+from glycast.formats.raw_event import RawEvent, spread
 from glycast_trainer.readers.common.local_days import day_of
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.numbers import minutes_in, number

@@ -4,8 +4,8 @@ import re
 from collections import defaultdict
 from math import inf
 
-from glycast.therapy import Therapy
-from glycast.units import to_mg_dl
+from glycast.domain.therapy import Therapy
+from glycast.domain.units import to_mg_dl
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.common.numbers import number, split_amount, unit_named
 from glycast_trainer.readers.common.sheet import MISSING, Sheet, SheetFormat

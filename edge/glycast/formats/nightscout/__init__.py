@@ -1,0 +1,1 @@
+"""What the entries, treatments and profiles of Nightscout and its apps mean."""

@@ -1,0 +1,85 @@
+"""Published messages as lines for a person to read."""
+
+import json
+from collections.abc import Mapping, Sequence
+from datetime import tzinfo
+from typing import Any
+
+from glycast.domain.published_curves import UNTREATED, USUAL
+from glycast.domain.times import MINUTE_S, clock_time, parse_time
+from glycast.domain.units import MMOL_L
+
+_HORIZONS_MIN = (30, 60, 120)
+
+
+def json_object(payload: bytes) -> dict[str, Any]:
+    """Empty for anything else: other clients can publish on these topics too."""
+    try:
+        body = json.loads(payload)
+    except (ValueError, RecursionError):
+        return {}
+    return body if isinstance(body, dict) else {}
+
+
+def number(value: float, unit: str) -> str:
+    return f"{value:.1f}" if unit == MMOL_L else f"{value:.0f}"
+
+
+def band(forecast: Mapping[str, Any], minutes: int, curve: Sequence[str] = USUAL) -> str:
+    """Such as `131 (112-150)`."""
+    index, unit = minutes // forecast["step_min"], forecast["unit"]
+    mean, lower, upper = (number(forecast[name][index], unit) for name in curve)
+    return f"{mean} ({lower}-{upper})"
+
+
+def assessment_text(assessment: Mapping[str, Any]) -> str:
+    return f"{assessment['headline']}. {assessment['detail']}".rstrip()
+
+
+def usual_text(forecast: Mapping[str, Any]) -> str:
+    """Beside a low it says what it counts on, so that it is not taken for a reason to do nothing."""
+    value = number(forecast["mean"][_HORIZONS_MIN[-1] // forecast["step_min"]], forecast["unit"])
+    proviso = ", but only with food that you have not eaten yet" if forecast.get("untreated_low_at") else ""
+    return f"as you usually go on: {value} in {_HORIZONS_MIN[-1] // 60} hours{proviso}"
+
+
+def forecast_line(forecast: Mapping[str, Any], zone: tzinfo, now_s: float) -> str:
+    time_s, unit = parse_time(forecast["time"]), forecast["unit"]
+    if now_s > parse_time(forecast["expires"]):
+        return f"{clock_time(time_s, zone)}  the forecast has expired, {(now_s - time_s) / MINUTE_S:.0f} min old"
+    reading = "no reading yet"
+    if last := forecast["last_reading"]:
+        age_min = (now_s - parse_time(last["time"])) / MINUTE_S
+        reading = last.get("detail", "").upper() or f"{number(last['value'], unit)} {unit}"
+        reading += f", {age_min:.0f} min ago" if age_min >= 2 else ""
+    # A gateway of the first release publishes no untreated curve.
+    label, curve = ("if you do nothing", UNTREATED) if "untreated" in forecast else ("as you usually go on", USUAL)
+    ahead = [f"+{minutes} min {band(forecast, minutes, curve)}" for minutes in _HORIZONS_MIN]
+    return f"{clock_time(time_s, zone)}  {reading}  {label}: {'  '.join(ahead)}"
+
+
+def message_lines(name: str, body: Mapping[str, Any], retained: bool, zone: tzinfo, now_s: float) -> list[str]:
+    when = clock_time(parse_time(body["time"]), zone)
+    if name == "forecast":
+        lines = [forecast_line(body, zone, now_s)]
+        if "untreated" in body and now_s <= parse_time(body["expires"]):
+            lines.append(f"{'':{len(when)}}  ({usual_text(body)})")
+        return lines
+    if name == "assessment":
+        is_expired = now_s > parse_time(body["expires"])
+        return [f"{when}  {'nothing is known since then' if is_expired else assessment_text(body)}"]
+    if name == "alert":
+        return [f"{when}  {'cleared' if body['state'] == 'cleared' else 'ALERT'}  {body['message']}"]
+    if name == "alerts" and retained:
+        return [f"{when}  ACTIVE  {alert['message']}" for alert in body["active"]]
+    if name == "outlook" and now_s <= parse_time(body["expires"]):
+        start, end = (clock_time(parse_time(body["night"][edge]), zone) for edge in ("start", "end"))
+        return [f"{when}  outlook: {body['night']['p_low']:.0%} chance of a low between {start} and {end}"]
+    if name == "rejected":
+        return [f"{when}  rejected: {body['reason']}"]
+    return [f"{when}  PROBLEM  {each['source']}: {each['message']}" for each in body.get("problems", ())]
+
+
+def printable(line: str) -> str:
+    """No text from the network may steer the terminal."""
+    return "".join(char if char.isprintable() else "?" for char in line)
