@@ -1,4 +1,4 @@
-"""Watches each delivery of events, and keeps the arrival facts."""
+"""Watches when and how events arrive, and keeps the ArrivalFacts that the alert rules use."""
 
 from collections.abc import Mapping, Sequence
 from datetime import tzinfo
@@ -21,8 +21,8 @@ from glycast.domain.parsing import AmbiguousValue, RefusedReading, SensorFault
 from glycast.domain.times import HOUR_S, MINUTE_S
 
 _TICK_S = 0.001  # times are kept to the millisecond
-_DELIVERY_S = 30.0  # readings that come this close together are one delivery
-_IN_STEP_S = 2 * MINUTE_S  # two deliveries whose delays differ by less are from a clock that runs, if wrongly set
+_DELIVERY_S = 30.0  # readings that arrive this close together count as one delivery
+_IN_STEP_S = 2 * MINUTE_S  # if two deliveries are equally late to within this, the sender's clock runs but is set wrong
 _RUNNING_S = 8 * MINUTE_S  # a sensor that read this recently is still running
 _REFUSALS_LAST_S = HOUR_S
 _NEAR_LOW_MG_DL = 100.0
@@ -36,7 +36,7 @@ class _Delivery(NamedTuple):
 
 
 class ArrivalLog:
-    """Keeps `facts` up to date. They are replaced and never changed, so that evidence can hold them."""
+    """Keeps `facts` up to date. The value is replaced and never mutated, so that frozen evidence can refer to it."""
 
     def __init__(self, store: Store, now_s: float) -> None:
         self._store, self._questioner = store, DoseQuestioner(store)
@@ -44,7 +44,7 @@ class ArrivalLog:
         self._delivery = self._delivery_before = _Delivery()
 
     def note(self, checked: Checked, admitted: Admitted, now_s: float, behind_s: float, zone: tzinfo) -> None:
-        """`behind_s` is how far the person's clock has been put forward from the system's."""
+        """Records one delivery. `behind_s` is how far the system's clock is behind the person's (see PersonClock)."""
         if admitted.removed:
             self._forget(admitted.removed, now_s)
         for error in checked.refused:
@@ -60,15 +60,15 @@ class ArrivalLog:
             self.facts = self.facts._replace(question=question)
 
     def shift(self, jump_s: float) -> None:
-        """The clock was set. What came lately is still recent, but delays must be learnt anew."""
+        """Adjusts the facts to a jump of the clock. Recent arrivals stay recent, but the usual delay is forgotten."""
         moved: dict[str, Any] = {name: fact for name in _SAVED if (fact := getattr(self.facts, name))}
         for name, fact in moved.items():
             if not isinstance(fact, LiveReading):
                 moved[name] = fact._replace(time_s=fact.time_s + jump_s)
-            # One from before this start must not turn recent when the clock goes forward. But it goes back with
-            # the clock like any other, or it would lie in the future and hide every later reading.
+            # A reading restored from before this start is not moved forward, which would make it look recent. It is
+            # moved back like any other, because a reading left in the future would hide every later one.
             elif jump_s < 0 or fact.came_s >= self.facts.started_s:
-                # A date that fits the new clock was its sender's own. Moved on, it would outrank the next reading.
+                # A date that fits the new clock was right all along. If moved, it would hide the next reading.
                 fits = not fact.misdated_s and -SKEW_S <= fact.came_s + jump_s - fact.time_s <= PRESENT_S
                 moved[name] = fact._replace(time_s=fact.time_s + (0.0 if fits else jump_s), came_s=fact.came_s + jump_s)
         self.facts = ArrivalFacts(self.facts.started_s + jump_s, self.facts.complete_since_s + jump_s, **moved)
@@ -85,7 +85,7 @@ class ArrivalLog:
             for name in past.keys() & {"sensor", "meter"}:
                 past[name] = past[name]._replace(came_s=min(past[name].came_s, self.facts.complete_since_s))
         except TypeError:
-            return  # damaged: the stored readings still ring
+            return  # the saved facts are damaged; the stored readings can still raise alerts
         self.facts = self.facts._replace(**past)
 
     def _forget(self, removed: Sequence[Event], now_s: float) -> None:
@@ -128,7 +128,7 @@ class ArrivalLog:
             refusals = self.facts.refusals
             is_running = known and not known.misdated_s and now_s - known.time_s < _RUNNING_S
             if known and is_first and is_running and known.value > _NEAR_LOW_MG_DL:
-                # Beside a sensor that runs well and is far from a low, one odd date is likely a stray message.
+                # The sensor is running well and is far from a low, so one future date is probably a stray message.
                 self.facts = self.facts._replace(possible=PossibleReading(now_s, newest.value, reason))
                 return
         else:
@@ -142,7 +142,7 @@ class ArrivalLog:
         self.facts = self.facts._replace(sensor=live, delay_s=delay_s, refusals=refusals)
 
     def _note_delivery(self, readings: Sequence[Event], newest: Event, now_s: float) -> tuple[float, bool]:
-        """The usual delay, which one backfill does not raise, and whether this delivery is as late as the last."""
+        """Returns the usual delay, which a single backfill cannot raise, and whether the last delivery was as late."""
         longest_s = now_s - min(reading.time_s for reading in readings)
         if now_s - self._delivery.came_s > _DELIVERY_S:
             self._delivery_before = self._delivery
@@ -159,12 +159,12 @@ class ArrivalLog:
         newest, known = _newest(readings), self.facts.meter
         misdated_s, age_s = _misdated_s(newest, now_s, behind_s), now_s - newest.time_s
         if behind_s and len(readings) == 1 and age_s > SKEW_S:
-            misdated_s = -age_s  # the clock is borrowed from another sender, so it cannot say how old this is
+            misdated_s = -age_s  # the person's clock was learnt from another sender, so it cannot date this reading
         if age_s + misdated_s <= PRESENT_S:
             self.facts = self.facts._replace(meter=self._live(newest, now_s, misdated_s, known, ambiguous))
             return
-        # Logged late, or by a clock in another zone? A whole number of hours, at odds with what was known then, is
-        # worth a question.
+        # An old fingerstick was either logged late or dated in another time zone. Suspect the time zone if its age is a
+        # whole number of hours and glucose was not known to be near a low at that time.
         hours = round(age_s / HOUR_S)
         is_whole_hours = hours <= 14 and abs(age_s - hours * HOUR_S) <= _IN_STEP_S
         if is_whole_hours and len(readings) == 1 and not (known and known.time_s > newest.time_s):
@@ -189,7 +189,7 @@ class ArrivalLog:
         return LiveReading(time_s, reading.kind, reading.value, reading.detail, now_s, misdated_s, number)
 
     def _may_be_mmol_l(self, reading: Event, sent: AmbiguousValue, known: LiveReading | None) -> bool:
-        """Not if glucose was already on its way there: a doubt must not delay the treatment of a real low."""
+        """Whether to doubt the unit of a very low value. A low that glucose was already heading for is not doubted."""
         if known and known.doubted_number and reading.time_s - known.time_s < HOUR_S:
             return True
         before = self._store.newest_reading(reading.time_s - _TICK_S)
@@ -199,15 +199,15 @@ class ArrivalLog:
 
 
 def _newest(readings: Sequence[Event]) -> Event:
-    """Of two at one time, the lower."""
+    """Returns the newest reading, and the lower one if two have the same time."""
     return readings[0] if len(readings) == 1 else max(readings, key=lambda each: (each.time_s, -each.value))
 
 
 def _misdated_s(reading: Event, now_s: float, behind_s: float) -> float:
-    """How far a reading's date is ahead of the time when it must have been taken, where that can be told at once."""
+    """Returns how far the reading's date is ahead of when it must have been taken, or 0 if nothing shows that."""
     if reading.time_s > now_s + SKEW_S:
         return reading.time_s - now_s
-    # The person's clock follows one sender, and this one agrees with the system's clock instead.
+    # The person's clock was put forward to follow one sender, but this sender agrees with the system's clock.
     if behind_s and -PRESENT_S / 2 <= reading.time_s - (now_s - behind_s) <= min(SKEW_S, behind_s / 2):
         return max(-behind_s, reading.time_s - now_s)
     return 0.0

@@ -1,7 +1,7 @@
-"""How things stand, in a line. The page, the pushes, `watch` and Home Assistant only show it.
+"""Sums up a person's situation in one line, which the page, the pushes, `watch` and Home Assistant all display.
 
-It starts from what the alerts' rules have found, so it cannot contradict an alert. It also speaks of what is too
-unlikely or too far off to ring for, and of what is switched off or snoozed.
+The line starts from the findings of the alert rules, so it cannot contradict an alert. It also mentions what is too
+unlikely or too far off to ring for, and what is switched off or snoozed.
 """
 
 from collections.abc import Mapping
@@ -19,11 +19,11 @@ from glycast.core.outputs import AlertDetails, Assessment
 from glycast.domain.times import HOUR_S, MINUTE_S
 from glycast.model.forecast import STEP_MIN, Forecast
 
-# The chance of a low within the hour from which it is spoken of. benchmarks/alert_constants.py measures both.
+# A low is called possible when its chance within the hour reaches these. benchmarks/alert_constants.py measures both.
 SENSOR_POSSIBLE_P = 0.08
 METER_POSSIBLE_P = 0.12
-FINGERSTICK_SPEAKS_S = 2 * HOUR_S  # after that, a meal or a dose may have taken glucose anywhere
-FINGERSTICK_WARNS_S = 14 * HOUR_S  # it can still point to a low, through the night that follows it
+FINGERSTICK_SPEAKS_S = 2 * HOUR_S  # an older fingerstick cannot reassure: a meal or dose may have moved glucose since
+FINGERSTICK_WARNS_S = 14 * HOUR_S  # a fingerstick can still warn of a low through the night that follows it
 _NEAR_LOW_MG_DL = 25.0
 
 _Verdict = tuple[str, str, str]  # state, headline, detail
@@ -32,7 +32,7 @@ _ONLY_A_FINGERSTICK = "Only a fingerstick can tell."
 
 
 def assess(evidence: Evidence, found: Mapping[str, Finding]) -> Assessment:
-    """`found` has the finding of each kind of alert that holds."""
+    """`found` maps each kind of alert that holds to its finding."""
     state, headline, detail = (
         _measured_low(evidence, found)
         or _warned_of(evidence, found)
@@ -40,7 +40,7 @@ def assess(evidence: Evidence, found: Mapping[str, Finding]) -> Assessment:
         or _foreseen(evidence, found)
         or _unknown(evidence, found)
     )
-    # Beside a mere chance of a low soon, the time of one hours away would read as a second answer.
+    # Next to "a low is possible soon", the time of a low that is hours away would read as a contradiction.
     low_at_s = None if state in ("low_possible", "unknown") else evidence.low_at_s
     if low_at_s and not state.startswith("low"):
         later = f"With no more food than is logged, a low is expected {phrases.low_time(low_at_s, evidence)}."
@@ -56,7 +56,7 @@ def assess(evidence: Evidence, found: Mapping[str, Finding]) -> Assessment:
 
 
 def assess_what_if(evidence: Evidence, forecast: Forecast) -> Assessment:
-    """Of a forecast with planned events. Whoever asks is planning, so it speaks of the whole curve."""
+    """Assesses a forecast with planned events. The person is planning ahead, so it covers the whole curve."""
     settings = evidence.settings
 
     def first(is_beyond: NDArray[np.bool_]) -> str:
@@ -129,7 +129,7 @@ def _foreseen(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict | No
     if evidence.is_fresh and last.kind == "cgm":
         return _by_sensor(evidence, prediction) or _no_low(evidence, prediction, found)
     if last.kind == "fingerstick" and evidence.age_s < FINGERSTICK_WARNS_S:
-        # One near a low may have been warned of, and that warning must not give way to reassurance as it ages.
+        # A fingerstick near a low may have caused a warning, which must not turn into "ok" just because time passes.
         may_age = "no_data" not in found and evidence.excess_mg_dl("low") < -_NEAR_LOW_MG_DL
         is_recent = evidence.is_fresh or (may_age and evidence.age_s < FINGERSTICK_SPEAKS_S)
         return _by_meter(evidence, prediction) or (_no_low(evidence, prediction, found) if is_recent else None)
@@ -145,7 +145,7 @@ def _by_sensor(evidence: Evidence, prediction: ForecastRisks) -> _Verdict | None
 
 
 def _by_meter(evidence: Evidence, prediction: ForecastRisks) -> _Verdict | None:
-    """A meter leaves the forecast too unsure to name a time, unless a dose is large enough to ring for."""
+    """A forecast from fingersticks is too uncertain to name a time, so this only says that a low is possible."""
     risk = prediction.risk("band_low", evidence.settings.low_mg_dl, CHECK_AHEAD_MIN)
     if risk < METER_POSSIBLE_P and not (evidence.low_soon_at_s and evidence.age_s < FINGERSTICK_SPEAKS_S):
         return None
@@ -157,9 +157,9 @@ def _no_low(evidence: Evidence, prediction: ForecastRisks, found: Mapping[str, F
     since = "" if evidence.is_fresh else _last_reading(evidence)
     if finding := found.get("high_soon"):
         return "high_expected", "High expected soon", _sentence(wording.forecast("high_soon", finding, evidence))
-    if evidence.excess_mg_dl("high") > 0:  # a spike, or a fingerstick too old to keep its alert raised
+    if evidence.excess_mg_dl("high") > 0:  # the high raised no alert, because it is a spike or an old fingerstick
         return "unknown", "High at the last reading", f"{_last_reading(evidence)} {_ONLY_A_FINGERSTICK}"
-    # Word of a high may lead to a dose, so it rests neither on an old reading nor on a meal that is only assumed.
+    # Predicting a high may lead to a dose, so it needs a fresh reading and must not rest on an assumed meal.
     is_sure = evidence.is_fresh and not prediction.forecast.without_meal.size
     if is_sure and prediction.forecast.untreated[: 60 // STEP_MIN + 1].max() > evidence.settings.high_mg_dl:
         return "high_expected", "High expected within the hour", "That is if nothing is done."
@@ -177,7 +177,7 @@ def _unknown(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict:
 
 
 def _assumed_meal(evidence: Evidence) -> str:
-    """Someone who logs no meals is taken to eat with each dose, and must be told what follows if they do not."""
+    """For someone who logs no meals, the model assumes a meal with each dose. This says what happens without it."""
     if evidence.prediction is None or not (forecast := evidence.prediction.forecast).without_meal.size:
         return ""
     is_under = forecast.without_meal < evidence.settings.low_mg_dl

@@ -1,7 +1,7 @@
-"""The probability of a low, corrected by how it has fared with this person. A function of the events in order.
+"""Corrects the model's probability of a low by how often such lows really came for this person.
 
-What is learnt is an offset to the log odds, by recursive maximum likelihood, and it fades within weeks:
-b += (outcome - p) / (sum of p (1 - p) + prior).
+The correction is an offset b to the log odds, learnt by recursive maximum likelihood with a memory of two weeks: b +=
+(outcome - p) / (sum of p (1 - p) + prior). It depends only on the events, taken in order of time.
 """
 
 import math
@@ -11,12 +11,12 @@ from typing import NamedTuple
 from glycast.domain.times import DAY_S, MINUTE_S
 from glycast.model.forecast import LOW_MG_DL
 
-WINDOW_MIN = 30.0  # the probability that is checked is of a reading under LOW_MG_DL within this time
-FAR_MG_DL = 160.0  # from higher up it is too small to learn from, and is not asked for
+WINDOW_MIN = 30.0  # the calibrated probability is that of a reading under LOW_MG_DL within this time
+FAR_MG_DL = 160.0  # above this glucose the probability is too small to learn from, so it is not computed
 MEMORY_S = 14 * DAY_S
-PRIOR_INFORMATION = 10.0  # as much as about 60 moments at a risk of 20%
+PRIOR_INFORMATION = 10.0  # the prior weighs as much as about 60 samples at a risk of 20%
 _LEAST_P = 0.05
-_SAMPLE_S = 14.5 * MINUTE_S  # closer moments have the same outcome, and would count it twice
+_SAMPLE_S = 14.5 * MINUTE_S  # samples closer together than this would count the same outcome twice
 _UNBROKEN_S = 20 * MINUTE_S
 _MOST_SHIFT = 1.0
 
@@ -32,15 +32,15 @@ class Calibration(NamedTuple):
     offset: float = 0.0
     information: float = 0.0
     reading_s: float = 0.0
-    under_s: float = 0.0  # the last reading under LOW_MG_DL
-    waiting_samples: Sequence[Sequence[float]] = ()  # (time, probability), whose outcome is not known yet
+    under_s: float = 0.0  # the time of the last reading under LOW_MG_DL
+    waiting_samples: Sequence[Sequence[float]] = ()  # (time, probability) of the samples whose outcome is still open
 
     def after(self, time_s: float, mg_dl: float, risk: float) -> "Calibration":
-        """With one more sensor reading, and the model's own probability at it."""
+        """Returns the calibration after one more sensor reading. `risk` is the model's uncorrected probability."""
         offset, information, last_s, under_s, samples = self
         information *= math.exp((last_s - time_s) / MEMORY_S)
         if time_s - last_s > _UNBROKEN_S:
-            samples = ()  # a low may have passed unseen
+            samples = ()  # a low may have passed unseen during the gap
         while samples and time_s - samples[0][0] > (WINDOW_MIN + 0.5) * MINUTE_S:
             (sampled_s, p), samples = samples[0], samples[1:]
             p = shifted(p, offset)

@@ -1,4 +1,4 @@
-"""What to ask the person about the doses and meals that have just come. The `check_dose` alert does the asking."""
+"""Finds likely mistakes in newly arrived doses and meals. The `check_dose` alert then asks the person about them."""
 
 from collections.abc import Iterator, Sequence
 from datetime import tzinfo
@@ -11,21 +11,21 @@ from glycast.domain.events import Event, event_key, is_mirrored
 from glycast.domain.times import HOUR_S, MINUTE_S
 
 STILL_ACTING_S = 6 * HOUR_S  # an older mistake no longer moves the forecast much
-AHEAD_S = 55 * MINUTE_S  # nearly the hour by which a wrong time zone is out
+AHEAD_S = 55 * MINUTE_S  # just under an hour, the usual error of a wrong time zone
 LATE_S = 8 * MINUTE_S
 MOVED_S = 30 * MINUTE_S
 _SERIES_GAP_S = 16 * MINUTE_S  # an extended bolus is stored as a series of small ones, which reaches into the future
 _RESEND_LASTS_S = 10 * MINUTE_S
-_SAME_CAUSE_PAUSE_S = 6 * HOUR_S  # a wrong clock spoils every dose, and is worth one alert
-_MOST_CHECKED = 50  # of one delivery
+_SAME_CAUSE_PAUSE_S = 6 * HOUR_S  # a wrong clock spoils every dose, but deserves only one alert
+_MOST_CHECKED = 50  # only this many of the largest entries in one delivery are checked
 
 
 class DoseQuestioner:
-    """Looks at each delivery of doses and meals beside the stored ones."""
+    """Compares each delivery of doses and meals with those already stored."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._late: set[Event] = set()  # a history may be sent again one message at a time
+        self._late: set[Event] = set()  # kept between deliveries, as a history may be resent one message at a time
         self._late_s = 0.0
         self._asked_s: dict[str, float] = {}
 
@@ -76,7 +76,7 @@ class DoseQuestioner:
 
 
 def _ends_a_series(event: Event, near: Sequence[Event], now_s: float) -> bool:
-    """Whether doses lead up to it from the present, without a break."""
+    """Whether an unbroken series of doses leads from now to this future dose, as in an extended bolus."""
     reached_s = now_s
     for each in near:
         if each.kind == event.kind and 0 < each.time_s - reached_s <= _SERIES_GAP_S:

@@ -44,7 +44,7 @@ class Driver:
         return ClockReading(self.time_s + self.clock_error_s, self.time_s, self.synchronized)
 
     def wait_until(self, time_s: float) -> Iterator[Output]:
-        """The ticks before that time. A silence of more than a week is cut short."""
+        """Runs the ticks that are due before `time_s`. In a longer silence, ticks stop after a week."""
         last_s = min(time_s, self.time_s + ABANDONED_S)
         while self.monitor.due_s < last_s:
             self.time_s = max(self.time_s, self.monitor.due_s)
@@ -78,12 +78,12 @@ class Recording:
 
     forecasts: list[Forecast]  # one for each reading, each with its .reading
     alerts: list[Alert]
-    moments: list[Evidence]  # what the alerts knew, each time that they were asked
+    moments: list[Evidence]  # the evidence at each update of the alerts
     zone: ZoneInfo
 
 
 def record(events: Sequence[Event], forecaster: "Forecaster", person: PersonSettings | None = None) -> Recording:
-    """All that the gateway would have forecast and rung. The events must be settled and in event_order."""
+    """Returns what the gateway would have forecast and rung. The events must be as `settle` returns them."""
     forecasts, alerts, moments = [], [], []
 
     class Recorded(Monitor):
@@ -114,6 +114,6 @@ def ring(recording: Recording, person: PersonSettings) -> list[Alert]:
 
 
 def _raise_any(failures: Mapping[str, Exception]) -> None:
-    """The gateway goes on past a fault and reports it. A replay must not be scored as if there had been none."""
+    """The gateway reports a fault and carries on. A replay stops instead, so that no score hides a fault."""
     for error in failures.values():
         raise error

@@ -1,4 +1,4 @@
-"""What the core learns as it walks a person's events, beside the model's own state."""
+"""What the core learns from a person's events, apart from the model's own state."""
 
 import math
 from collections.abc import Sequence
@@ -10,16 +10,16 @@ from glycast.core.track_record import TrackRecord
 from glycast.domain.events import Event
 from glycast.model.forecast import LOW_MG_DL, Forecast
 
-_MAIN_DOSE_SHARE = 0.25  # of the insulin on board. A pump's stream of small corrections announces no meal
+_MAIN_DOSE_SHARE = 0.25  # a bolus under this share of the insulin on board is a correction, so no meal is awaited
 
 
 class Experience(NamedTuple):
-    """Kept in each checkpoint, so that it too is a function of the set of events."""
+    """It is saved in each checkpoint, so that a rewind restores it and the order of arrival cannot change it."""
 
     calibration: Calibration = Calibration()
     record: TrackRecord = TrackRecord()
-    dosed_s: float = 0.0  # the last bolus that a meal may be about to follow
-    on_board_u: float = 0.0  # at the last reading
+    dosed_s: float = 0.0  # the time of the last bolus that was large enough to be for a meal
+    on_board_u: float = 0.0  # the insulin on board at the last reading
 
     def after_bolus(self, bolus: Event) -> "Experience":
         return self._replace(dosed_s=bolus.time_s) if bolus.value > _MAIN_DOSE_SHARE * self.on_board_u else self

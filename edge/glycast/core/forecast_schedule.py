@@ -15,13 +15,13 @@ from glycast.domain.times import DAY_S, HOUR_S, MINUTE_S
 from glycast.model.forecast import Forecast
 from glycast.model.outlook.night import NightHours
 
-REFRESH_S = 6 * MINUTE_S  # just over a sensor's five minutes, so that its readings come first
-SLOW_REFRESH_S = 15 * MINUTE_S  # once the newest reading is an hour old
+REFRESH_S = 6 * MINUTE_S  # just over a sensor's five minutes, so that a new reading normally comes before a refresh
+SLOW_REFRESH_S = 15 * MINUTE_S  # used instead once the newest reading is an hour old
 FORECAST_LASTS_S = 20 * MINUTE_S
-OUTLOOK_S = 59 * MINUTE_S  # time is looked at once a minute, and the promise is hourly
+OUTLOOK_S = 59 * MINUTE_S  # ticks come once a minute, so this keeps outlooks at most an hour apart
 OUTLOOK_LASTS_S = 90 * MINUTE_S
 ABANDONED_S = 7 * DAY_S  # with no event for this long there is nothing to forecast from
-_EARLY_S = 30.0  # a sender's clock is rarely exact
+_EARLY_S = 30.0  # events dated this far ahead are taken in at once, because a sender's clock is rarely exact
 
 
 class ForecastSchedule:
@@ -30,28 +30,29 @@ class ForecastSchedule:
     def __init__(self, model: Model | None, store: Store) -> None:
         self._store = store
         self.timeline = Timeline(model, store)
-        self._successor: Timeline | None = None  # a new bundle, catching up while the old one serves
-        self.screen = SensorQuality()  # as of the present, also while the timeline is rewound
-        self.experience = Experience()  # likewise
-        self.is_starting = True  # until the first time that the timeline has caught up
+        self._successor: Timeline | None = None  # a new bundle's timeline, which catches up while the old one serves
+        # Copies of the timeline's values from when it last caught up, so that a rewind does not show alerts the past.
+        self.screen = SensorQuality()
+        self.experience = Experience()
+        self.is_starting = True  # true until the timeline has caught up for the first time
         self.with_outlook = True
         self._forecast: Forecast | None = None
         self._is_changed, self._is_caught_up = True, False
-        self._caught_up_to: Event | None = None  # the newest reading when it had last caught up
-        self._outlook: OutlookUpdate | None = None  # the last that was published
+        self._caught_up_to: Event | None = None  # the newest reading at the time when the timeline last caught up
+        self._outlook: OutlookUpdate | None = None  # the last outlook that was published
         self._is_outlook_stale = True
-        self._shown: ForecastUpdate | None = None  # likewise
-        self._wanted_s: set[float] = set()  # readings that were the newest when they came: each gets its message
+        self._shown: ForecastUpdate | None = None  # the last forecast that was published
+        self._wanted_s: set[float] = set()  # times of readings that were the newest on arrival; each gets a message
         self._published_s = self._refreshed_s = self._outlook_s = 0.0
 
     def current(self, now_s: float, newest: Event | None) -> Forecast | None:
-        """The forecast for alerts to work from, unless it has expired or a backfill has overtaken it."""
+        """Returns the forecast for alerts to use, or None if it has expired or does not include the newest reading."""
         if newest != self._caught_up_to:
             return None
         return self._forecast if self._forecast and now_s < self._forecast.time_s + FORECAST_LASTS_S else None
 
     def touch(self, events: Iterable[Event], newest: Event | None) -> None:
-        """These events came or went. `newest` is the one among them that is now the newest reading."""
+        """Notes that these events were added or removed. `newest` is given if one of them is the newest reading."""
         for event in events:
             for timeline in filter(None, (self.timeline, self._successor)):
                 timeline.touch(event)
@@ -72,7 +73,7 @@ class ForecastSchedule:
         self._is_changed, self._forecast, self._refreshed_s, self._outlook_s = True, None, 0.0, 0.0
 
     def advance(self, now_s: float, newest: Event | None, budget: int) -> tuple[list[ForecastUpdate], bool]:
-        """The forecasts that a slice of work gives, and whether there is more to do."""
+        """Takes in about `budget` events. Returns the forecasts to publish, and whether there is more work to do."""
         until_s = max(now_s + _EARLY_S, newest.time_s if newest else 0.0)
         steps = self.timeline.steps
         seen, self._is_caught_up = self.timeline.walk(until_s, budget, self._wanted_s)
@@ -107,7 +108,7 @@ class ForecastSchedule:
         return self._publish(now_s, now_s, newest, is_refresh=True) if is_due else []
 
     def outlook(self, now_s: float, newest: Event | None, night_hours: NightHours | None) -> list[OutlookUpdate]:
-        """After every event, so that tonight's risk follows the readings, and else hourly."""
+        """Returns an outlook after every event, so that tonight's risk follows the readings, and otherwise hourly."""
         head_s, shown, is_due = self.timeline.head_s, self._outlook, now_s - self._outlook_s >= OUTLOOK_S
         if not (self.with_outlook and self._is_caught_up and (is_due or self._is_outlook_stale)):
             return []
@@ -136,14 +137,14 @@ class ForecastSchedule:
     ) -> list[ForecastUpdate]:
         head_s = self.timeline.head_s
         if time_s - head_s > ABANDONED_S:
-            time_s = head_s  # it shows as expired
+            time_s = head_s  # dated at the last event, the forecast is published as already expired
         elif time_s > head_s:
             time_s = self._refreshed_s = max(time_s // 1, head_s)
         self._forecast, self._published_s = self.timeline.forecast(time_s) if newest else None, now_s
         shown, self._shown = self._shown, _update(self._forecast, newest, is_refresh) if self._forecast else None
         if self._shown:
             return [self._shown]
-        # The broker would go on handing out the last one, though the readings that it came from are deleted.
+        # All readings were deleted. Publish an expired forecast, or the broker would keep handing out the last one.
         return [ForecastUpdate(replace(shown.forecast, reading=None), None, now_s - 1)] if shown and not newest else []
 
 

@@ -18,7 +18,7 @@ from glycast.ledger.pairing import SAME_AMOUNT, WIZARD_S
 PLANNED_S = DAY_S  # a meal or dose may be logged this far ahead; it counts once its time comes
 HELD_EVENTS = 300
 
-Sources = Source | Mapping[str | None, Source]  # of a whole delivery, or of each of its events by id
+Sources = Source | Mapping[str | None, Source]  # one source for a whole delivery, or a source for each event's id
 BY_MQTT = Source(MQTT)
 
 
@@ -34,16 +34,16 @@ class Checked(NamedTuple):
 class Admitted(NamedTuple):
     """What one delivery changed in the store."""
 
-    added: list[Event]  # they now count
-    removed: list[Event]  # they were edited or deleted
-    exchanged: list[Event]  # one has taken the place of its twin from another source, which is no news
-    ahead: list[Event]  # refused, as dated in the future
-    renamed: list[Event]  # among the added: their id was another event's
+    added: list[Event]  # events that count from now on
+    removed: list[Event]  # the old versions of events that were edited or deleted
+    exchanged: list[Event]  # events that swapped places with a copy from another source, so nothing new happened
+    ahead: list[Event]  # events that were refused because they are dated in the future
+    renamed: list[Event]  # added events that were given a new id, because theirs belonged to another kind of event
     rejections: list[Rejection]
 
 
 def check_items(items: Iterable[object], now_s: float) -> Checked:
-    """Each item is an Event or its JSON form."""
+    """Parses and checks a delivery, in which each item is an Event or its JSON form."""
     checked = Checked([], [], [], {})
     for item in items:
         try:
@@ -64,7 +64,7 @@ class Intake:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        # Events from the future, and when they came. If it was the clock that was wrong, they were good.
+        # Events refused as future, with their arrival times. They are admitted if our clock turns out to be behind.
         self._held: deque[tuple[Event, Source, float]] = deque(maxlen=HELD_EVENTS)
 
     def admit(self, events: Iterable[Event], sources: Sources, now_s: float, retained: bool) -> Admitted:
@@ -94,7 +94,7 @@ class Intake:
                 admitted.ahead.append(sent)
                 admitted.rejections.append(Rejection(now_s, reason, event_fields(sent)))
                 continue
-            # A broker sends its retained message again at every subscription, long after any edit.
+            # A broker resends a retained message at every subscription, so it must not overwrite a later edit.
             event, outcome = entry.enter(sent, source, may_replace=not retained)
             if outcome in (Outcome.ADDED, Outcome.REPLACED):
                 news.add(event_key(event))
@@ -107,7 +107,7 @@ class Intake:
 
 
 def _sort_changes(changes: list[Change], news: set[str], admitted: Admitted) -> None:
-    """`news` holds the keys of the events that the delivery itself added or edited."""
+    """Sorts the ledger's changes into `admitted`. `news` has the keys of the events that were added or edited."""
     displaced = []
     for before, after in changes:
         if before and before.stands and before.event.is_modelled:
@@ -118,7 +118,7 @@ def _sort_changes(changes: list[Change], news: set[str], admitted: Admitted) -> 
     for before, after in changes:
         event = after.event
         if after.counts and event.is_modelled and not (before and before.counts and before.event == event):
-            # A dose that a second source repeats has been asked about already, if it is odd.
+            # A dose that a second source repeats is not new, so the person is not asked about it a second time.
             is_known = event_key(event) not in news or (not event.is_reading and _has_twin(event, displaced))
             (admitted.exchanged if is_known else admitted.added).append(event)
     admitted.exchanged.extend(displaced)

@@ -1,7 +1,7 @@
 """The core for one person. The daemon, `replay` and `evaluate` all drive this class.
 
-Call submit, then advance until it is no longer busy; and call tick once due_s, on the steady clock, has come.
-Alerts come first in what these return. Each part of the work has its own guard, so that none can silence them.
+Call `submit`, then `advance` until `busy` is false. Call `tick` whenever the steady clock reaches `due_s`. Alerts come
+first in the outputs. Each part of the work runs under its own guard, so a fault elsewhere cannot silence them.
 """
 
 import math
@@ -30,7 +30,7 @@ from glycast.settings import PersonSettings
 
 TICK_S = MINUTE_S
 LIVE_S = 6 * MINUTE_S  # an older reading may be part of a backfill, with newer ones right behind it
-SETTLE_S = 3.0  # how long alerts then wait for them
+SETTLE_S = 3.0  # how long alerts wait for those newer readings
 SLICE_EVENTS = 20
 VITAL_PARTS = (*VITAL_RULES, "alerts", "list of alerts")  # while one of these fails, a measured low may not ring
 _UNASSESSED = Assessment(
@@ -76,9 +76,9 @@ class Monitor:
         continues: bool = False,
         sources: Sources = BY_MQTT,
     ) -> list[Rejection]:
-        """Check and store events, or their JSON forms. It is quick: the model's work is left to advance.
+        """Checks and stores events, or their JSON forms. This is quick, because `advance` does the model's work.
 
-        `continues` marks a further part of one array, of which only the newest reading gets a forecast message.
+        `continues` marks a later part of one long array. Only the array's newest reading gets a forecast message.
         """
         self._read_clock(moment)
         checked = check_items(items, self.now_s)
@@ -96,12 +96,12 @@ class Monitor:
         return checked.rejections + admitted.rejections
 
     def advance(self, moment: ClockReading, budget: int = SLICE_EVENTS) -> list[Output]:
-        """A slice of the model's work, so that one person's backfill cannot hold up another's alerts."""
+        """Does a limited slice of the model's work, so that one person's backfill cannot delay another's alerts."""
         self._read_clock(moment)
         return self._outputs(self._walk(budget), moment)
 
     def tick(self, moment: ClockReading) -> list[Output]:
-        """What the passing of time alone brings: refreshed curves, repeats, `no_data`, a planned meal."""
+        """Handles what depends on time alone: refreshed curves, repeats, `no_data`, and planned meals that fall due."""
         self.due_s = moment.steady_s + TICK_S
         self._read_clock(moment)
         is_behind = self.busy or "forecast" in self.guards.failures
@@ -117,14 +117,14 @@ class Monitor:
         self.busy = True
 
     def what_if(self, events: Sequence[Event], moment: ClockReading) -> tuple[ForecastUpdate, Forecast, Assessment]:
-        """The forecast with these events, the one without them, and the first in a line. Nothing is stored."""
+        """Returns the forecast with these events, the forecast without them, and an assessment. Nothing is stored."""
         self._read_clock(moment)
         update, baseline = self.curves.what_if(self.now_s, self._newest, events)
         evidence = replace(self._evidence(), prediction=ForecastRisks(update.forecast, self.curves.experience))
         return update, baseline, assess_what_if(evidence, update.forecast)
 
     def say_again(self) -> None:
-        """Give the active alerts, the assessment and the record at the next tick, changed or not."""
+        """Makes the next tick publish the active alerts, the assessment and the record, even if they are unchanged."""
         self._status = StatusSchedule()
 
     def change_model(self, model: Model, zone: ZoneInfo) -> None:
@@ -132,14 +132,14 @@ class Monitor:
         self.zone, self.busy = zone, True
 
     def _note_arrival(self, checked: Checked, admitted: Admitted, retained: bool) -> None:
-        if retained:  # the broker repeats it at every subscription, so its refusal says nothing of the present
+        if retained:  # the broker resends this at every subscription, so refusing it says nothing about the present
             checked, admitted = checked._replace(refused=[]), admitted._replace(ahead=[])
         if admitted.added or admitted.removed or admitted.ahead or checked.refused:
             self.guards.run(
                 "arrivals", self._arrivals.note, checked, admitted, self.now_s, self.clock.behind_s, self.zone
             )
             self.busy = True
-            self.alerts.is_unsaved |= bool(admitted.removed)  # or a restart would bring a deleted reading back
+            self.alerts.is_unsaved |= bool(admitted.removed)  # otherwise a restart would restore a deleted reading
 
     def _follow(self, admitted: Admitted, moment: ClockReading) -> None:
         """Bring the newest reading and the forecasts into line with what the store now holds."""
@@ -164,6 +164,7 @@ class Monitor:
             self.busy, self.due_s, self.alerts.is_unsaved = True, moment.steady_s, True
 
     def _is_settling(self, moment: ClockReading) -> bool:
+        """Whether alerts should wait a moment, because the newest reading is old and a backfill may be under way."""
         is_live = self._newest is None or self.now_s - self._newest.time_s <= LIVE_S
         if is_live or moment.steady_s >= self._settled_s:
             return False
@@ -184,7 +185,7 @@ class Monitor:
         evidence = self._evidence()
         outputs: list[Output] = [*(run("alerts", self._judge, evidence) or ())]
         run("saving of alerts", self._save_alerts)
-        outputs += self._assess(evidence)  # first, so that whoever acts on the list has the reading behind it
+        outputs += self._assess(evidence)  # before the list of alerts, so that subscribers already have the reading
         outputs += self._list_alerts()
         outputs += updates
         if not self.busy:
@@ -230,7 +231,7 @@ class Monitor:
 
     def _assess(self, evidence: Evidence) -> Sequence[Output]:
         assessment = self.guards.run("assessment", assess, evidence, self.alerts.found)
-        # Without one of its rules, the assessment could call all well just where that rule would have spoken.
+        # While a rule is failing, "ok" cannot be trusted: that rule might have been the one to find trouble.
         if assessment is None or (assessment.state == "ok" and self.alerts.is_impaired):
             assessment = _UNASSESSED
         return self._status.assessment(assessment, self.now_s)

@@ -9,7 +9,8 @@ from glycast.model.forecast import Forecast
 if TYPE_CHECKING:
     from glycast.model.outlook.day_ahead import Outlook  # most commands need no model, and start sooner without it
 
-_DIRECTIONS = ((-2.0, "falling fast"), (-1.0, "falling"), (1.0, "steady"), (2.0, "rising"))  # under, in mg/dL a minute
+# Each name applies to a trend that is under its number, in mg/dL a minute.
+_DIRECTIONS = ((-2.0, "falling fast"), (-1.0, "falling"), (1.0, "steady"), (2.0, "rising"))
 
 
 class LowRisk(NamedTuple):
@@ -27,9 +28,9 @@ class ForecastUpdate:
     forecast: Forecast
     newest: Event | None  # the newest reading
     expires_s: float
-    is_refresh: bool = False  # only time has passed
-    ignored: str = ""  # why the model did not take in the reading that caused this
-    low_soon: LowRisk | None = None  # what that alert works from
+    is_refresh: bool = False  # true if no event has come, and the forecast was only moved on in time
+    ignored: str = ""  # why the model skipped the reading that caused this update, if it did
+    low_soon: LowRisk | None = None  # the probability that the low_soon alert uses
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,11 +49,11 @@ class AlertDetails(NamedTuple):
     trend_mg_dl_per_min: float | None = None
     low_at_s: float | None = None
     doubt: str = ""
-    is_fresh: bool = False  # the reading may be shown as the glucose now
+    is_fresh: bool = False  # whether the reading may be shown as the current glucose
 
     @property
     def direction(self) -> str:
-        """Empty where the reading has no trend."""
+        """The trend in words, or "" if the reading has no trend."""
         if (trend := self.trend_mg_dl_per_min) is None:
             return ""
         return next((name for under, name in _DIRECTIONS if trend < under), "rising fast")
@@ -63,14 +64,14 @@ class Alert:
     """One change of an alert."""
 
     time_s: float
-    id: str  # the same from raised to cleared
+    id: str  # stays the same from when the alert is raised until it is cleared
     kind: str
     state: str  # raised, repeated or cleared
     message: str
-    replaced_by: str | None = None  # on a cleared alert that is no all-clear
-    episode: str = ""  # the same for alerts that give way to each other
+    replaced_by: str | None = None  # set when an alert is cleared without an all-clear: the kind that applies instead
+    episode: str = ""  # shared by alerts that replace each other, such as low_soon and then low
     details: AlertDetails = AlertDetails()  # noqa: RUF009 (it is immutable)
-    is_loud: bool = False  # by default it should wake someone
+    is_loud: bool = False  # whether the alert should wake someone, unless a phone's settings say otherwise
 
 
 @dataclass(frozen=True, slots=True)
@@ -98,7 +99,7 @@ class ActiveAlerts:
 
 
 class Assessment(NamedTuple):
-    """How things stand."""
+    """A person's situation, summed up in a state, a headline and a detail."""
 
     state: str  # unknown, low, high, low_expected, high_expected, low_possible or ok
     headline: str
@@ -113,7 +114,7 @@ class AssessmentUpdate:
     time_s: float
     expires_s: float
     assessment: Assessment
-    is_refresh: bool = False  # only its expiry is new
+    is_refresh: bool = False  # true if only the expiry has changed
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,8 +131,8 @@ class ForecastScore(NamedTuple):
 
     ahead_min: int
     scored: int
-    error_mg_dl: float  # the mean of its size
-    hold_error_mg_dl: float  # the same, had the reading simply been held
+    error_mg_dl: float  # the mean absolute error
+    hold_error_mg_dl: float  # the mean absolute error of assuming that glucose stays at the last reading
     in_band: float
 
 
@@ -148,7 +149,7 @@ class RecordUpdate:
     lead_min: float | None
     warnings: int
     false_warnings: int
-    dips: int  # runs of readings under 70 mg/dL, however short, and also from before the watch began
+    dips: int  # runs of readings under 70 mg/dL, however short, including those in history that was sent later
 
 
 Output = ForecastUpdate | OutlookUpdate | RecordUpdate | Alert | ActiveAlerts | AssessmentUpdate | Rejection

@@ -4,8 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple, NotRequired, TypedDict
 
-ALARM, SETTINGS = "alarm", "settings"  # the sources of problems that phones are told of
-CANNOT_RING = "cannot ring"  # how the problem of a [[notify]] or [heartbeat] table that does not work begins
+ALARM, SETTINGS = "alarm", "settings"  # problems with these two sources are also sent to the phones
+CANNOT_RING = "cannot ring"  # the opening words of a problem with a [[notify]] or [heartbeat] table
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)
 
 
@@ -27,7 +27,7 @@ class ReadingPayload(TypedDict):
     expected: float
     lower: float
     upper: float
-    ignored: NotRequired[str]  # twin, spike or stuck: the model did not take it in
+    ignored: NotRequired[str]  # twin, spike or stuck: why the model skipped the reading
 
 
 class LastReadingPayload(TypedDict):
@@ -36,8 +36,8 @@ class LastReadingPayload(TypedDict):
     time: str
     kind: str
     value: float
-    age_min: float  # at the message's `time`
-    detail: NotRequired[str]  # low or high, off the scale
+    age_min: float  # the age at the message's `time`
+    detail: NotRequired[str]  # "low" or "high" if the reading is off the scale
 
 
 class CurvePayload(TypedDict):
@@ -66,7 +66,7 @@ class ForecastPayload(CurvePayload):
     """The `forecast` message."""
 
     reading: NotRequired[ReadingPayload]
-    why: dict[str, float]  # insulin, carbs, exercise, other
+    why: dict[str, float]  # the predicted change in `mean` by cause: insulin, carbs, exercise and other
     untreated_why: dict[str, float]  # the same for `untreated`
     why_min: int
     weights: dict[str, float]
@@ -75,10 +75,10 @@ class ForecastPayload(CurvePayload):
     insulin_on_board_u: float
     carbs_on_board_g: float
     assumed_carbs_g: float  # what is left of a meal that was not logged, but is assumed with a dose
-    untreated: list[float]  # with no more food and only basal insulin
+    untreated: list[float]  # the curve with no more food and only basal insulin
     untreated_lower: list[float]
     untreated_upper: list[float]
-    untreated_low_at: str | None  # when it first goes under 70 mg/dL
+    untreated_low_at: str | None  # when `untreated` first goes under 70 mg/dL
     low_soon: NotRequired[LowSoonPayload]
 
 
@@ -100,9 +100,9 @@ class WhatIfPayload(ForecastPayload):
     """The `what-if/answer` message."""
 
     id: str | None
-    baseline: list[float]  # the mean without the events
+    baseline: list[float]  # `mean` as it would be without the planned events
     untreated_baseline: list[float]
-    assessment: "AssessmentPayload"  # of the whole curve with the events
+    assessment: "AssessmentPayload"  # covers the whole curve, with the planned events
 
 
 class AlertReadingPayload(LastReadingPayload):
@@ -123,7 +123,7 @@ class AlertPayload(TypedDict):
     replaced_by: NotRequired[str]
     episode: str
     unit: str
-    loud: bool  # by default it should wake someone
+    loud: bool  # whether the alert should wake someone, unless a phone's settings say otherwise
     last_reading: NotRequired[AlertReadingPayload]
     low_at: NotRequired[str]
     doubt: NotRequired[str]
@@ -146,7 +146,7 @@ class AlertsPayload(TypedDict):
 
     time: str
     active: list[ActiveAlertPayload]  # the gravest first
-    snoozed: dict[str, str]  # kind: until
+    snoozed: dict[str, str]  # maps each snoozed kind to the end of its snooze
     sensor_off_until: str | None
 
 
@@ -160,7 +160,7 @@ class AssessmentPayload(TypedDict):
     detail: str
     unit: str
     last_reading: AlertReadingPayload | None
-    fresh: bool  # that reading may be shown as the glucose now
+    fresh: bool  # whether last_reading may be shown as the current glucose
     low_at: str | None  # when a low is expected if nothing is done
 
 

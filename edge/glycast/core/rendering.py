@@ -157,7 +157,7 @@ def _curve(
 
 
 def _glucose(unit: str, *curves_mg_dl: Floats) -> list[list[float]]:
-    """All at once, since numpy's cost is in each call and not in each number."""
+    """Converts and rounds several curves in one array, because numpy's cost is per call rather than per number."""
     mg_dl = np.array(curves_mg_dl, float)
     return ((mg_dl / MG_DL_PER_MMOL_L).round(2) if unit == MMOL_L else mg_dl.round(1)).tolist()
 
@@ -269,7 +269,7 @@ def _record(record: RecordUpdate, unit: str) -> RecordPayload:
 def _rejected(rejection: Rejection) -> RejectedPayload:
     payload = RejectedPayload(time=format_time(rejection.time_s), reason=rejection.reason)
     if isinstance(fields := rejection.fields, Mapping):
-        # As short text, since what was sent may be huge, or a NaN that JSON cannot carry.
+        # Fields are echoed as short text, since what was sent may be huge, or a NaN that JSON cannot carry.
         sent = {name: fields[name] for name in _ECHOED_FIELDS if isinstance(fields.get(name), str | int | float)}
         payload["event"] = {name: str(value)[:128] for name, value in sent.items()}
     return payload

@@ -1,4 +1,4 @@
-"""When the list of alerts, the assessment and the record are published: at once when they change."""
+"""Decides when the list of alerts, the assessment and the track record are published."""
 
 import math
 from dataclasses import replace
@@ -8,13 +8,13 @@ from glycast.core.outputs import ActiveAlerts, Assessment, AssessmentUpdate, Rec
 from glycast.core.track_record import TrackRecord
 from glycast.domain.times import MINUTE_S
 
-ASSESSMENT_LASTS_S = 10 * MINUTE_S  # so that a gateway which has stopped does not go on reassuring
-_RENEW_S = 6 * MINUTE_S  # just over a sensor's five minutes, so that its readings come first
-RECORD_S = 15 * MINUTE_S  # its counts move with every reading, so only a new low is worth a message at once
+ASSESSMENT_LASTS_S = 10 * MINUTE_S  # an assessment expires, so that a stopped gateway does not go on reassuring
+_RENEW_S = 6 * MINUTE_S  # just over a sensor's five minutes, so that a new reading normally comes before a renewal
+RECORD_S = 15 * MINUTE_S  # the record changes with every reading, so it is sent this often unless there is a low
 
 
 class StatusSchedule:
-    """Remembers what was last published of each."""
+    """Remembers the last message of each type, so that an unchanged one is not sent again too soon."""
 
     def __init__(self) -> None:
         self._alerts: object = None

@@ -24,29 +24,29 @@ class Checkpoint(NamedTuple):
     """The state after every event up to and including time_s."""
 
     time_s: float
-    fingerprint: str  # of the model that made it, and that alone can use it
+    fingerprint: str  # identifies the model that made the checkpoint; no other model may use it
     state: Floats
     screen: SensorQuality
     experience: Experience = Experience()
 
 
 class Store(ClaimStore, Protocol):
-    """One person's claims, checkpoints and alert state. `put` forgets the checkpoints that a change falls under."""
+    """One person's claims, checkpoints and alert state. `put` drops the checkpoints that its change outdates."""
 
     def claims_by_id(self, prefixes: Sequence[str]) -> list[Claim]:
-        """Those whose ids start in one of these ways, in whatever state."""
+        """Returns the claims whose ids start with one of these prefixes, including deleted ones and copies."""
 
     def page(self, since_s: float, count: int) -> list[Event]:
-        """In event_order: the counted events at since_s and `count` or more after it, never cut within one time.
+        """Returns the counted events at `since_s` and the next `count`, in event_order, never splitting one time.
 
         Steps and heart rate are left out, here and in start_of_last: they come every minute and move no forecast.
         """
 
     def start_of_last(self, count: int) -> float:
-        """The time from which there are about `count` events; 0 when there are fewer."""
+        """Returns the time at which the last `count` or so events begin, or 0 if there are fewer."""
 
     def inputs_since(self, since_s: float) -> list[Event]:
-        """In event_order: the counted doses, meals and exercise from that time on, without priming."""
+        """Returns the counted doses, meals and exercise from that time on, in event_order and without priming."""
 
     def newest_reading(self, until_s: float) -> Event | None: ...
 
@@ -66,12 +66,12 @@ def first_change_s(claim: Claim, replacing: Claim | None) -> float:
 
 
 def listed(claim: Claim | None) -> Event | None:
-    """Its event, if Store.page lists that."""
+    """Returns the claim's event if Store.page would list it, and otherwise None."""
     return claim.event if claim and claim.counts and not claim.event.is_wrist else None
 
 
 def page_of(events: list[Event], since_s: float, count: int) -> list[Event]:
-    """Store.page, of a list in event_order."""
+    """Implements Store.page on a list that is in event_order."""
     start = bisect_left(events, since_s, key=_time_of)
     end = bisect_right(events, since_s, lo=start, key=_time_of) + count
     if end < len(events):
@@ -80,7 +80,7 @@ def page_of(events: list[Event], since_s: float, count: int) -> list[Event]:
 
 
 def worth_keeping(times_s: Sequence[float]) -> set[float]:
-    """Of checkpoints at these ascending times: the newest few, and the first of each of the weeks before."""
+    """Given checkpoint times in ascending order, returns the newest few and the first of each recent week."""
     weekly = {time_s // (7 * DAY_S): time_s for time_s in reversed(times_s)}
     return {*times_s[-RECENT_CHECKPOINTS:], *list(weekly.values())[:WEEKLY_CHECKPOINTS]}
 
@@ -90,8 +90,8 @@ class MemoryStore:
 
     def __init__(self) -> None:
         self.versions: dict[str, Claim] = {}
-        self.standing: list[Event] = []  # in event_order: what `page` lists
-        self._by_time: list[Claim] = []  # what `claims` lists
+        self.standing: list[Event] = []  # the events that `page` lists, in event_order
+        self._by_time: list[Claim] = []  # the claims that `claims` lists, in order of time
         self.checkpoints: list[Checkpoint] = []
         self.alerts: dict[str, Any] | None = None
 

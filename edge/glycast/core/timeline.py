@@ -1,4 +1,4 @@
-"""One model's walk through one person's events. A change in the past rewinds it to a checkpoint, to walk again."""
+"""Feeds ("walks") one person's events to a model in order. A change in the past rewinds it to a checkpoint."""
 
 import math
 from collections import deque
@@ -18,7 +18,7 @@ from glycast.model.outlook.night import NightHours
 if TYPE_CHECKING:
     from glycast.model.forecaster import Forecaster
 
-NEAR_CHECKPOINT_S = 30 * MINUTE_S  # in memory, for the usual meal logged a little late
+NEAR_CHECKPOINT_S = 30 * MINUTE_S  # these checkpoints stay in memory, since meals are often logged a little late
 NEAR_CHECKPOINTS = 3
 STORED_CHECKPOINT_S = 6 * HOUR_S
 LONGEST_REPLAY_EVENTS = 30_000  # some three months; it bounds the work after a new bundle or a very old event
@@ -26,10 +26,10 @@ FAILURES_BEFORE_RESTART = 3
 
 
 class Model(NamedTuple):
-    """A forecaster, and what tells its checkpoints from another's."""
+    """A forecaster, with the fingerprint that tells its checkpoints from those of other models."""
 
     forecaster: "Forecaster"
-    fingerprint: str = ""  # checkpoints are used only by the model whose fingerprint they carry
+    fingerprint: str = ""
 
 
 class WalkedReading(NamedTuple):
@@ -37,7 +37,7 @@ class WalkedReading(NamedTuple):
 
     reading: Event
     forecast: Forecast
-    ignored: str  # why the model did not take the reading in, if it did not
+    ignored: str  # why the model skipped the reading, or "" if it did not
 
 
 class Timeline:
@@ -48,19 +48,19 @@ class Timeline:
         self.head_s = 0.0  # the time of the last event walked
         self.last: Event | None = None
         self.steps = 0
-        self.waiting_s = math.inf  # the time of the next event, if that is still to come
+        self.waiting_s = math.inf  # the time of the next stored event, if that is in the future
         self.screen, self.experience = SensorQuality(), Experience()
-        self.fault = ""  # why the model last gave nothing
+        self.fault = ""  # why the model last failed to give a forecast
         self._state: Floats | None = None
-        self._cursor: tuple[Any, ...] = (0.0,)  # the event_order of that event
+        self._cursor: tuple[Any, ...] = (0.0,)  # the event_order of the last event walked
         self._at_head: Forecast | None = None
         self._near: deque[Checkpoint] = deque(maxlen=NEAR_CHECKPOINTS)
         self._rewind_before_s: float | None = math.inf
-        self._checkpointed_s = 0.0  # of the checkpoint last restored, which need not be made again
+        self._checkpointed_s = 0.0  # the time of the checkpoint last restored, which need not be saved again
         self._failures = 0
 
     def touch(self, event: Event) -> None:
-        """This event was added to the store, or removed from it."""
+        """Notes that this event was added or removed, and plans a rewind if the walk has already passed it."""
         if event_order(event) <= self._cursor:
             self.rewind(event.time_s)
 
@@ -68,7 +68,7 @@ class Timeline:
         self._rewind_before_s = min(before_s, self._rewind_before_s or math.inf)
 
     def walk(self, until_s: float, budget: int, wanted_s: Container[float]) -> tuple[list[WalkedReading], bool]:
-        """Take in about `budget` events. Returns the readings at the wanted times, and whether none is left."""
+        """Takes in about `budget` events. Returns the readings at `wanted_s`, and whether the walk has caught up."""
         if self._rewind_before_s is not None:
             self._restore(min(self._rewind_before_s, until_s))
         page = [event for event in self._store.page(self._cursor[0], budget) if event_order(event) > self._cursor]
@@ -88,7 +88,7 @@ class Timeline:
         return seen, len(page) < budget
 
     def forecast(self, time_s: float, had: Sequence[Event] = ()) -> Forecast | None:
-        """At or after head_s, had these further events happened. None when the model has nothing sound to say."""
+        """Forecasts from a time at or after head_s, as if the events in `had` had happened. None if the model fails."""
         if self.model is None or self._state is None:
             return None
         if self._at_head and time_s == self.head_s and not had:
@@ -110,7 +110,7 @@ class Timeline:
         if event.is_reading:
             self.screen, ignored = screen_reading(self.screen, event)
         else:
-            # A journal from before the ledger lists both of such a pair.
+            # A journal written before the ledger existed may hold one event twice, with and without an id.
             ignored = "copy" if self.last and self.last.id is None and is_same_but_for_id(event, self.last) else ""
         self.head_s, self._cursor, self.last, self._at_head = event.time_s, event_order(event), event, None
         if not ignored:
@@ -138,7 +138,7 @@ class Timeline:
         return replace(forecast, reading=expectation)
 
     def _guarded(self, compute: Callable[[], Any]) -> Any:
-        """Whatever the model does, measured alerts must go on and no NaN may be published."""
+        """Returns None if the model raises or gives a NaN, so that measured alerts go on and no NaN is published."""
         try:
             curve = compute()
             if curve is not None:
@@ -178,7 +178,8 @@ class Timeline:
 
 
 def _is_finite(curve: Any) -> bool:
-    total = float(curve.mean.dot(curve.lower) + curve.upper.dot(curve.p_low))  # the quickest way to touch them all
+    # Any NaN or infinity carries into the sum.
+    total = float(curve.mean.dot(curve.lower) + curve.upper.dot(curve.p_low))
     if not isinstance(curve, Forecast):
         return math.isfinite(total + curve.night_low)
     total += float(curve.untreated.dot(curve.untreated_lower + curve.untreated_upper))

@@ -1,6 +1,6 @@
 """How the last two weeks' forecasts and warnings really did.
 
-What the forecasts did is a function of the events in order. The warnings are those that really rang.
+The forecasts' scores are recomputed from the events in order of time. The warnings are those that really rang.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ _SAMPLE_S = 29.5 * MINUTE_S  # one forecast in each half hour is scored
 _MATCH_S = 2.5 * MINUTE_S
 _LEAST_SCORED = 24
 _LASTING_S = 10 * MINUTE_S  # three five-minute readings stand for the 15 minutes of a low (Battelino et al. 2023)
-_RECOVERED_S = 20 * MINUTE_S  # between readings under the threshold: 15 minutes over it end a low
+_RECOVERED_S = 20 * MINUTE_S  # readings under the limit that are this far apart belong to separate lows
 _LEAST_NOTICE_S = 5 * MINUTE_S
 
 Rows = Sequence[Sequence[float]]
@@ -29,7 +29,7 @@ class TrackRecord(NamedTuple):
     sampled_s: float = 0.0
     waiting: Rows = ()  # (time due, minutes ahead, mean, lower, upper, the reading then), by time due
     scores: Rows = ()  # (day, minutes ahead, count, error, error of holding the reading, count in the band)
-    dips: Rows = ()  # (first, last, 1 if it counts as a low) of each run of readings under LOW_MG_DL
+    dips: Rows = ()  # (first time, last time, 1 if it counts as a low) for each run of readings under LOW_MG_DL
     day: float = 0.0
     day_readings: int = 0
     earlier_days: Rows = ()  # (day, readings)
@@ -58,7 +58,7 @@ class TrackRecord(NamedTuple):
         return TrackRecord(sampled_s, waiting, scores, dips, day, day_readings + 1, earlier_days)
 
     def summary(self, now_s: float, warned_s: Sequence[float], watched_since_s: float) -> RecordUpdate:
-        """Lows from before `watched_since_s` came as history, so nothing could have warned of them."""
+        """Lows before `watched_since_s` are not scored: they arrived as history, so nothing could have warned."""
         first_day = now_s // DAY_S - RECORD_DAYS + 1
         days = [count for day, count in (*self.earlier_days, (self.day, self.day_readings)) if day >= first_day]
         forecasts = []

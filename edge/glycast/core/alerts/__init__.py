@@ -1,1 +1,1 @@
-"""Alerts: which conditions hold, when each speaks, and what it says."""
+"""Decides which alerts hold, when each one rings, and what it says. Start reading at engine.py."""

@@ -1,4 +1,4 @@
-"""Runs each rule under its own guard, ranks what they find, and turns that into alerts."""
+"""Runs the alert rules, ranks what they find, and turns the result into raised, repeated and cleared alerts."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,13 +18,13 @@ from glycast.domain.times import DAY_S, MINUTE_S
 
 
 class Rule(NamedTuple):
-    """One way to find a kind of alert."""
+    """A function that looks for one kind of alert. It is given the evidence and its own previous finding."""
 
     kind: str
     look: Callable[[Evidence, Finding], Finding]
 
 
-# By name, the measured ones first. Of two that find the same kind, the earlier counts.
+# The rules for measured values run first. If two rules find the same kind of alert, the one listed first is used.
 RULES = {
     "urgent_low": Rule("urgent_low", measured.urgent_low),
     "low": Rule("low", measured.low),
@@ -41,11 +41,11 @@ VITAL_RULES = (*MEASURED, "no_data")  # while one of these fails, silence no lon
 
 
 class AlertEngine:
-    """One person's alerts. `guards.failures` names each rule that fails."""
+    """One person's alerts. A rule that raises an exception is listed in `guards.failures`, and the others still run."""
 
     def __init__(self, state: AlertState | None = None, guards: Guards | None = None) -> None:
         self.state, self.guards = state or AlertState(), guards or Guards()
-        self.found = self._by_kind()  # all that holds, whether or not it is switched off, outranked or snoozed
+        self.found = self._by_kind()  # every kind that holds, even if it is switched off, outranked or snoozed
         self.is_unsaved = False
         self._details: dict[str, AlertDetails] = {}
 
@@ -57,13 +57,13 @@ class AlertEngine:
         state, before = self.state, self.found
         state.watched_since_s = state.watched_since_s or evidence.now_s
         for part in [part for part in self.guards.failures if part.startswith("wording")]:
-            del self.guards.failures[part]  # it may never be needed again, and so could never be seen to work
+            del self.guards.failures[part]  # this wording may never run again, so its failure would never clear
         carried = self._run_rules(evidence)
         self._end_snoozes(evidence)
         if not (self.found or state.active):
             return []
         speaking, alerts = self._rank(evidence), []
-        # Endings go first, so that the last message always tells how things stand.
+        # Cleared alerts are sent before raised ones, so that the last message always describes the present.
         chains: dict[str | None, str] = {}
         for kind in [kind for kind in state.active if kind not in speaking]:
             heir = self._heir(kind, before.get(kind, NOTHING), speaking, evidence)
@@ -76,7 +76,7 @@ class AlertEngine:
         return alerts
 
     def snooze(self, kind: str, minutes: float, now_s: float) -> None:
-        """Quietens this kind and the lesser ones of its ladder, or says that the sensor is off."""
+        """Snoozes this kind and the milder kinds on its ladder. The kind `sensor_off` means that no sensor is worn."""
         check_snooze(kind, minutes)
         if kind == SENSOR_OFF:
             self.state.sensor_off = SensorOff(now_s, now_s + minutes * MINUTE_S) if minutes else None
@@ -99,7 +99,7 @@ class AlertEngine:
         return ActiveAlerts(now_s, active, snoozed, state.sensor_off.until_s if state.sensor_off else None)
 
     def _run_rules(self, evidence: Evidence) -> set[str]:
-        """Returns the kinds whose last finding is carried over, because their rule cannot tell at the moment."""
+        """Runs every rule. Returns the kinds that keep their old finding because their rule cannot judge right now."""
         findings, carried = self.state.findings, set()
         for name, (kind, look) in RULES.items():
             last = findings.get(name, NOTHING)
@@ -130,13 +130,13 @@ class AlertEngine:
             self.is_unsaved |= kind not in state.snoozes or before != (snooze.has_begun, snooze.reaches)
 
     def _rank(self, evidence: Evidence) -> set[str]:
-        """Of the kinds that hold, those that are neither switched off nor outranked."""
+        """Returns the kinds that hold and are neither switched off nor outranked by a graver kind."""
         on = self.found.keys() - evidence.settings.off.union(SENSOR_KINDS if self.state.sensor_off else ())
         above = {kind: as_grave(kind)[1:] + row_of(kind, self.found[kind].cause).gives_way_to for kind in on}
         return {kind for kind in on if on.isdisjoint(above[kind])}
 
     def _heir(self, kind: str, last: Finding, speaking: set[str], evidence: Evidence) -> str | None:
-        """The kind that describes matters from now on. None is an all-clear, and that takes evidence."""
+        """Returns the `replaced_by` of an alert that is ending. None means an all-clear, which needs evidence."""
         has_failed = any(name in self.guards.failures for name, rule in RULES.items() if rule.kind == kind)
         if kind == "check_dose":
             return None
@@ -145,7 +145,7 @@ class AlertEngine:
                 return "check_glucose"
             return "no_data" if "no_data" in self.found else kind if has_failed or kind in self.found else None
         ladder = KINDS[kind].ladder or LOWS
-        # A kind that is switched off is named too: glucose is past its threshold all the same.
+        # A kind that is switched off can still be the replacement, because glucose is still past its threshold.
         unspoken = [each for each in ladder if each != kind and each in self.found and each in MEASURED]
         if heirs := [each for each in ladder if each in speaking] or unspoken:
             return heirs[-1]
@@ -156,7 +156,7 @@ class AlertEngine:
             return "sensor"
         if not evidence.is_fresh:
             return "check_glucose" if "check_glucose" in speaking and ladder is LOWS else "no_data"
-        # It may have ended only because the settings changed with the hour, or because it can no longer be judged.
+        # It is no all-clear if the alert ended only because day or night settings began, or its rule cannot judge.
         is_rescheduled = kind in self.found or last.has_other_limit(evidence.threshold_mg_dl(kind))
         return kind if is_rescheduled or has_failed or (last.risk and evidence.prediction is None) else None
 

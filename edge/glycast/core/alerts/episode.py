@@ -15,31 +15,31 @@ from glycast.core.alerts.kinds import SENSOR_KINDS, row_of
 from glycast.core.evidence.measurements import Measurements
 from glycast.domain.times import DAY_S, HOUR_S, MINUTE_S
 
-# For no_data and sensor: after it has lasted this long, it repeats only every so many minutes. The first step
-# outlasts a night's sleep.
+# Pairs of (duration, minutes between repeats): `no_data` and `sensor` repeat less often the longer they last. The first
+# duration is longer than a night's sleep.
 _BACK_OFF = ((10 * HOUR_S, 120), (DAY_S, 720), (3 * DAY_S, math.inf))
-_AWAKE_S = 2 * HOUR_S  # after a fingerstick, those two are not repeated: someone is awake and measuring
+_AWAKE_S = 2 * HOUR_S  # these two alerts do not repeat for this long after a fingerstick, since someone is awake
 
 
 class Stage(StrEnum):
-    """How far an alert has got."""
+    """Whether an active alert has rung yet, and whether it has been snoozed since."""
 
-    WAITING = "waiting"  # nobody has been told, so it can end without a word
+    WAITING = "waiting"  # it has not rung yet, so it can end without a message
     RUNG = "rung"
     SNOOZED = "snoozed"
 
 
 @dataclass(slots=True)
 class Episode:
-    """The journal stores these fields by name."""
+    """One active alert. The journal stores these fields by name, so they must not be renamed."""
 
     id: str
     since_s: float
     message: str = ""
-    episode: str = ""  # the id of the first alert in the chain of those that gave way to this one
+    episode: str = ""  # when alerts replace each other (low_soon, then low), the id of the first of them
     stage: Stage = Stage.WAITING
     subject: str = ""
-    spoke_s: float | None = None  # when it last rang, and how bad it was then
+    spoke_s: float | None = None  # when the alert last rang; the next two fields say how bad glucose was then
     spoke_excess_mg_dl: float | None = None
     spoke_off_scale_rank: int = 0
 
@@ -47,7 +47,7 @@ class Episode:
         return self.stage != Stage.WAITING and finding.subject not in ("", self.subject)
 
     def step(self, kind: str, finding: Finding, known: Measurements, is_snoozed: bool) -> str:
-        """Moves on to this moment. Returns raised or repeated if it rings, and else nothing."""
+        """Advances the alert to the present. Returns "raised" or "repeated" if it rings now, and otherwise ""."""
         has_news, self.subject = self.has_news(finding), finding.subject
         if is_snoozed and self.stage == Stage.RUNG:
             self.stage = Stage.SNOOZED

@@ -3,36 +3,36 @@
 import math
 from typing import NamedTuple
 
-# From the least to the gravest. Only the gravest of a ladder that holds is active, and a snooze covers the lesser.
+# A ladder lists related kinds, mildest first. Only the gravest that holds is active, and a snooze covers milder ones.
 LOWS = ("low_soon", "low", "urgent_low")
 HIGHS = ("high_soon", "high")
 MEASURED = ("urgent_low", "low", "high")
 SENSOR_KINDS = ("no_data", "sensor")
-SENSOR_OFF = "sensor_off"  # snoozed like a kind of alert, it says that no sensor is worn
+SENSOR_OFF = "sensor_off"  # not an alert: a snooze of this name says that no sensor is being worn
 LONGEST_SENSOR_OFF_MIN = 14 * 1440
 
 
 class Kind(NamedTuple):
-    """One row of the table."""
+    """How one kind of alert rings, repeats and can be snoozed."""
 
     title: str
-    is_loud: bool  # by default it should wake someone
+    is_loud: bool  # whether the alert should wake someone, unless a phone's settings say otherwise
     repeat_min: float
     ladder: tuple[str, ...] = ()
     longest_snooze_min: int = 1440
-    button_snooze_min: int = 60  # what the button on a phone asks for
-    snooze_lingers_min: float = 15.0  # a snooze outlasts a break this short, for kinds that flicker
-    snooze_ends_mg_dl: float = math.inf  # this much worse, and a snooze is over
-    rings_again_mg_dl: float = math.inf  # this much worse, and it does not wait for its repeat
-    gives_way_to: tuple[str, ...] = ()  # beside the graver kinds of its ladder
+    button_snooze_min: int = 60  # the length of the snooze that the button on a phone asks for
+    snooze_lingers_min: float = 15.0  # a snooze survives a break this short, for alerts that come and go
+    snooze_ends_mg_dl: float = math.inf  # a snooze ends early when glucose gets this much worse
+    rings_again_mg_dl: float = math.inf  # the alert repeats at once when glucose gets this much worse
+    gives_way_to: tuple[str, ...] = ()  # kinds that outrank this one, besides the graver kinds on its ladder
 
 
-# The gravest first.
+# The kinds are listed from the gravest to the mildest.
 KINDS = {
     "urgent_low": Kind("Urgent low", True, 5, LOWS, 60, 15, snooze_lingers_min=0, snooze_ends_mg_dl=8),
     "low": Kind("Low", True, 15, LOWS, 120, 30, snooze_lingers_min=0, snooze_ends_mg_dl=10),
     "low_soon": Kind("Low soon", True, 45, LOWS, 240, 30, snooze_lingers_min=0),
-    "no_data": Kind("No data", True, 30),  # silence must mean that all is well, so not seeing is loud too
+    "no_data": Kind("No data", True, 30),  # loud, because a quiet phone must mean that all is well
     "check_glucose": Kind("Check glucose", True, 120, gives_way_to=LOWS[1:]),
     "check_dose": Kind("Check dose", False, math.inf, snooze_lingers_min=0),
     "sensor": Kind("Sensor suspect", False, 120, button_snooze_min=120),
@@ -52,6 +52,6 @@ def row_of(kind: str, cause: str) -> Kind:
 
 
 def as_grave(kind: str) -> tuple[str, ...]:
-    """The kind itself, and then the graver ones of its ladder."""
+    """Returns the kind itself, followed by the graver kinds on its ladder."""
     ladder = KINDS[kind].ladder or (kind,)
     return ladder[ladder.index(kind) :]

@@ -33,20 +33,20 @@ def reading(event: Event | None, known: Measurements) -> str:
 
 
 def low_time(low_at_s: float, known: Measurements) -> str:
-    """A time that has come is still ahead beside a fresh reading. Beside an old one, it may be long past."""
+    """A predicted time that has passed reads "any time now" if the reading is fresh, and "by now" if it is old."""
     if low_at_s > known.now_s:
         return f"at about {when(low_at_s, known)}"
     return "any time now" if known.is_fresh else "by now"
 
 
 def chance(risk: float, kind: str, within_min: float, known: Measurements) -> str:
-    """It names no clock time, so that it cannot be at odds with the time of an expected low."""
+    """Words a probability without a clock time, so that it cannot contradict the time given for an expected low."""
     beyond = f"{'over' if kind == 'high_soon' else 'under'} {glucose(known.threshold_mg_dl(kind), known)}"
     return f"{min(risk, 0.99):.0%} chance of going {beyond} within {within_min:.0f} min"
 
 
 def acting_insulin(evidence: Evidence) -> str:
-    """A sentence and a space, or nothing."""
+    """Returns a sentence about the insulin on board with a trailing space, or "" if there is little."""
     acting_u = evidence.prediction.forecast.insulin_on_board_u if evidence.prediction else 0.0
     return f"{acting_u:.1f} U of insulin is still acting. " if acting_u >= 0.5 else ""
 

@@ -1,4 +1,4 @@
-"""Snoozes, each of which belongs to one episode, and the word that the sensor is off."""
+"""Snoozes, each of which lasts for one episode at most, and the person's notice that no sensor is being worn."""
 
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
@@ -11,20 +11,20 @@ from glycast.domain.errors import GlycastError
 from glycast.domain.times import MINUTE_S
 from glycast.settings import ALERT_KINDS
 
-_WELL_BACK_MG_DL = 60.0  # this far under its limit a high is over for certain, and its snooze does not linger
+_WELL_BACK_MG_DL = 60.0  # this far under the high limit a high is certainly over, so its snooze ends at once
 
 
 @dataclass(slots=True)
 class Snooze:
-    """Quietens one kind, and the lesser ones of its ladder. The journal stores these fields by name."""
+    """Silences one kind of alert and the milder kinds on its ladder. The journal stores these fields by name."""
 
     until_s: float
     minutes: float
-    excess_mg_dl: float = 0.0  # how far beyond the threshold glucose was
+    excess_mg_dl: float = 0.0  # how far glucose was past the threshold when the snooze took hold
     off_scale_rank: int = 0
-    has_begun: bool = True  # False for a snooze that was made ahead of its trouble
-    held_s: float = 0.0  # when the trouble was last seen
-    reaches: str = ""  # the gravest kind that it quietens
+    has_begun: bool = True  # False while a snooze that was set in advance is still waiting for its alert
+    held_s: float = 0.0  # when the snoozed condition last held
+    reaches: str = ""  # the gravest kind that the snooze silences, which may be milder than the kind asked for
 
     @classmethod
     def of(
@@ -38,7 +38,7 @@ class Snooze:
         return snooze
 
     def goes_on(self, asked: str, found: Mapping[str, Finding], known: Measurements) -> bool:
-        """Follows the trouble that it was made for, and says whether it still stands."""
+        """Updates the snooze from the current findings, and returns whether it is still in force."""
         kind = self.reaches
         finding, row = found.get(kind, NOTHING), KINDS[kind]
         is_outgrown = kind != asked and _any_as_grave(as_grave(kind)[1], found)
@@ -48,14 +48,14 @@ class Snooze:
         if _any_as_grave(kind, found):
             self.has_begun, self.held_s = True, finding.seen_s if kind == "high" else known.now_s
         elif self.has_begun and self._is_over(known):
-            # On the way back to normal, a lesser alert is still the same episode.
+            # A milder alert on the way back to normal belongs to the same episode, so the snooze moves down to it.
             if not (lesser := [each for each in row.ladder if each in found]):
                 return False
             self._aim(lesser[-1], found, known.now_s)
         return True
 
     def _aim(self, kind: str, found: Mapping[str, Finding], now_s: float) -> None:
-        """Make it quieten this kind, for as long as that gets no worse than it is now."""
+        """Points the snooze at this kind, and records how bad glucose is so that a worsening can end the snooze."""
         finding = found.get(kind, NOTHING)
         self.reaches, self.held_s = kind, now_s
         self.excess_mg_dl, self.off_scale_rank = finding.excess_mg_dl, finding.off_scale_rank
@@ -77,7 +77,7 @@ class SensorOff:
     until_s: float
 
     def is_over(self, known: Measurements) -> bool:
-        """A sensor may give a few more readings before it comes off. One that returns or goes on is being worn."""
+        """The notice ends when it expires, when the sensor returns after a gap, or when it keeps reading for 30 min."""
         screen = known.screen
         read_on_s = screen.cgm_s - self.since_s
         has_returned = read_on_s > 0 and screen.gap_s >= known.silence_s

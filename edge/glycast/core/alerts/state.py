@@ -13,20 +13,20 @@ from glycast.domain.times import MINUTE_S
 
 @dataclass(slots=True)
 class AlertState:
-    """One person's alerts and snoozes, each by kind."""
+    """One person's active alerts and snoozes, each keyed by the kind of alert."""
 
     active: dict[str, Episode] = field(default_factory=dict)
     snoozes: dict[str, Snooze] = field(default_factory=dict)
     sensor_off: SensorOff | None = None
-    warned_s: list[float] = field(default_factory=list)  # when low_soon rang, for the record
+    warned_s: list[float] = field(default_factory=list)  # the times when low_soon rang, for the track record
     watched_since_s: float = 0.0
-    findings: dict[str, Finding] = field(default_factory=dict)  # by rule: its last
+    findings: dict[str, Finding] = field(default_factory=dict)  # the last finding of each rule, by the rule's name
 
     def snoozed_until_s(self, kind: str) -> float | None:
         return max((each.until_s for each in self.snoozes.values() if each.reaches in as_grave(kind)), default=None)
 
     def shift(self, jump_s: float) -> None:
-        """The clock was set. Timers count elapsed time, so they move with it."""
+        """Moves every timer by a jump of the clock, so that the time that has elapsed stays the same."""
         for episode in self.active.values():
             episode.since_s, episode.spoke_s = episode.since_s + jump_s, episode.spoke_s and episode.spoke_s + jump_s
         for snooze in self.snoozes.values():
@@ -41,7 +41,7 @@ class AlertState:
 
     @classmethod
     def restored(cls, saved: Mapping[str, Any], now_s: float) -> "AlertState":
-        """If the clock has gone back meanwhile, no snooze or pause may outlast its length."""
+        """Reads what `saved` wrote. Times are capped so that a clock that has gone back cannot lengthen a snooze."""
         try:
             state = cls(warned_s=[float(time_s) for time_s in saved.get("warned_s", ())])
             state.watched_since_s = float(saved.get("watched_since_s", 0.0))
@@ -56,14 +56,14 @@ class AlertState:
                 ahead_s = max(off["since_s"] - now_s, 0.0)
                 state.sensor_off = SensorOff(off["since_s"] - ahead_s, off["until_s"] - ahead_s)
         except (KeyError, TypeError, AttributeError, ValueError):
-            return cls()  # damaged: whatever still holds will ring anew
+            return cls()  # the saved state is damaged; any alert that still holds will be raised again
         return state
 
     def _restore_episode(self, kind: str, saved: Mapping[str, Any], now_s: float) -> None:
         episode = self.active[kind] = Episode(**{f.name: saved[f.name] for f in fields(Episode) if f.name in saved})
         episode.spoke_s = episode.spoke_s and min(episode.spoke_s, now_s)
         episode.episode = episode.episode or episode.id
-        if "stage" not in saved:  # releases up to 0.2.0 kept no stages or findings, but all that they follow from
+        if "stage" not in saved:  # releases up to 0.2.0 saved no stage or finding, so both are derived here
             has_rung = Stage.SNOOZED if self.snoozed_until_s(kind) else Stage.RUNG
             episode.stage = Stage.WAITING if episode.spoke_s is None else has_rung
             episode.subject = saved.get("cause", "")

@@ -1,4 +1,4 @@
-"""What an alert says. It is worded anew at each moment, so that it follows the readings. It never proposes a dose."""
+"""The text of alerts. It is rebuilt at every update so that it follows the readings, and it never proposes a dose."""
 
 from glycast.core.alerts import phrases
 from glycast.core.alerts.finding import Finding
@@ -9,7 +9,7 @@ from glycast.core.evidence.prediction import Evidence
 from glycast.core.outputs import AlertDetails
 from glycast.domain.times import MINUTE_S
 
-_AGED_S = 10 * MINUTE_S  # a measured alert says how old its reading is from this age on
+_AGED_S = 10 * MINUTE_S  # a measured alert states the age of a reading that is at least this old
 
 
 def holding(kind: str, finding: Finding, evidence: Evidence) -> tuple[str, AlertDetails]:
@@ -63,13 +63,13 @@ def ended(
 
 
 def bare(kind: str, evidence: Evidence, has_ended: bool = False) -> tuple[str, AlertDetails]:
-    """What is said when the wording above fails."""
+    """The fallback text, for when `holding` or `ended` raises an exception."""
     text = KINDS[kind].title + (" has ended." if has_ended else ": look at the reading.")
     return text, AlertDetails(evidence.reading)
 
 
 def forecast(kind: str, finding: Finding, evidence: Evidence) -> str:
-    """A time where the untreated curve gives one within the hour, and else a probability. Never both."""
+    """Words a warning with either the time of the expected low or a probability, but never both."""
     if kind == "high_soon":
         return phrases.chance(finding.risk, kind, HIGH_AHEAD_MIN, evidence)
     if low_at_s := expected_low_s(finding, evidence):
@@ -87,7 +87,7 @@ def expected_low_s(finding: Finding, evidence: Evidence) -> float | None:
 
 
 def reason_to_measure(cause: str, evidence: Evidence) -> str:
-    """Empty for the causes that come from the forecast."""
+    """Words the reason to take a fingerstick. Returns "" for the causes that come from the forecast."""
     if cause == "possible_low" and (possible := evidence.arrivals.possible):
         came = f"{phrases.glucose(possible.mg_dl, evidence)}, came at {when(possible.time_s, evidence)}"
         return f"a reading that may be a low, {came}. Use a meter now. It was not taken because {possible.why_not}"
@@ -99,7 +99,7 @@ def reason_to_measure(cause: str, evidence: Evidence) -> str:
 
 
 def doubt(kind: str, evidence: Evidence) -> str:
-    """What may be wrong with the reading behind a measured alert, which rings all the same."""
+    """Words what may be wrong with the reading behind a measured alert. The alert rings in spite of the doubt."""
     if (shown := evidence.reading) is None:
         return ""
     live = evidence.arrivals.sensor if shown.kind == "cgm" else evidence.arrivals.meter

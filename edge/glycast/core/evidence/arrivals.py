@@ -1,6 +1,6 @@
-"""What the manner of arrival tells, and the stored events cannot: a late feed, a wrong clock, values that are refused.
+"""Facts about how events arrived, which the stored events do not show: a late feed, a wrong clock, refused values.
 
-Forecasts depend on the stored events alone. Alerts also use this, so that no low is lost to its date or its unit.
+Forecasts depend only on the stored events. Alerts also use these facts, so that a wrong date or unit hides no low.
 """
 
 from typing import NamedTuple
@@ -8,23 +8,23 @@ from typing import NamedTuple
 from glycast.domain.events import Event
 from glycast.domain.times import MINUTE_S
 
-PRESENT_S = 30 * MINUTE_S  # an older reading raises nothing
+PRESENT_S = 30 * MINUTE_S  # a reading older than this cannot raise an alert for a low or a high
 
 
 class LiveReading(NamedTuple):
-    """A reading that tells of the present."""
+    """A reading that is taken to describe the present, even if its own date says otherwise."""
 
-    time_s: float  # on the gateway's clock
+    time_s: float  # when the reading counts as taken, on the gateway's clock
     kind: str
     value: float
     detail: str
     came_s: float
-    misdated_s: float = 0.0  # how far its own date was ahead of time_s
-    doubted_number: float = 0.0  # as it was sent, if it may be in mmol/L
+    misdated_s: float = 0.0  # how far the reading's own date was ahead of time_s
+    doubted_number: float = 0.0  # the number as it was sent, if it may really be in mmol/L; otherwise 0
 
     @property
     def taken_s(self) -> float:
-        """A sender's clock may be a few minutes ahead, but nothing is measured after it has come."""
+        """A sender's clock may be a few minutes ahead, but no reading can have been taken after it arrived."""
         return min(self.time_s, self.came_s)
 
     def as_event(self) -> Event:
@@ -32,7 +32,7 @@ class LiveReading(NamedTuple):
 
 
 class Refusals(NamedTuple):
-    """Sensor readings that were refused, with none taken since."""
+    """A run of sensor readings that were refused, with none accepted since."""
 
     since_s: float
     last_s: float
@@ -40,29 +40,29 @@ class Refusals(NamedTuple):
 
 
 class PossibleReading(NamedTuple):
-    """A value that cannot count as a present reading, but may be one."""
+    """A value that was not accepted as a current reading, but may really be one."""
 
-    time_s: float  # when it came
+    time_s: float  # when the value arrived
     mg_dl: float
     why_not: str
 
 
 class DoseQuestion(NamedTuple):
-    """One doubt, as it is put to the person."""
+    """A question to the person about a dose or meal that looks like a mistake."""
 
-    time_s: float  # when it arose
-    key: str  # of the event; correcting or deleting that answers it
+    time_s: float  # when the question arose
+    key: str  # the event_key of the entry; correcting or deleting that entry answers the question
     text: str
 
 
 class ArrivalFacts(NamedTuple):
-    """A time of 0 means never."""
+    """What is known about the latest arrivals. A time of 0 means never."""
 
-    started_s: float = 0.0  # when the watch began
-    complete_since_s: float = 0.0  # a live reading that came before this may not be the last
-    sensor: LiveReading | None = None  # the last of each kind to come
+    started_s: float = 0.0  # when the gateway began to watch this person in this run
+    complete_since_s: float = 0.0  # a live reading that arrived before this time may not be the latest one
+    sensor: LiveReading | None = None  # the latest sensor reading to arrive; `meter` is the latest fingerstick
     meter: LiveReading | None = None
-    delay_s: float = 0.0  # how long the sensor's readings usually take to come
+    delay_s: float = 0.0  # how long the sensor's readings usually take to arrive
     fault_s: float = 0.0  # when the sensor last sent an error code
     refusals: Refusals | None = None
     possible: PossibleReading | None = None

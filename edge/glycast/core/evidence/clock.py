@@ -1,11 +1,11 @@
-"""The time now, for one person. A Pi has no clock battery, so it may boot days behind while readings go on."""
+"""The current time for one person. A Pi has no clock battery, so it may boot days behind while readings arrive."""
 
 from typing import NamedTuple
 
 from glycast.domain.times import DAY_S, MINUTE_S
 
 SKEW_S = 5 * MINUTE_S  # how far ahead a sender's clock may be
-JUMP_S = 20.0  # a change of the wall clock against the steady one that is no drift
+JUMP_S = 20.0  # if the wall clock moves this much against the steady clock, it was set and did not just drift
 MOST_BEHIND_S = 400 * DAY_S
 _AGREEING_S = 2 * MINUTE_S
 _APART_S = 45.0
@@ -15,8 +15,8 @@ class ClockReading(NamedTuple):
     """The system's two clocks at one moment."""
 
     wall_s: float
-    steady_s: float  # never set, so it never jumps
-    synchronized: bool | None = True  # None: the system does not know
+    steady_s: float  # the monotonic clock, which is never set and so never jumps
+    synchronized: bool | None = True  # whether the wall clock is set from the network; None if the system cannot say
 
 
 class PersonClock:
@@ -27,11 +27,11 @@ class PersonClock:
         self._set_behind(0.0 if moment.synchronized else newest_reading_s - moment.wall_s)
         self._wall_base_s = moment.wall_s - moment.steady_s
         self._base_s = self._wall_base_s + self.behind_s
-        self._witness: tuple[float, float] | None = None  # a reading's time, and when it came on the steady clock
+        self._witness: tuple[float, float] | None = None  # a reading's date, and its arrival on the steady clock
         self._is_confirmed = False
 
     def read(self, moment: ClockReading) -> tuple[float, float]:
-        """Now, and by how much it has jumped since the last call."""
+        """Returns the current time, and how far the clock has jumped since the last call."""
         wall_base_s = moment.wall_s - moment.steady_s
         if moment.synchronized:
             self.behind_s = 0.0
@@ -42,7 +42,7 @@ class PersonClock:
         return moment.wall_s + self.behind_s, jump_s if abs(jump_s) > JUMP_S else 0.0
 
     def witness(self, reading_s: float, moment: ClockReading) -> None:
-        """Learn from the time of a reading that has just arrived."""
+        """Puts an unsynchronized clock forward if the date of a reading that has just arrived shows it to be behind."""
         ahead_s = reading_s - moment.wall_s
         if moment.synchronized or ahead_s < -SKEW_S or ahead_s > MOST_BEHIND_S:
             return
@@ -54,7 +54,7 @@ class PersonClock:
         ):
             self._witness = (reading_s, moment.steady_s)
         elif min(reading_s - self._witness[0], moment.steady_s - self._witness[1]) >= _APART_S:
-            # One reading from the future is a mistake. Two that keep time with each other are a clock.
+            # One reading from the future may be a mistake. Two that are equally far ahead show a running clock.
             self._is_confirmed = True
             if abs(ahead_s - self.behind_s) > SKEW_S:
                 self._set_behind(ahead_s)

@@ -11,11 +11,11 @@ from glycast.domain.events import Event
 from glycast.domain.times import DAY_S, HOUR_S, MINUTE_S
 from glycast.settings import AlertSettings, PersonSettings
 
-FORGOTTEN_S = 45 * MINUTE_S  # an older reading keeps nothing raised
+FORGOTTEN_S = 45 * MINUTE_S  # a reading older than this cannot keep an alert for a low or a high active
 METER_STANDS_S = 15 * MINUTE_S  # a low or high on the meter overrules the sensor for this long
-UNCONFIRMED_S = 3 * HOUR_S  # how long a low is asked about, if no reading has shown it to be over
+UNCONFIRMED_S = 3 * HOUR_S  # how long to keep asking about a low that no reading has shown to be over
 SILENCE_S = 20 * MINUTE_S
-_LEAST_DELAY_S = 3 * MINUTE_S  # a feed that is usually later than this is given that much longer
+_LEAST_DELAY_S = 3 * MINUTE_S  # if a feed is usually later than this, its delay is added to the wait for `no_data`
 _DOUBT_S = 45 * MINUTE_S  # how long the sensor is suspect after a spike, an error code or a fingerstick that disagrees
 
 
@@ -29,7 +29,7 @@ class Measurements:
     stored: Event | None  # the newest reading in the store
     screen: SensorQuality
     arrivals: ArrivalFacts
-    is_starting: bool  # the stored events have not all been walked yet, so `screen` is blank
+    is_starting: bool  # the timeline has not yet caught up with the stored events, so `screen` is blank
 
     @cached_property
     def settings(self) -> AlertSettings:
@@ -37,7 +37,7 @@ class Measurements:
 
     @cached_property
     def reading(self) -> Event | None:
-        """The one that was taken last, whatever the dates say, unless that would overrule the meter too soon."""
+        """The reading taken last, even if misdated. A low or high on the meter overrules the sensor for a while."""
         reading, stick = self.stored, self.fingerstick
         live, earlier = self.arrivals.sensor, self.arrivals.meter
         if live is None or (earlier and earlier.taken_s >= live.taken_s):
@@ -64,14 +64,14 @@ class Measurements:
 
     @property
     def sensor_s(self) -> float:
-        """When the sensor last brought news. One that repeats itself brings none, however fresh its timestamps."""
+        """When the sensor last gave new information. A stuck sensor gives none, however fresh its timestamps are."""
         if self.screen.is_stuck:
             return self.screen.flat_since_s + FLAT_S
         return self.stored.time_s if self.stored and self.stored.kind == "cgm" else self.screen.cgm_s
 
     @cached_property
     def news_age_s(self) -> float:
-        """The age of what the forecast last had to go on."""
+        """The age of the newest stored reading. For a stuck sensor, it counts from when the sensor was found stuck."""
         if self.stored is None:
             return math.inf
         return self.now_s - (self.sensor_s if self.stored.kind == "cgm" else self.stored.time_s)
@@ -85,7 +85,7 @@ class Measurements:
 
     @property
     def is_fresh(self) -> bool:
-        """Whether the reading tells how things stand now, and so may be shown as current or give an all-clear."""
+        """Whether the reading is recent enough to be shown as the current glucose and to give an all-clear."""
         return (self.news_age_s if self.screen.is_stuck else self.age_s) < min(self.silence_s, PRESENT_S)
 
     @property
@@ -99,19 +99,19 @@ class Measurements:
 
     @property
     def trend_mg_dl_per_min(self) -> float | None:
-        """None where the reading has no trend, as with a fingerstick, a spike or the first after a gap."""
+        """The sensor's rate of change. None for a fingerstick, a spike, or the first reading after a gap."""
         reading, screen = self.reading, self.screen
         has_trend = reading and reading.kind == "cgm" and reading.time_s == screen.cgm_s and screen.has_trend
         return screen.trend_mg_dl_per_min if has_trend else None
 
     @property
     def ended_on_a_low(self) -> bool:
-        """The last thing known is a low, and nobody has measured since."""
+        """Whether the last reading was a low, is too old to count as current, and nobody has measured since."""
         return PRESENT_S < self.age_s < UNCONFIRMED_S and self.excess_mg_dl("low") > 0
 
     @cached_property
     def sensor_doubt(self) -> str:
-        """Why the sensor is suspect: fault, disagreed, zigzag, spike, plunge, flat, still, or nothing."""
+        """Why the sensor is suspect: the first of the doubts below that applies, or "" if none does."""
         screen, since_s = self.screen, self.now_s - _DOUBT_S
         is_reading = screen.cgm_s > since_s
         doubts = {
@@ -138,14 +138,14 @@ class Measurements:
         return self.settings.urgent_low_mg_dl if kind == "urgent_low" else self.settings.low_mg_dl
 
     def excess_mg_dl(self, kind: str) -> float:
-        """How far the reading is beyond the threshold of `low`, `urgent_low` or `high`. Off the scale is beyond any."""
+        """How far the reading is past the threshold of this kind. A reading off the scale is past every threshold."""
         if (reading := self.reading) is None:
             return -math.inf
         side, sign = ("high", 1) if kind == "high" else ("low", -1)
         return max(sign * (reading.value - self.threshold_mg_dl(kind)), 1.0 if reading.detail == side else -math.inf)
 
     def _is_later(self, live: LiveReading, stored_s: float) -> bool:
-        """A stored reading that was still in the future when the last one came has a wrong date."""
+        """Whether `live` was taken after the stored reading. One dated after the latest arrival must be misdated."""
         is_last = live.came_s > self.arrivals.complete_since_s
         return live.time_s >= stored_s or (is_last and stored_s > max(live.came_s, self.now_s - PRESENT_S))
 

@@ -10,18 +10,18 @@ from glycast.core.experience import Experience
 from glycast.domain.times import HOUR_S, MINUTE_S
 from glycast.model.forecast import STEP_MIN, Forecast
 
-_TREND_HOLDS_S = 2 * HOUR_S  # a low that the curve puts later than this is not the end of the present fall
+_TREND_HOLDS_S = 2 * HOUR_S  # a low further ahead than this is not treated as the end of the present fall
 
 
 class ForecastRisks:
-    """One forecast, with what this person's past has taught. It is asked each minute, so it keeps its answers."""
+    """One forecast, with this person's calibration. The rules query it every minute, so the answers are cached."""
 
     def __init__(self, forecast: Forecast, experience: Experience) -> None:
         self.forecast, self.experience = forecast, experience
         self._known: dict[tuple[str, float, float], float] = {}
 
     def risk(self, of: str, mg_dl: float, within_min: float) -> float:
-        """The probability of passing a level in that time. `of` is low, band_low, untreated_low or high."""
+        """The probability of crossing `mg_dl` within that time. `of` is low, band_low, untreated_low or high."""
         if (key := (of, mg_dl, within_min)) not in self._known:
             risk = float(getattr(self.forecast, f"{of}_risk")(mg_dl, within_min))
             if not math.isfinite(risk):
@@ -30,7 +30,7 @@ class ForecastRisks:
         return self._known[key]
 
     def untreated_under_s(self, mg_dl: float) -> float:
-        """When the untreated curve goes under a level: the last of its points that is still over. Infinity if never."""
+        """The time of the untreated curve's last point before it goes under `mg_dl`, or infinity if it never does."""
         if (key := ("under", mg_dl, 0.0)) not in self._known:
             in_min = self.forecast.untreated_low_in_min(mg_dl)
             self._known[key] = math.inf if in_min is None else self.forecast.time_s + (in_min - STEP_MIN) * MINUTE_S
@@ -39,15 +39,15 @@ class ForecastRisks:
 
 @dataclass(frozen=True)
 class Evidence(Measurements):
-    """One frozen value, so that a moment can be kept and judged again."""
+    """Everything that the rules see. It is frozen, so that a moment can be kept and judged under other settings."""
 
     prediction: ForecastRisks | None = None  # None while the model fails or its forecast has expired
 
     @cached_property
     def low_at_s(self) -> float | None:
-        """The one time that is given for a low if nothing is done. It errs early.
+        """When a low is expected if nothing is done. Every message uses this one time, which errs on the early side.
 
-        The curve expects a fall to ease, as most do. One that does not ease gets there sooner, along its trend.
+        The curve expects a fall to slow down, as most do. If the present trend reaches the limit sooner, that is used.
         """
         under_s = self.prediction.untreated_under_s(self.settings.low_mg_dl) if self.prediction else math.inf
         if math.isinf(under_s):
@@ -59,5 +59,5 @@ class Evidence(Measurements):
 
     @property
     def low_soon_at_s(self) -> float | None:
-        """The same, if it is within the hour."""
+        """`low_at_s` if that is less than an hour away, and otherwise None."""
         return self.low_at_s if self.low_at_s and self.low_at_s - self.now_s < HOUR_S else None

@@ -1,4 +1,4 @@
-"""Which readings the model should see, and whether the sensor is to be believed. A function of the events in order."""
+"""Decides which readings the model sees, and whether to believe the sensor, from the readings in order of time."""
 
 import math
 from typing import NamedTuple
@@ -8,22 +8,22 @@ from glycast.domain.parsing import SCALE_MG_DL
 from glycast.domain.times import HOUR_S, MINUTE_S
 from glycast.domain.units import LOW_MG_DL
 
-TWIN_S = 30.0  # one reading by two routes; a one-minute sensor is well clear of it
-TWIN_MG_DL = 2.0  # one route may have rounded to mmol/L
-SPIKE_MG_DL = 60.0  # two sensors on one person can be this far apart
+TWIN_S = 30.0  # readings this close may be one reading sent by two routes; even a one-minute sensor is slower
+TWIN_MG_DL = 2.0  # twins may differ this much, because one route may have rounded to mmol/L
+SPIKE_MG_DL = 60.0  # a spike must jump further than this, because two sensors on one person can differ by as much
 SPIKE_MG_DL_PER_MIN = 6.0
 FLAT_S = 2 * HOUR_S
 UNBROKEN_S = 35 * MINUTE_S  # readings further apart say nothing about each other
-COMPARABLE_S = 10 * MINUTE_S  # between a fingerstick and the sensor
+COMPARABLE_S = 10 * MINUTE_S  # a fingerstick is compared with a sensor reading that is at most this much older
 DISAGREE_MG_DL = 35.0
 DISAGREE_SHARE = 0.3
-STILL_MG_DL = 4.0  # a working sensor leaves so narrow a range within STILL_S, even in a calm night
+STILL_MG_DL = 4.0  # a working sensor moves by more than this within STILL_S, even on a calm night
 STILL_S = 4 * HOUR_S
-ZIGZAG_MG_DL = 25.0  # jumps this large, up and down in turn, are two sensors
+ZIGZAG_MG_DL = 25.0  # jumps this large that alternate up and down suggest two sensors that disagree
 ZIGZAG_SHARE = 0.15
 ZIGZAG_JUMPS = 6
-PLUNGE_FROM_MG_DL = 85.0  # glucose does not go from here off the scale between two readings
-SLOWEST_SENSOR_S = 16 * MINUTE_S  # longer gaps are dropouts, until there have been SLOW_GAPS in a row
+PLUNGE_FROM_MG_DL = 85.0  # real glucose does not fall from here to below the scale between two readings
+SLOWEST_SENSOR_S = 16 * MINUTE_S  # a longer gap is a dropout, unless SLOW_GAPS such gaps come in a row
 SLOW_GAPS = 5
 TREND_S = 7 * MINUTE_S  # the time constant with which the rate of change is smoothed
 
@@ -31,20 +31,20 @@ TREND_S = 7 * MINUTE_S  # the time constant with which the rate of change is smo
 class SensorQuality(NamedTuple):
     """What the readings so far have shown. A time of 0 means never."""
 
-    cgm_s: float = 0.0  # the last sensor reading
+    cgm_s: float = 0.0  # the time of the last sensor reading
     cgm_mg_dl: float = 0.0
-    believed_s: float = 0.0  # the last one that was no spike
+    believed_s: float = 0.0  # the time of the last sensor reading that was not a spike
     believed_mg_dl: float = 0.0
     gap_s: float = 0.0
     interval_s: float = 5 * MINUTE_S  # how often the sensor reads: the shorter of its last two gaps
     slow_gaps: int = 0
     trend_mg_dl_per_min: float = 0.0
-    flat_since_s: float = 0.0  # exactly one value since
-    still_since_s: float = 0.0  # within STILL_MG_DL since
+    flat_since_s: float = 0.0  # the sensor has given exactly the same value since this time
+    still_since_s: float = 0.0  # the sensor has stayed within a range of STILL_MG_DL since this time
     still_least_mg_dl: float = 0.0
     still_most_mg_dl: float = 0.0
     spike_s: float = 0.0
-    plunged_from_mg_dl: float = 0.0  # while the sensor is off the scale, if it got there in one step
+    plunged_from_mg_dl: float = 0.0  # the value from which the sensor fell off the scale in one step, while it is off
     jump_s: float = 0.0  # the last jump that could be part of a zigzag
     jump_mg_dl: float = 0.0
     jumps: int = 0
@@ -64,7 +64,7 @@ class SensorQuality(NamedTuple):
 
     @property
     def is_stuck(self) -> bool:
-        """Flat, and so taken as no news. A flat low is still believed: that is the safe mistake."""
+        """A flat sensor is treated as giving no readings. A flat low is still believed: that is the safe mistake."""
         return self.is_flat and self.cgm_mg_dl >= LOW_MG_DL
 
     @property
@@ -81,7 +81,7 @@ class SensorQuality(NamedTuple):
 
 
 def screen_reading(screen: SensorQuality, reading: Event) -> tuple[SensorQuality, str]:
-    """The new screen, and why the model must not see this reading: twin, spike, stuck, or nothing."""
+    """Returns the updated quality, and why the model must skip this reading: "twin", "spike", "stuck" or ""."""
     if reading.kind == "fingerstick":
         is_twin = _is_twin(reading, screen.stick_s, screen.stick_mg_dl)
         return (screen, "twin") if is_twin else (_after_fingerstick(screen, reading), "")
@@ -142,7 +142,7 @@ def _after_sensor_reading(old: SensorQuality, reading: Event, is_spike: bool) ->
 
     believed = (old.believed_s, old.believed_mg_dl) if is_spike else (time_s, mg_dl)
     flat_since_s = old.flat_since_s if is_unbroken and not change_mg_dl else time_s
-    # In the order of the fields: this runs for every reading, and _replace is slow.
+    # The values are passed in the order of the fields, because this runs for every reading and _replace is slow.
     return SensorQuality(
         *(time_s, mg_dl, *believed, gap_s, interval_s, slow_gaps, trend, flat_since_s, *still),
         *(time_s if is_spike else old.spike_s, plunged_from_mg_dl, *jump),

@@ -1,1 +1,1 @@
-"""Each rule is (evidence, its own last finding) -> finding. It knows nothing of snoozes, repeats or other rules."""
+"""A rule maps the evidence and its own last finding to a new finding. It ignores snoozes, repeats and other rules."""

@@ -1,4 +1,4 @@
-"""An entry that looks like a mistake."""
+"""The rule for `check_dose`: a logged dose or meal looks like a mistake."""
 
 from glycast.core.alerts.finding import NOTHING, Finding
 from glycast.core.evidence.measurements import Measurements
@@ -6,7 +6,7 @@ from glycast.domain.times import HOUR_S
 
 
 def questioned(known: Measurements, last: Finding) -> Finding:
-    """It stands for an hour, unless the entry is corrected."""
+    """The alert holds for an hour after the question arose, unless the entry is corrected sooner."""
     question = known.arrivals.question
     is_open = question and known.now_s - question.time_s < HOUR_S
     return Finding("questioned", subject=question.text) if question and is_open else NOTHING

@@ -1,4 +1,4 @@
-"""A reading beyond a limit. These rules need no model, and a doubted low is still a low."""
+"""The rules for a reading that is past a limit. They need no model, and a low rings even if the sensor is in doubt."""
 
 from glycast.core.alerts.finding import NOTHING, Finding
 from glycast.core.evidence.arrivals import PRESENT_S
@@ -7,17 +7,17 @@ from glycast.domain.events import Event
 from glycast.domain.parsing import SCALE_MG_DL
 from glycast.domain.times import MINUTE_S
 
-# An alert is over when glucose is this far back, or has been back for this long.
+# An alert ends when glucose is BACK_MG_DL back inside its limit, or has been inside the limit for BACK_S.
 BACK_MG_DL = {"urgent_low": 5.0, "low": 10.0, "high": 20.0}
 BACK_S = {"urgent_low": 15 * MINUTE_S, "low": 15 * MINUTE_S, "high": 60 * MINUTE_S}
-# Beyond the limit again this soon, as when two sensors take turns, it must then stay away for a while, unless
-# glucose gets this much further back than it did the last time.
+# An alert that returns within _WAVERING_S is "wavering", as when two sensors take turns. It then ends only after 15
+# minutes inside the limit, or when glucose gets _FURTHER_BACK_MG_DL further inside than when the alert last ended.
 _WAVERING_S, _FURTHER_BACK_MG_DL = 20 * MINUTE_S, 20.0
 
 
 def urgent_low(known: Measurements, last: Finding) -> Finding:
     found = _beyond("urgent_low", known, last, known.age_s)
-    # While it fades it still outranks the low that remains, so it must go on ringing for that.
+    # A fading urgent low does not ring but still outranks `low`. While glucose is low, it must ring in `low`'s place.
     if found.is_fading and known.excess_mg_dl("low") > 0:
         return found._replace(cause="easing", is_fading=False)
     return found
@@ -28,7 +28,7 @@ def low(known: Measurements, last: Finding) -> Finding:
 
 
 def high(known: Measurements, last: Finding) -> Finding:
-    """A high may lead to a dose, so a spike or a stuck sensor is not believed."""
+    """A high alert may lead someone to take insulin, so neither a spike nor a stuck sensor may raise one."""
     is_stuck = known.screen.is_stuck and known.reading is not None and known.reading.kind == "cgm"
     if not last.cause and (is_stuck or _is_spike(known)):
         return last
@@ -39,6 +39,7 @@ def high(known: Measurements, last: Finding) -> Finding:
 
 
 def _beyond(kind: str, known: Measurements, last: Finding, age_s: float) -> Finding:
+    """Finds the alert `kind` while the reading is past its limit, and keeps it as fading until it is surely over."""
     reading, excess_mg_dl = known.reading, known.excess_mg_dl(kind)
     if reading is None or age_s > (FORGOTTEN_S if last.cause else PRESENT_S):
         return NOTHING

@@ -1,4 +1,4 @@
-"""A low or a high that the forecast sees coming. benchmarks/alert_constants.py measures the constants."""
+"""The rules for a low or high that the forecast predicts. benchmarks/alert_constants.py measures the constants."""
 
 from typing import NamedTuple
 
@@ -11,15 +11,15 @@ from glycast.settings import AlertSettings
 
 
 class AlertPolicy(NamedTuple):
-    """What one sensitivity means."""
+    """The probabilities at which warnings are raised, for one value of the `sensitivity` setting."""
 
     look_ahead_min: float
-    raise_p: float  # low_soon: the probability of a low within that time
-    check_p: float  # check_glucose: the same within CHECK_AHEAD_MIN
-    # The next three are probabilities of a low if nothing is eaten.
-    fall_p: float = 0.4  # low_soon, in a fall that ends in silence
-    dose_p: float = 0.98  # low_soon, from a dose that the sensor does not show yet
-    check_dose_p: float = 0.89  # check_glucose, likewise
+    raise_p: float  # raises low_soon: the probability of a low within look_ahead_min
+    check_p: float  # raises check_glucose: the probability of a low within CHECK_AHEAD_MIN
+    # The next three apply to the probability of a low if nothing is eaten.
+    fall_p: float = 0.4  # raises low_soon in a steep fall at night, or in a fall after which the sensor goes silent
+    dose_p: float = 0.98  # raises low_soon after a dose whose effect the sensor does not show yet
+    check_dose_p: float = 0.89  # raises check_glucose after a dose, when no sensor is reading
 
 
 POLICIES = {
@@ -27,10 +27,10 @@ POLICIES = {
     "normal": AlertPolicy(30, raise_p=0.25, check_p=0.17),
     "high": AlertPolicy(45, raise_p=0.18, check_p=0.12, dose_p=0.95, check_dose_p=0.8),
 }
-CLEAR_SHARE = 0.7  # a warning stands until its probability has been under this share of what raised it, for LULL_S
+CLEAR_SHARE = 0.7  # A warning ends once its probability has stayed under CLEAR_SHARE times its threshold for LULL_S.
 LULL_S = 9 * MINUTE_S
-# From further up, a warning can wait for the next reading and still be in time, so it needs more: in log odds for
-# each mg/dL, counted from _NEAR_MG_DL over the limit.
+# The higher glucose is, the more safely a warning can wait for the next reading. So the log odds of a low are reduced
+# by WAITING_LOG_ODDS for each mg/dL by which the reading exceeds the low limit plus _NEAR_MG_DL.
 WAITING_LOG_ODDS = 0.03
 _NEAR_MG_DL = 15.0
 CHECK_AHEAD_MIN = 60.0
@@ -48,23 +48,23 @@ def low_soon(evidence: Evidence, last: Finding) -> Finding:
     prediction, reading, settings = evidence.prediction, evidence.reading, evidence.settings
     if prediction is None or reading is None or evidence.news_age_s > PRESENT_S:
         return _without_forecast(evidence, last)
-    last = NOTHING if last.excess_mg_dl > 0 else last  # the low came, so a further warning must be earned anew
+    last = NOTHING if last.excess_mg_dl > 0 else last  # the predicted low has come, so the next warning starts afresh
     policy, share = POLICIES[settings.sensitivity], CLEAR_SHARE if last.cause else 1.0
     risk = prediction.risk("low", settings.low_mg_dl, look_ahead_min(settings))
     above_mg_dl = reading.value - settings.low_mg_dl - _NEAR_MG_DL if reading.kind == "cgm" else 0.0
     is_likely = shifted(risk, -WAITING_LOG_ODDS * above_mg_dl) >= share * policy.raise_p
-    # On the way out of a low the risk is still high, but is no news.
+    # No new warning is raised while glucose rises: on the way out of a low the risk is still high, but that is no news.
     if is_likely and (last.cause or (evidence.trend_mg_dl_per_min or 0.0) <= 0):
         return _found("forecast", "low_soon", risk, evidence)._replace(excess_mg_dl=evidence.excess_mg_dl("low"))
     if reading.kind == "cgm" and (cause := _untreated_low(evidence, prediction, last)):
         return _found(cause, "low_soon", risk, evidence)
-    # The risk jumps from reading to reading, and a warning that is called off may have to ring again at once.
+    # The risk jumps from reading to reading, so wait before clearing a warning that might have to ring again at once.
     is_lull = last.cause and reading.kind == "cgm" and 0 < reading.time_s - last.seen_s < LULL_S
     return last._replace(is_fading=True, risk=risk) if is_lull else NOTHING
 
 
 def unseen_low(evidence: Evidence, last: Finding) -> Finding:
-    """A reason to measure, while no sensor is reading."""
+    """Asks for a fingerstick when no sensor is reading and a low is likely."""
     prediction, reading, settings = evidence.prediction, evidence.stored, evidence.settings
     if reading is None or evidence.now_s - evidence.sensor_s <= PRESENT_S:
         return NOTHING
@@ -72,7 +72,7 @@ def unseen_low(evidence: Evidence, last: Finding) -> Finding:
         return _without_forecast(evidence, last)
     policy, is_present = POLICIES[settings.sensitivity], evidence.news_age_s <= PRESENT_S
     risk = prediction.risk("band_low", settings.low_mg_dl, CHECK_AHEAD_MIN)
-    # A meter user is best told at the reading itself, while they are awake and have the meter in their hand.
+    # It is best to warn a meter user right after a reading, while they are awake and have the meter in their hand.
     found = _found("at_reading" if is_present else "forecast", "check_glucose", risk, evidence)
     if risk >= policy.check_p:
         return found
@@ -95,14 +95,14 @@ def high_soon(evidence: Evidence, last: Finding) -> Finding:
 
 
 def _untreated_low(evidence: Evidence, prediction: ForecastRisks, last: Finding) -> str:
-    """Rare and grave things, which no score favours: diaries hardly show them, as people notice them and eat."""
+    """Returns "fall", "dose" or "". These dangers are grave, but too rare in diaries for any score to reward them."""
     if not _had_time_to_eat(evidence, prediction, 20):
         return ""
     low_mg_dl, policy = evidence.settings.low_mg_dl, POLICIES[evidence.settings.sensitivity]
     trend, share = evidence.trend_mg_dl_per_min or 0.0, CLEAR_SHARE if last.cause in ("fall", "dose") else 1.0
-    # Sensors tend to drop out in a fall, and then no later reading comes to warn from.
+    # Sensors tend to drop out during a fall, and then there is no later reading to raise the warning.
     is_overdue = evidence.news_age_s >= evidence.screen.interval_s + evidence.arrivals.delay_s + _OVERDUE_S
-    # At night nobody notices a steep fall and eats, as the usual forecast expects.
+    # The usual forecast expects people to notice a steep fall and eat, which they do not do while asleep.
     is_steep = trend <= _STEEP_MG_DL_PER_MIN
     is_asleep = is_steep and evidence.person.is_night(evidence.now_s, evidence.zone)
     if is_asleep or (is_overdue and trend <= _FALLING_MG_DL_PER_MIN):
@@ -116,10 +116,10 @@ def _untreated_low(evidence: Evidence, prediction: ForecastRisks, last: Finding)
 
 
 def _dose_risk(evidence: Evidence, prediction: ForecastRisks, within_min: float) -> float:
-    """Of a low if nothing more is eaten.
+    """Returns the probability of a low if nothing more is eaten.
 
-    A meal that is only assumed widens the band so far upward that no dose could make a low near certain. So it
-    counts as certain if the curve falls to an urgent low even with that meal.
+    When a meal is assumed rather than logged, the band is so wide that no dose could make a low nearly certain. So the
+    probability is taken as 1 if the curve falls to an urgent low even with that meal.
     """
     is_severe = (
         prediction.untreated_under_s(evidence.settings.urgent_low_mg_dl) - evidence.now_s < within_min * MINUTE_S
@@ -130,7 +130,7 @@ def _dose_risk(evidence: Evidence, prediction: ForecastRisks, within_min: float)
 
 
 def _had_time_to_eat(evidence: Evidence, prediction: ForecastRisks, wait_min: float) -> bool:
-    """People dose first and log the meal later, and until then the untreated curve dives."""
+    """People dose first and log the meal afterwards. In between, the untreated curve shows a fall that is not real."""
     return evidence.now_s - prediction.experience.dosed_s >= wait_min * MINUTE_S
 
 
@@ -140,6 +140,6 @@ def _found(cause: str, kind: str, risk: float, evidence: Evidence) -> Finding:
 
 
 def _without_forecast(evidence: Evidence, last: Finding) -> Finding:
-    """What was foreseen stands for as long as the reading that it came from tells of the present."""
+    """With no usable forecast, a warning stays active without ringing until its reading is PRESENT_S old."""
     stands = last.cause and max(evidence.news_age_s, evidence.now_s - last.seen_s) <= PRESENT_S
     return last._replace(is_fading=True) if stands else NOTHING

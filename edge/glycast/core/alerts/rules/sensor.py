@@ -1,4 +1,4 @@
-"""The sensor is in doubt, or something has come that only a meter can settle."""
+"""The rules for a sensor that may be wrong, and for doubts that only a fingerstick can settle."""
 
 from glycast.core.alerts.finding import NOTHING, Finding
 from glycast.core.alerts.rules.measured import BACK_MG_DL
@@ -18,20 +18,20 @@ def needs_meter(known: Measurements, last: Finding) -> Finding:
 
 
 def unconfirmed_fingerstick(known: Measurements) -> str:
-    """The meter showed a low or a high that the sensor missed, so the sensor cannot say that it is over."""
+    """Returns a cause if the meter showed a low or high that the sensor missed. That sensor cannot show it is over."""
     stick, screen, low_mg_dl = known.fingerstick, known.screen, known.settings.low_mg_dl
     if stick is None or known.now_s - stick.time_s >= UNCONFIRMED_S:
         return ""
     if stick.value >= low_mg_dl:
         is_overtaken = known.reading is not None and known.reading.kind == "cgm"
         return "unconfirmed_high" if known.sensor_missed_high and is_overtaken else ""
-    # A misdated fingerstick is not where the screen would have compared it with the sensor.
+    # Screening compares a fingerstick with the sensor at its stated time, which is no use if that time was wrong.
     sensor_mg_dl = screen.beside_stick_mg_dl if screen.stick_s == stick.time_s else screen.cgm_mg_dl
     return "unconfirmed_low" if known.sensor_s > stick.time_s and sensor_mg_dl >= low_mg_dl + BACK_MG_DL["low"] else ""
 
 
 def _may_be_low(known: Measurements) -> bool:
-    """A value that could not be taken may have been a low, and no fingerstick has come since."""
+    """Whether a value that was not accepted may have been a low, with no fingerstick taken since."""
     possible, meter = known.arrivals.possible, known.arrivals.meter
     if possible is None or possible.mg_dl >= known.settings.low_mg_dl:
         return False

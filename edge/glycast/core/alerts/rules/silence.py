@@ -1,12 +1,12 @@
-"""Nothing is watching."""
+"""The rule for `no_data`: no usable readings are arriving, so a low would go unseen."""
 
 from glycast.core.alerts.finding import NOTHING, Finding
 from glycast.core.evidence.arrivals import PRESENT_S
 from glycast.core.evidence.measurements import FORGOTTEN_S, Measurements
 from glycast.domain.times import MINUTE_S
 
-_FIRST_READING_MIN = 120.0  # the wait for a person's very first reading
-_REFUSED_S = 10 * MINUTE_S  # or until a sensor's readings have been refused for this long
+_FIRST_READING_MIN = 120.0  # how long to wait for a person's very first reading
+_REFUSED_S = 10 * MINUTE_S  # someone not yet known to wear a sensor is told after this long of refused readings
 
 
 def no_data(known: Measurements, last: Finding) -> Finding:
