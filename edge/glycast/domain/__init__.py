@@ -1,1 +1,1 @@
-"""The words that every other layer uses: events, units, times and therapy."""
+"""The basic types that every other layer uses: events, units, times and therapy settings."""

@@ -1,4 +1,4 @@
-"""Doses and meals that look like mistakes. None can be known to be one, so each is kept, and the person is asked."""
+"""Finds doses and meals that look like mistakes. They might be real, so they are kept and the person is asked."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -15,7 +15,7 @@ class AmountRule(NamedTuple):
 
     unit: str
     least: float  # a smaller amount is never questioned
-    unheard_of: float  # questioned even with no history to compare it with
+    unheard_of: float  # an amount this large is questioned even when there is no history to compare it with
 
 
 AMOUNT_RULES = {
@@ -25,11 +25,11 @@ AMOUNT_RULES = {
     "carbs": AmountRule("g of carbs", 200.0, 400.0),
 }
 HISTORY_S = 7 * DAY_S
-TIMES_THE_LARGEST = 3.0  # a slipped decimal point makes even a small dose this much larger than the usual large one
-LONGEST_SHIFT_S = 14 * HOUR_S  # between time zones. A whole day would match anyone's routine
+TIMES_THE_LARGEST = 3.0  # a misplaced decimal point makes even a small dose this many times the largest usual one
+LONGEST_SHIFT_S = 14 * HOUR_S  # the largest shift of time zone to look for; a whole day would match any daily routine
 ZONE_STEP_S = 15 * MINUTE_S
-_LEAST_COPIED = {"bolus": 0.3, "basal": 1.0, "carbs": 1.0}  # a pump's smallest doses repeat by chance
-_MOST_ALIKE = 40  # equal doses that are compared with each other, which bounds the work
+_LEAST_COPIED = {"bolus": 0.3, "basal": 1.0, "carbs": 1.0}  # smaller amounts often repeat by chance
+_MOST_ALIKE = 40  # each dose is compared with at most this many equal doses, to bound the work
 
 
 def described(event: Event, zone: tzinfo) -> str:
@@ -37,7 +37,7 @@ def described(event: Event, zone: tzinfo) -> str:
 
 
 def too_large(event: Event, earlier: Sequence[Event], zone: tzinfo) -> str:
-    """Why the amount is doubted, or nothing. `earlier` is the week before it, in order."""
+    """Returns why the amount looks too large, or "". `earlier` holds the events of the week before, in order."""
     rule = AMOUNT_RULES[event.kind]
     if event.value < rule.least:
         return ""
@@ -46,7 +46,7 @@ def too_large(event: Event, earlier: Sequence[Event], zone: tzinfo) -> str:
         return f"{described(event, zone)} is a very large amount" if event.value >= rule.unheard_of else ""
     *_, second, largest = sorted(each.value for each in alike)
     if largest >= TIMES_THE_LARGEST * second:
-        largest = second  # one earlier slip must not excuse the next
+        largest = second  # one earlier typing error must not make the next one look normal
     if event.value < TIMES_THE_LARGEST * largest:
         return ""
     return f"{described(event, zone)} is {event.value / largest:.0f} times the largest usual amount, {largest:g}"
@@ -55,10 +55,10 @@ def too_large(event: Event, earlier: Sequence[Event], zone: tzinfo) -> str:
 def shifted_copies(
     doses: Sequence[Event], zone: tzinfo, late: Container[Event] | None = None
 ) -> Iterator[tuple[Event, str]]:
-    """Runs of doses that all stand twice, the same time apart: the last copy of each run, and why it is doubted.
+    """Finds runs of doses that all appear twice, equally far apart. Yields each run's last copy and a message.
 
-    `late` holds the doses that have just come, long after their time. That is suspect in itself, so two amounts
-    suffice, at any shift. In a file it takes three, shifted as between time zones.
+    `late` holds doses that have just arrived long after their time, which is suspect in itself: two different amounts
+    are then enough, at any shift. Without `late`, as in a file, it takes three, shifted by whole quarter hours.
     """
     doses = [each for each in doses if each.value >= _LEAST_COPIED.get(each.kind, float("inf"))]
     for shift_s, pairs in _pairs_by_shift(doses, late).items():
@@ -70,7 +70,7 @@ def shifted_copies(
             else:
                 runs.append([pair])
         for run in runs:
-            # A meal and its dose may well be repeated together, so they count as one moment.
+            # A meal and its dose are often repeated together, so they count as a single piece of evidence.
             amounts = {doses[first].time_s // ZONE_STEP_S: doses[first].value for first, _ in run}
             if len(set(amounts.values())) >= (3 if late is None else 2):
                 first, copy = doses[run[0][0]], doses[run[-1][1]]
@@ -81,7 +81,7 @@ def shifted_copies(
 
 
 def _pairs_by_shift(doses: Sequence[Event], late: Container[Event] | None) -> dict[float, list[tuple[int, int]]]:
-    """The indices of each two equal doses, by the seconds between them."""
+    """Returns the index pairs of equal doses, grouped by the seconds between the two."""
     alike: dict[tuple[str, float, int], list[int]] = defaultdict(list)
     for index, dose in enumerate(doses):
         alike[dose.kind, dose.value, round(dose.time_s) % int(ZONE_STEP_S) if late is None else 0].append(index)
@@ -105,7 +105,7 @@ def review_doses(events: Sequence[Event], zone: tzinfo) -> list[str]:
         times_s = [dose.time_s for dose in alike]
         for index, dose in enumerate(alike):
             start = bisect_left(times_s, dose.time_s - HISTORY_S)
-            # Most amounts are no larger than two of the last few, and need no look at the whole week.
+            # An amount is usual if two of the last few doses are over a third of it, which saves scanning the week.
             recent = alike[max(start, index - 12) : index]
             is_usual = sum(TIMES_THE_LARGEST * each.value > dose.value for each in recent) >= 2
             if not is_usual and (text := too_large(dose, alike[start:index], zone)):

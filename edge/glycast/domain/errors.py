@@ -2,8 +2,8 @@
 
 
 class GlycastError(Exception):
-    """Its text is one line that names the cause and the cure. The command line prints it without a traceback."""
+    """An error whose text is one line with the cause and the cure. The command line prints it without a traceback."""
 
 
 class NotStoredError(GlycastError):
-    """The change holds in memory, and alerts go by it, but the disk refused it. The gateway keeps trying."""
+    """A change took effect in memory but could not be written to disk. The gateway keeps trying to write it."""

@@ -34,17 +34,17 @@ class Event:
 
     @property
     def is_modelled(self) -> bool:
-        """Whether a forecast depends on it. The other events are only stored and exported."""
+        """Whether forecasts depend on this event. Other events are only stored and exported."""
         return self.kind not in WRIST_KINDS and self.detail != PRIMING
 
 
 def event_order(event: Event) -> tuple[float, bool, str, float, str, float, str]:
-    """The one order in which a model sees events. A reading's forecast knows the meal logged at the same moment."""
+    """The sort key for feeding a model. At equal times, readings come last, so their forecast includes the meal."""
     return (event.time_s, event.is_reading, event.kind, event.value, event.detail, event.minutes or 0.0, event.id or "")
 
 
 def event_key(event: Event) -> str:
-    """Events with one key are versions of the same event. Journals store it, so its form is fixed."""
+    """Events with the same key are versions of one event. Journals store the key, so its format must not change."""
     if event.id is not None:
         return f"id:{event.id}"
     return f"{event.kind}:{event.time_s:.3f}:{event.value:.6f}"
@@ -53,7 +53,7 @@ def event_key(event: Event) -> str:
 def is_other_event(new: Event, known: Event) -> bool:
     """Whether two events share an id by accident, as when two senders both count from 1.
 
-    A correction may change the time, or what was logged, as from a bolus to a meal. It does not change both.
+    A real correction may change the time, or the kind of entry (say from a bolus to a meal), but not both at once.
     """
     if new.deleted or known.deleted or _subject(new) == _subject(known) or is_mirrored(new):
         return False
@@ -61,12 +61,12 @@ def is_other_event(new: Event, known: Event) -> bool:
 
 
 def is_mirrored(event: Event) -> bool:
-    """Whether it copies a record of Nightscout or an uploading app, whose ids are never used twice."""
+    """Whether the event copies a record of Nightscout or an uploading app. Their ids are never used twice."""
     return event.id is not None and event.id.startswith(("ns:", "up:"))
 
 
 def with_own_id(event: Event) -> Event:
-    """The event under an id that depends only on its own, so that its repeats and edits still find it."""
+    """Gives a new id to an event whose id is taken. It derives from the old id, so repeats and edits get it too."""
     return replace(event, id=f"{_subject(event)}~{event.id}"[:MAX_ID_CHARS])
 
 
@@ -83,12 +83,12 @@ def supersedes(new: Event, known: Event | None) -> bool:
         return False
     if new.deleted or new.id is not None:
         return True
-    # Copies without an id differ in detail at most. The fuller one wins, whichever came first.
+    # Copies without an id share their time, kind and value. The one that sorts last wins, whichever arrived first.
     return event_order(new) > event_order(known)
 
 
 def settle(events: Iterable[Event]) -> list[Event]:
-    """The events that stand once repeats, edits and deletions are applied, in event_order."""
+    """Applies repeats, edits and deletions, and returns the remaining events in event_order."""
     standing: dict[str, Event] = {}
     for event in events:
         key = event_key(event)

@@ -30,7 +30,7 @@ _LONG_ACTING = r"^(basal|long)( insulin)?$|(long|intermediate).?acting"
 
 @lru_cache(maxsize=256)
 def insulin_named(text: str) -> tuple[str, str] | None:
-    """An event's kind and detail, or None if the text names no insulin."""
+    """Returns the event kind and detail of the insulin that the text names, or None if it names none."""
     lowered = text.lower()
     return next(((kind, detail) for pattern, kind, detail in _INSULINS if re.search(pattern, lowered)), None)
 
@@ -48,7 +48,7 @@ def dose_as_taken(kind: str, detail: str) -> tuple[str, str]:
             # "Regular" on a basal dose more likely means "the usual one" than regular insulin.
             if kind == "basal" and detail == "regular":
                 break
-            # The model tells long-acting insulins apart only as NPH or not, so their names can stay as they were sent.
+            # Among long-acting insulins the model singles out only NPH, so other names can stay as they were sent.
             is_told_apart = named_kind == "bolus" or named_detail == "nph"
             return named_kind, named_detail if is_told_apart else detail
     if re.search(_RAPID_PRODUCTS, detail):

@@ -1,4 +1,4 @@
-"""Events from the fields of a diary row or a JSON object, and back. Nothing is guessed: doubt is an error."""
+"""Converts between events and the fields of a diary row or JSON object. A doubtful value is refused, not guessed."""
 
 import json
 import math
@@ -21,13 +21,13 @@ STEPS_MINUTES = 5.0  # the span of a count of steps that states none
 
 SCALE_MG_DL = {"cgm": {"low": 40.0, "high": 400.0}, "fingerstick": {"low": 20.0, "high": 600.0}}
 LOWEST_MG_DL = 20.0  # a smaller number without a unit is an error code, or is in mmol/L
-# With a unit, less is believed: sensors' error codes end at 12, and some meters' scales start at 10.
+# Lower values are accepted if they have a unit: sensors' error codes end at 12, and some meters' scales start at 10.
 LOWEST_STATED_MG_DL = {"cgm": 13.0, "fingerstick": 10.0}
 HIGHEST_MG_DL = 650.0
 HIGHEST_MMOL_L = 33.4
 _OFF_SCALE_WORDS = {"low": "low", "lo": "low", "high": "high", "hi": "high"}
 
-# For each kind but readings: the most that is believed, and the spellings of its unit.
+# For each kind that is not a reading: the largest accepted value, and the spellings of its unit.
 _INSULIN_UNITS = ("U", "IU", "unit", "units")
 _AMOUNTS = {
     "bolus": (200.0, _INSULIN_UNITS),
@@ -43,7 +43,7 @@ _DETAILS = {"carbs": ("fast", "medium", "slow"), "exercise": ("regular", "intens
 
 
 class RefusedReading(GlycastError):
-    """A reading whose value cannot be taken. `possible_mg_dl` is the lowest glucose that it could mean, if any."""
+    """A reading whose value is refused. `possible_mg_dl` is the lowest glucose that it could mean, or 0."""
 
     def __init__(self, reason: str, time_s: float, kind: str = "cgm", possible_mg_dl: float = 0.0) -> None:
         super().__init__(reason)
@@ -111,13 +111,13 @@ def needs_unit(event: Event) -> bool:
 
 
 def ambiguous_value(event: Event, fields: object) -> AmbiguousValue | None:
-    """The number behind a very low reading, if it would be a possible glucose in mmol/L too."""
+    """Returns the number sent for a very low reading, if that number would also be a possible glucose in mmol/L."""
     if event.value > SCALE_MG_DL["cgm"]["low"] or not event.is_reading or not isinstance(fields, Mapping):
         return None
     try:
         number, unit_text = parse_number(fields.get("value"), "value"), _text(fields, "unit")
     except GlycastError:
-        return None  # it was the word LOW
+        return None  # the value was the word LOW
     is_ambiguous = 10 <= number < HIGHEST_MMOL_L and glucose_unit(unit_text or MG_DL) == MG_DL
     return AmbiguousValue(number, bool(unit_text)) if is_ambiguous else None
 
@@ -153,7 +153,7 @@ def parse_number(raw: object, name: str) -> float:
         except (ValueError, OverflowError):
             number = math.nan
         if math.isfinite(number):
-            return round(number, 6) + 0.0  # the sum turns -0.0 into 0.0
+            return round(number, 6) + 0.0  # adding 0.0 turns -0.0 into 0.0
     raise GlycastError(f"{name} {_shown(raw)} is not a number")
 
 
@@ -181,8 +181,8 @@ def _glucose(kind: str, raw: object, unit_text: str, detail: str, time_s: float)
 
 
 def _off_scale_mg_dl(mg_dl: float, side: str, scale: Mapping[str, float]) -> float | None:
-    """None if the detail only marks a value outside the sender's target range, and the value is to be kept."""
-    # Devices end their scales at different values.
+    """The value for a reading marked low or high. None if the mark only means "outside the target range"."""
+    # Devices end their scales at different values, so any value near the end is kept as it is.
     if scale["low"] - 1 <= mg_dl <= 55 if side == "low" else 350 <= mg_dl <= HIGHEST_MG_DL:
         return mg_dl
     if side == "low":
@@ -259,5 +259,5 @@ def _is_blank(raw: object) -> bool:
 
 
 def _shown(raw: object) -> str:
-    """Short, and safe for values too deep to print."""
+    """Shortens a value for an error message. Lists and dicts are not printed, as they may be nested too deeply."""
     return "[...]" if isinstance(raw, list) else "{...}" if isinstance(raw, dict) else f"{raw!r:.40}"

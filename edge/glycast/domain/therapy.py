@@ -1,4 +1,4 @@
-"""A person's therapy settings, as a clinic or a pump states them. They are where the untreated curve's model starts."""
+"""A person's therapy settings, as a clinic or pump states them. The untreated curve's model starts from these."""
 
 from dataclasses import dataclass, fields
 
@@ -15,7 +15,7 @@ _WORDS = {
 
 @dataclass(frozen=True, slots=True)
 class Therapy:
-    """Each setting is None where it is not known. One outside PLAUSIBLE raises GlycastError."""
+    """Each setting is None if it is not known. A value outside PLAUSIBLE raises GlycastError."""
 
     isf_mg_dl_per_u: float | None = None  # how far one unit lowers glucose
     carb_ratio_g_per_u: float | None = None  # the grams that one unit covers
@@ -39,7 +39,7 @@ class Therapy:
         return {one.name: value for one in fields(self) if (value := getattr(self, one.name)) is not None}
 
     def over(self, fallback: "Therapy") -> "Therapy":
-        """These settings, with the fallback's where these have none."""
+        """Returns these settings, with any missing ones taken from `fallback`."""
         return Therapy(**{**fallback.known(), **self.known()})
 
     def __bool__(self) -> bool:

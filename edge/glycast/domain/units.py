@@ -1,4 +1,4 @@
-"""Glucose is mg/dL inside glycast, and in the person's unit at its edges."""
+"""Glucose is in mg/dL inside glycast, and is converted from and to the person's unit on input and output."""
 
 from glycast.domain.errors import GlycastError
 from glycast.domain.events import MG_DL_PER_MMOL_L

@@ -1,1 +1,1 @@
-"""What outside documents mean. The upload, the followers and the readers of exports all share these."""
+"""Interprets documents from other systems. The upload, the followers and the readers of exports share this code."""

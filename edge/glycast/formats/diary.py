@@ -15,7 +15,7 @@ from glycast.domain.parsing import event_fields, needs_unit, parse_event
 COLUMNS = ("time", "kind", "value", "detail")
 OPTIONAL_COLUMNS = ("minutes", "id")
 _DELIMITERS = ",;\t"
-# A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
+# A spreadsheet treats a cell that starts with one of these as a formula, unless an apostrophe comes first.
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 
 
@@ -44,7 +44,7 @@ def needed_columns(events: Iterable[Event]) -> tuple[str, ...]:
 
 
 def write_rows(events: Iterable[Event], columns: Sequence[str], out: TextIO) -> None:
-    """For events that are too many to hold: go through them once for `needed_columns`, and once more here."""
+    """Writes events one by one, so they need not fit in memory. Get `columns` from `needed_columns` first."""
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(columns)
     for event in events:
@@ -63,7 +63,7 @@ def is_diary(path: Path) -> bool:
 
 
 def read_diary(path: Path, zone: tzinfo | None = None) -> tuple[list[Event], list[BadRow]]:
-    """The events as the file lists them, and the rows that were refused. events.settle applies edits and repeats."""
+    """Returns the events in the file's order, and the refused rows. Use `settle` to apply edits and repeats."""
     text = _decode(path.read_bytes())
     delimiter = _delimiter(text)
     if delimiter is None:
@@ -75,7 +75,7 @@ def read_diary(path: Path, zone: tzinfo | None = None) -> tuple[list[Event], lis
 
 
 def parse_rows(rows: Iterable[Sequence[str]], zone: tzinfo | None = None) -> tuple[list[Event], list[BadRow]]:
-    """As read_diary, for rows already split into cells. The first that is not blank is the header."""
+    """Like read_diary, for rows that are already split into cells. The first row that is not blank is the header."""
     events, bad_rows = [], []
     filled = _filled(rows)
     header = [cell.strip().lower() for cell in next(filled, (0, ()))[1]]

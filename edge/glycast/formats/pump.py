@@ -1,7 +1,7 @@
-"""The rates that a pump really ran. Readers and feeds say what they saw, and only this file decides what prevails.
+"""Works out the basal rates that a pump really ran, from what the readers and feeds report.
 
-A suspension prevails over everything, automated mode over a temporary rate, and a temporary rate over the schedule.
-Each goes on underneath what covers it, so a temporary rate that has time left returns when a suspension ends.
+A suspension overrides everything, automated mode overrides a temporary rate, and that overrides the schedule. What is
+overridden keeps running underneath, so a temporary rate with time left returns when a suspension ends.
 """
 
 from bisect import bisect_right
@@ -22,7 +22,7 @@ class Scheduled(NamedTuple):
 
 
 class Temporary(NamedTuple):
-    """A rate, or a factor on the schedule. It cuts the one before it short; with no minutes that is all it does."""
+    """A temporary rate, or a factor on the schedule. It ends the previous one; with 0 minutes it is a cancel."""
 
     origin: int
     time_s: float
@@ -40,7 +40,7 @@ class Temporary(NamedTuple):
 
 
 class Suspension(NamedTuple):
-    """The pump stops, until its minutes are up or it starts a temporary rate above zero. With no minutes, a resume."""
+    """Stops the pump until the minutes are up or a temporary rate above zero starts. With 0 minutes it is a resume."""
 
     origin: int
     time_s: float
@@ -53,11 +53,11 @@ class Automated(NamedTuple):
     origin: int
     time_s: float
     minutes: float
-    units: float = 0.0  # what it gave that is not listed as doses, which is spread evenly over the time that it ran
+    units: float = 0.0  # insulin that is not listed as doses; it is spread evenly over the unsuspended time
 
 
 class Segment(NamedTuple):
-    """A row of a log that lists what the pump ran, one rate after the other. Its minutes are 0 where not yet known."""
+    """One row of a log that lists a pump's rates one after another. `minutes` is 0 if it is not yet known."""
 
     origin: int
     time_s: float
@@ -70,7 +70,7 @@ Seen = TypeVar("Seen", Scheduled, Temporary, Suspension, Segment)
 
 
 def last_at_each_time(in_order: Iterable[Seen]) -> list[Seen]:
-    """For a source that knows which of two with one time came later. `basal_rates` can only go by what they say."""
+    """Keeps the last item at each time. Use it when the order is meaningful, which `basal_rates` does not assume."""
     return list({one.time_s: one for one in in_order}.values())
 
 
@@ -80,12 +80,12 @@ def basal_rates(
     suspensions: Iterable[Suspension] = (),
     automated: Iterable[Automated] = (),
 ) -> list[RawEvent]:
-    """One record for each change, in whatever order the inputs come.
+    """Returns one record for each change of rate. The inputs may be in any order.
 
-    A temporary rate or a suspension states the minutes it was set for, as the pump knew them then.
+    The record of a temporary rate or a suspension has the minutes it was set for, even if it was later cut short.
     """
     scheduled = {entry.time_s: entry for entry in sorted(schedule, key=lambda entry: (entry.rate_u_h, entry.origin))}
-    # Of a stop and a start at one moment the start stands, as when one rate replaces another.
+    # If a cancel and a new rate have the same time, the new rate wins, as when one rate replaces another.
     by_hand = _Layer(sorted(temporaries, key=lambda one: (one.minutes, one.rate_u_h or 0.0, one.factor, one.origin)))
     stopped = _stopped(suspensions, by_hand)
     by_pump = _Layer(_evenly(span, stopped) for span in sorted(automated, key=lambda one: (one.minutes, one.units)))
@@ -108,13 +108,13 @@ def basal_rates(
         elif base:
             records.append(RawEvent(base.origin, time_s, "basal_rate", base.rate_u_h))
         elif records and (last := records[-1]).time_s + (last.minutes or 0.0) * 60 > time_s:
-            # With no schedule to go back to, only its own minutes can say that it was cut short.
+            # There is no scheduled rate to return to, so the early end is recorded by shortening the last record.
             records[-1] = _rate(last.origin, last.time_s, last.value, time_s)
     return records
 
 
 def rates_of_segments(segments: Iterable[Segment]) -> list[RawEvent]:
-    """As `basal_rates`. Each segment ends the one before, and of two with one time the longer stands."""
+    """Like `basal_rates`, for a log of segments. Each ends the one before; at equal times the longer one wins."""
     schedule, temporaries, suspensions, last_s = [], [], [], 0.0
     by_time = sorted(segments, key=lambda one: (one.time_s, one.minutes, one.rate_u_h or 0.0, one.is_scheduled))
     for origin, last_s, minutes, rate_u_h, is_scheduled in last_at_each_time(by_time):
@@ -123,12 +123,12 @@ def rates_of_segments(segments: Iterable[Segment]) -> list[RawEvent]:
         temporaries.append(Temporary(origin, last_s, 0.0 if is_suspended or is_scheduled else minutes, rate_u_h))
         if is_scheduled and rate_u_h is not None:
             schedule.append(Scheduled(origin, last_s, rate_u_h))
-    # Such a log would have listed a return to the schedule, so it is not assumed after the last segment.
+    # Such a log lists each return to the schedule, so none is assumed after the last segment.
     return [rate for rate in basal_rates(schedule, temporaries, suspensions) if rate.time_s <= last_s]
 
 
 class _Layer:
-    """Spans of which only one runs at a time, since each ends the one before. Of two with one time, the last stands."""
+    """Spans of which only one runs at a time, because each ends the one before. At equal times the last one wins."""
 
     def __init__(self, spans: Iterable[Temporary]) -> None:
         self.spans = sorted(last_at_each_time(spans), key=lambda span: span.time_s)
@@ -150,9 +150,9 @@ class _Layer:
 
 
 def _stopped(suspensions: Iterable[Suspension], temporaries: _Layer) -> _Layer:
-    # A suspension may be listed twice, while it is open and with its true length. It outlasts a resume of its moment.
+    # At equal times a suspension wins over a resume, and its true length wins over an earlier open-ended listing.
     stated = sorted(suspensions, key=lambda one: (one.minutes > 0, -one.minutes, one.origin))
-    # A suspended pump takes no rate, so one that delivers shows a resume that was never reported.
+    # A suspended pump accepts no temporary rate, so a rate above zero implies a resume that was never reported.
     implied = [Suspension(one.origin, one.time_s, 0.0) for one in temporaries.spans if one.delivers] if stated else []
     return _Layer(Temporary(*one, rate_u_h=0.0) for one in (*implied, *stated))
 

@@ -35,9 +35,9 @@ class ReadResult:
     """What reading some records gave: the events, and an account of the rest."""
 
     records: list[RawEvent] = field(default_factory=list)
-    copies: list[RawEvent] = field(default_factory=list)  # each repeats one of the records, and is also in `dropped`
-    skipped: list[tuple[int, str]] = field(default_factory=list)  # origin and reason
-    dropped: list[tuple[int, str]] = field(default_factory=list)  # likewise, but nothing is wrong with these
+    copies: list[RawEvent] = field(default_factory=list)  # duplicates of `records`, also listed in `dropped`
+    skipped: list[tuple[int, str]] = field(default_factory=list)  # (origin, reason) of what could not be read
+    dropped: list[tuple[int, str]] = field(default_factory=list)  # (origin, reason) of what was left out on purpose
 
 
 def spread(record: RawEvent, minutes: float) -> list[RawEvent]:

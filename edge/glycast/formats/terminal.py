@@ -13,7 +13,7 @@ _HORIZONS_MIN = (30, 60, 120)
 
 
 def json_object(payload: bytes) -> dict[str, Any]:
-    """Empty for anything else: other clients can publish on these topics too."""
+    """Parses a JSON object. Anything else gives {}, because other clients can publish on these topics too."""
     try:
         body = json.loads(payload)
     except (ValueError, RecursionError):
@@ -26,7 +26,7 @@ def number(value: float, unit: str) -> str:
 
 
 def band(forecast: Mapping[str, Any], minutes: int, curve: Sequence[str] = USUAL) -> str:
-    """Such as `131 (112-150)`."""
+    """Formats one point of a curve with its band, such as `131 (112-150)`."""
     index, unit = minutes // forecast["step_min"], forecast["unit"]
     mean, lower, upper = (number(forecast[name][index], unit) for name in curve)
     return f"{mean} ({lower}-{upper})"
@@ -37,7 +37,7 @@ def assessment_text(assessment: Mapping[str, Any]) -> str:
 
 
 def usual_text(forecast: Mapping[str, Any]) -> str:
-    """Beside a low it says what it counts on, so that it is not taken for a reason to do nothing."""
+    """Words the usual curve. If a low is expected, it adds that this curve assumes food, so nobody relies on it."""
     value = number(forecast["mean"][_HORIZONS_MIN[-1] // forecast["step_min"]], forecast["unit"])
     proviso = ", but only with food that you have not eaten yet" if forecast.get("untreated_low_at") else ""
     return f"as you usually go on: {value} in {_HORIZONS_MIN[-1] // 60} hours{proviso}"
@@ -81,5 +81,5 @@ def message_lines(name: str, body: Mapping[str, Any], retained: bool, zone: tzin
 
 
 def printable(line: str) -> str:
-    """No text from the network may steer the terminal."""
+    """Replaces control characters, so that text from the network cannot send commands to the terminal."""
     return "".join(char if char.isprintable() else "?" for char in line)

@@ -28,12 +28,12 @@ def read_moment(raw: Any, zone: tzinfo = UTC) -> float:
 
 
 def iso_milliseconds(time_s: float) -> str:
-    """Exactly as Nightscout stores a time, since it compares them as text."""
+    """Formats a time exactly as Nightscout stores it, because Nightscout compares times as text."""
     return datetime.fromtimestamp(time_s + 0.0005, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
 
 
 def moment_in(document: dict[str, Any], *names: str) -> float:
-    """From the first of these fields that holds a usable time."""
+    """Reads the time from the first of these fields that holds a usable one."""
     problem = None
     for name in names:
         if document.get(name) is not None:

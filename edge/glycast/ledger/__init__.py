@@ -1,1 +1,1 @@
-"""Which doses, meals and readings there were, from what each source claims. Nothing else decides that two are one."""
+"""Decides which doses, meals and readings really happened, when several sources may report the same one."""

@@ -1,4 +1,4 @@
-"""A claim: one source's word that something happened, such as "4 U at 12:03, and I call it X"."""
+"""A claim is a source's report that something happened, such as "4 U at 12:03, with the id X"."""
 
 import hashlib
 from dataclasses import replace
@@ -9,40 +9,40 @@ from typing import NamedTuple
 from glycast.domain.events import Event
 
 UPLOAD, SITE, PAGE, MQTT, FILE = "upload", "site", "page", "mqtt", "file"
-UNKNOWN = ""  # the route of what was stored before sources were, or whose source was lost with a damaged page
-MIRRORED_ROUTES = (UPLOAD, SITE)  # they list another system's records, again and again
-WIZARD = "wizard"  # the sender of a bolus calculator's records, which repeat what the pump then reports
+UNKNOWN = ""  # the route of claims stored by older releases, or whose source was lost when the journal was damaged
+MIRRORED_ROUTES = (UPLOAD, SITE)  # these routes copy another system's records, and send the same ones many times
+WIZARD = "wizard"  # the sender of a bolus calculator's records, which describe a dose that the pump also reports
 
 
 class Source(NamedTuple):
-    """Who made a claim. Journals store it, so none of its parts may hold a space or a bar."""
+    """Who made a claim. Journals store it as text, so none of its parts may contain a space or a "|"."""
 
-    route: str  # one of those above, or the name of a plug-in
+    route: str  # one of the routes above, or the name of a plug-in
     sender: str = ""  # which app on that route, or which file
-    name: str = ""  # the app's own id for the record, where it has one beside the site's
+    name: str = ""  # the app's own id for the record, if it has one besides the id that the site gave it
 
     @property
     def is_direct(self) -> bool:
-        """Whether it speaks to glycast itself, as a person at the page does, and is no copy of records elsewhere."""
+        """Whether the source reports straight to glycast, as the page does, rather than copying other records."""
         return self.route not in (UPLOAD, SITE, FILE)
 
 
 class ClaimState(IntEnum):
-    """Journals store these numbers. To a release that knows only the first two, every other is a deletion."""
+    """Journals store these numbers. An older release that knows only 0 and 1 treats the others as deleted."""
 
     COUNTED = 0
-    DELETED = 1  # for good
-    WITHDRAWN = 2  # until its source states it again
-    COPY = 3  # of a claim that counts in its place, or of one that was deleted
+    DELETED = 1  # permanent: sending the event again does not bring it back
+    WITHDRAWN = 2  # not counted, until its source sends it again
+    COPY = 3  # not counted, because it duplicates a claim that counts or a claim that was deleted
 
 
 class Claim(NamedTuple):
-    """The last version of an event under its key, with everyone who has stated it."""
+    """The latest version of the event with a given key, and every source that has reported it."""
 
-    event: Event  # never marked as deleted: `state` says that
+    event: Event  # `event.deleted` is always False, because `state` records deletions
     sources: tuple[Source, ...] = (Source(UNKNOWN),)
     state: ClaimState = ClaimState.COUNTED
-    overruled: str = ""  # the version_mark of what its source said, if someone else has corrected or deleted that
+    overruled: str = ""  # if someone else corrected or deleted the event, the version_mark of what its source sent
 
     @property
     def counts(self) -> bool:
@@ -50,7 +50,7 @@ class Claim(NamedTuple):
 
     @property
     def stands(self) -> bool:
-        """Whether its sources still claim it, even if another claim is counted in its place."""
+        """Whether the claim is neither deleted nor withdrawn. It may still be a copy that is not counted."""
         return self.state is ClaimState.COUNTED or self.state is ClaimState.COPY
 
     @property
@@ -66,7 +66,7 @@ class Claim(NamedTuple):
 
 
 def short_mark(text: str, length: int = 8) -> str:
-    """Hex digits that stand for a text, so that a source holds none of the user's own words."""
+    """A short hash of a text, so that a stored source contains none of the user's own words."""
     return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:length]
 
 

@@ -1,4 +1,4 @@
-"""Diaries as sources of the ledger."""
+"""Enters diary files in the ledger."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -11,11 +11,11 @@ TWINS = "already there from another source"
 
 
 def enter_diaries(diaries: Sequence[Sequence[Event]], store: ClaimStore) -> Counter[str]:
-    """Each diary is a source of its own. Returns how many events met with each outcome."""
+    """Enters each diary as a separate source. Returns the number of events with each outcome."""
     last = _last_versions(event for diary in diaries for event in diary)
     entry, outcomes = LedgerEntry(store), dict[str, Outcome]()
     for diary in diaries:
-        # Named by what it holds, so that restoring it twice is the same as once.
+        # The source is named after the diary's content, so that restoring a diary twice is the same as once.
         source = Source(FILE, short_mark(f"{len(diary)} {diary[:: len(diary) // 1000 + 1]}"))
         for key, own in _last_versions(diary).items():
             event, outcome = entry.enter(_latest(own, last.get(key)), source)
@@ -28,12 +28,12 @@ def enter_diaries(diaries: Sequence[Sequence[Event]], store: ClaimStore) -> Coun
 
 
 def _latest(own: Event, last: Event | None) -> Event:
-    """A later diary's version of an event stands in for an earlier one's, unless the two only share an id."""
+    """Prefers a later diary's version of an event, unless the two are different events that share an id."""
     return own if last is None or is_other_event(own, last) else last
 
 
 def _last_versions(events: Iterable[Event]) -> dict[str, Event]:
-    """By key. Unlike events.settle, this keeps deletions: they may be of events that only the journal has."""
+    """The last version of each event. Unlike `settle`, it keeps deletions, which may apply to the journal's events."""
     versions: dict[str, Event] = {}
     for sent in events:
         known = versions.get(event_key(sent))

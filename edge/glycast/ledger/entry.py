@@ -1,4 +1,4 @@
-"""Enters one delivery of statements, edits and deletions among the stored claims, and counts anew around them."""
+"""Applies one delivery of events, edits and deletions to the stored claims, then decides again which ones count."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -30,23 +30,23 @@ from glycast.ledger.pairing import (
     runs_of_equal_amounts,
 )
 
-_MOST_FILES = 4  # of the files that have held one claim, so many of the last are remembered
+_MOST_FILES = 4  # a claim remembers this many of the latest files that contained it
 
 
 class ClaimStore(Protocol):
     """One person's claims."""
 
     def find(self, event: Event) -> Claim | None:
-        """The claim under this event's key, in whatever state."""
+        """Returns the claim with this event's key, even if it is deleted, withdrawn or a copy."""
 
     def put(self, claim: Claim, replacing: Claim | None) -> None: ...
 
     def claims(self, since_s: float, until_s: float) -> list[Claim]:
-        """Those of that span, both ends included, in whatever state. Steps and heart rate are left out."""
+        """Returns the claims in that span, ends included, in any state. Steps and heart rate are left out."""
 
 
 class Outcome(Enum):
-    """What became of one statement."""
+    """What happened to one event that was entered."""
 
     ADDED = "added"
     REPLACED = "replaced"
@@ -69,10 +69,10 @@ class LedgerEntry:
     def __init__(self, store: ClaimStore) -> None:
         self._store = store
         self._changes: dict[str, Change] = {}
-        self._touched_s: defaultdict[str, list[float]] = defaultdict(list)  # by kind
+        self._touched_s: defaultdict[str, list[float]] = defaultdict(list)  # the times of changes, by kind of event
 
     def enter(self, event: Event, source: Source, may_replace: bool = True) -> tuple[Event, Outcome]:
-        """Also returns the event, under another id if its own belongs to a different one."""
+        """Returns the event and its outcome. The event gets a new id if its own belongs to a different event."""
         known = self._store.find(event)
         if known and known.stands and is_other_event(event, known.event):
             event = with_own_id(event)
@@ -85,11 +85,11 @@ class LedgerEntry:
         return event, self._restate(event, source, known, may_replace)
 
     def look_again(self, event: Event) -> None:
-        """Have `finish` count anew around this event, for a claim that was put into the store directly."""
+        """Makes `finish` pair the claims near this event again. Call it for a claim put into the store directly."""
         self._touched_s[event.kind].append(event.time_s)
 
     def finish(self) -> list[Change]:
-        """Every claim that the delivery changed, by itself or through its twin."""
+        """Pairs the claims near each change again, and returns every claim that changed, directly or as a twin."""
         touched_s, self._touched_s = self._touched_s, defaultdict(list)
         for kind, times_s in touched_s.items():
             if kind in AMOUNT_KINDS or kind in LEVEL_KINDS:
@@ -98,10 +98,11 @@ class LedgerEntry:
         return [change for change in self._changes.values() if change.before != change.after]
 
     def _restate(self, event: Event, source: Source, known: Claim, may_replace: bool) -> Outcome:
+        """Handles an event whose key is already known: a repeat, an edit, or the return of an ended claim."""
         is_owner = _is_owner(source, known)
         is_overruled = is_owner and bool(known.overruled) and known.overruled == version_mark(event)
         if not known.stands:
-            if not known.event.kind:  # the deletion came first, and did not say of what
+            if not known.event.kind:  # the deletion arrived before the event, and had only its id
                 self._put(known._replace(event=event, sources=(source,)), known)
             if known.state is ClaimState.DELETED or source.route == FILE or is_overruled:
                 return Outcome.LEFT_DELETED
@@ -110,7 +111,7 @@ class LedgerEntry:
         if is_overruled or (source.route == FILE and self._was_corrected(event, known)):
             return Outcome.LEFT_CORRECTED
         if not (may_replace and supersedes(event, known.event)):
-            # The page only ever corrects what it shows, so it does not thereby become a source of it.
+            # The page only corrects events that it shows, so resending one does not make the page a source.
             if source not in known.sources and source.route != PAGE:
                 self._put(known._replace(sources=_joined(known.sources, source)), known)
             return Outcome.KNOWN
@@ -123,21 +124,21 @@ class LedgerEntry:
         return Outcome.REPLACED
 
     def _was_corrected(self, in_file: Event, known: Claim) -> bool:
-        """Whether a file holds a version that its source has replaced since."""
+        """Whether a file holds an outdated version of an event, which must not replace the stored one."""
         if in_file == known.event:
             return False
         if known.is_only_in_files:
-            # Nothing says which of two files is the older. So a file does not edit a mere copy of a better record.
+            # We cannot tell which of two files is newer, so a file may edit only a claim that is counted.
             return not known.counts
-        # A feed's rates are worked out anew as documents come, so their old versions are not kept.
+        # A feed's rates are recomputed as documents arrive, so their old versions are not kept to compare with.
         return (in_file.kind == "basal_rate" and is_mirrored(in_file)) or bool(self._store.find(_as_retired(in_file)))
 
     def _retire_version(self, known: Claim, new: Event, sources: tuple[Source, ...], is_by_owner: bool) -> None:
-        """After an edit, other sources' claims of the old version must not count as a dose of their own."""
+        """Keeps the version that an edit replaces, so that other sources' copies of it do not become a new dose."""
         old = known.event
         if old.kind not in AMOUNT_KINDS or (old.time_s, old.kind, old.value) == (new.time_s, new.kind, new.value):
             return
-        # With both another time and another amount, the id was probably used again for a different dose.
+        # If both the time and the amount changed, the id was probably reused for a different dose.
         is_correction = old.value == new.value or abs(old.time_s - new.time_s) <= SAME_DOSE_S
         retired = Claim(_as_retired(old), sources, ClaimState.DELETED if is_correction else ClaimState.WITHDRAWN)
         for twin in self._twins(known) if is_correction else ():
@@ -149,7 +150,7 @@ class LedgerEntry:
         if source.route in MIRRORED_ROUTES:
             if known is None or known.state is ClaimState.WITHDRAWN:
                 return Outcome.KNOWN
-            # Juggluco deletes each record before it sends it again. What a person deleted must outlast that.
+            # Juggluco deletes each record before resending it. That must not undo a deletion made by a person.
             overruled = known.overruled if known.state is ClaimState.DELETED else ""
             if known.stands or overruled:
                 self._put(known._replace(state=ClaimState.WITHDRAWN, overruled=overruled), known)
@@ -158,7 +159,7 @@ class LedgerEntry:
         elif known.state is ClaimState.DELETED:
             return Outcome.KNOWN
         else:
-            # A program takes back only its own word. A person deletes the dose that they see, whoever else claims it.
+            # A program deletes only its own claim. A person means the dose itself, so its twins are deleted too.
             is_own_word = source.route not in (PAGE, FILE) and source in known.sources
             for claim in [known, *([] if is_own_word else self._twins(known))]:
                 self._end(claim, ClaimState.DELETED)
@@ -168,6 +169,7 @@ class LedgerEntry:
         self._put(claim._replace(state=state, overruled=claim.overruled or version_mark(claim.event)), claim)
 
     def _twins(self, claim: Claim) -> list[Claim]:
+        """Returns the other claims that describe the same dose, meal or reading."""
         event = claim.event
         for claims in self._around(event.kind, event.time_s, event.time_s):
             for group in counted_groups(claims):
@@ -176,7 +178,7 @@ class LedgerEntry:
         return []
 
     def _count(self, kind: str, first_s: float, last_s: float) -> None:
-        # Levels further out are loaded only as their neighbours' neighbours, and cannot be judged.
+        # A level near the edge of what is loaded may have neighbours that were not loaded, so it is left as it is.
         reach_s = 2 * SAME_LEVEL_S if kind in LEVEL_KINDS else float("inf")
         for claims in self._around(kind, first_s, last_s):
             if len(claims) == 1 and claims[0].state is not ClaimState.COPY:
@@ -189,7 +191,7 @@ class LedgerEntry:
                     self._put(claim._replace(state=state), claim)
 
     def _around(self, kind: str, first_s: float, last_s: float) -> list[list[Claim]]:
-        """The claims that a change in this span can bear on, in sets that are paired each by itself."""
+        """Loads the claims that a change in this span can affect, in sets that can be paired independently."""
 
         def within(margin_s: float) -> list[Claim]:
             return [one for one in self._store.claims(first_s - margin_s, last_s + margin_s) if one.event.kind == kind]
@@ -199,7 +201,7 @@ class LedgerEntry:
         margin_s = 3 * WIZARD_S
         while True:
             runs = [run for run in runs_of_equal_amounts(within(margin_s)) if _overlaps(run, first_s, last_s, WIZARD_S)]
-            inner_s = margin_s - WIZARD_S  # a run that reaches beyond this may go on outside what was loaded
+            inner_s = margin_s - WIZARD_S  # a run that reaches past this may continue outside what was loaded
             if margin_s > DAY_S or all(_lies_within(run, first_s - inner_s, last_s + inner_s) for run in runs):
                 return runs
             margin_s *= 4
@@ -214,14 +216,14 @@ class LedgerEntry:
 
 
 def _is_owner(source: Source, claim: Claim) -> bool:
-    """Whether it states its own record, and does not correct another's."""
+    """Whether the source is sending its own record, as opposed to correcting a record of someone else's."""
     if source.is_direct:
         return source in claim.sources and not is_mirrored(claim.event)
     return True
 
 
 def _joined(sources: tuple[Source, ...], new: Source) -> tuple[Source, ...]:
-    """An app's record has one sender and one name at a time, but may be in many files."""
+    """Adds a source, which replaces any other on its route. Files are the exception: the latest few are all kept."""
     if new in sources:
         return sources
     others = [source for source in sources if source.route != new.route]
@@ -230,7 +232,7 @@ def _joined(sources: tuple[Source, ...], new: Source) -> tuple[Source, ...]:
 
 
 def _as_retired(event: Event) -> Event:
-    """A version that was replaced is kept under an id of its own."""
+    """Gives a replaced version an id of its own, so that it can be stored beside the new version."""
     return replace(event, id=f"was~{short_mark(event_key(event), 16)}{version_mark(event)}")
 
 

@@ -1,4 +1,4 @@
-"""Which claims are of one dose, meal or reading, and which of them is counted. A pure function of the claims."""
+"""Groups the claims that describe the same dose, meal or reading, and picks the one to count. It keeps no state."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -7,18 +7,18 @@ from typing import Any
 from glycast.domain.events import PRIMING, READING_KINDS, Event, event_order
 from glycast.ledger.claims import FILE, MIRRORED_ROUTES, PAGE, SITE, UNKNOWN, UPLOAD, WIZARD, Claim, ClaimState, Source
 
-AMOUNT_KINDS = ("bolus", "basal", "carbs", "exercise")  # they add up, so each must be counted exactly once
-LEVEL_KINDS = (*READING_KINDS, "basal_rate")  # they say how things stand, so a second copy only adds noise
+AMOUNT_KINDS = ("bolus", "basal", "carbs", "exercise")  # amounts add up, so each must be counted exactly once
+LEVEL_KINDS = (*READING_KINDS, "basal_rate")  # levels do not add up, so a second copy only adds noise
 
 SAME_AMOUNT = 0.005
-SAME_GLUCOSE_MG_DL = 1.5  # what rounding in both units can do
-SAME_DOSE_S = 120.0  # for clocks that differ and times cut to the minute. A loop's own doses are further apart
-SAME_LEVEL_S = 60.0  # likewise, and no more than a sensor's shortest pace
+SAME_GLUCOSE_MG_DL = 1.5  # the largest difference that rounding in both units can cause
+SAME_DOSE_S = 120.0  # allows for clocks that differ and times cut to the minute; a loop's doses are further apart
+SAME_LEVEL_S = 60.0  # allows for the same, but is no longer than the gap between the fastest sensor's readings
 REPEAT_S = 30.0  # a site or an export may list one record twice, the second a few seconds later
-WIZARD_S = 600.0  # from working out a dose to taking it
+WIZARD_S = 600.0  # the longest wait between calculating a dose and taking it
 _MOST_COMPARED = 50  # bounds the work, should thousands of equal events share a moment
 
-# A device's own record has the truest time. Routes that are not listed, such as MQTT, come after the page.
+# The lowest rank wins, as a device's own record has the best time. Other routes, such as MQTT, come after the page.
 _RANKS = {UPLOAD: 0, SITE: 1, PAGE: 2, UNKNOWN: 4, FILE: 5}
 _OTHER_RANK = 3
 
@@ -26,7 +26,7 @@ Group = list[Claim]  # the claims of one dose, meal or reading; the first is the
 
 
 def counted_groups(claims: Iterable[Claim]) -> list[Group]:
-    """What there was, by these claims of one kind. A standing claim that is in no group copies a deleted one."""
+    """Groups claims of one kind, each group being one real event. Copies of a deleted claim are in no group."""
     claims = list(claims)
     if claims and claims[0].event.kind in LEVEL_KINDS:
         return _levels(claims)
@@ -34,20 +34,20 @@ def counted_groups(claims: Iterable[Claim]) -> list[Group]:
 
 
 def runs_of_equal_amounts(claims: Iterable[Claim]) -> Iterator[list[Claim]]:
-    """Each in order of time. How one run is paired depends on no claim outside it."""
+    """Splits claims into runs of equal amounts close in time. Each run is in order and can be paired by itself."""
     for equal in _split(sorted(claims, key=_value), _value, SAME_AMOUNT):
         gap_s = WIZARD_S if any(map(_is_wizard, equal)) else SAME_DOSE_S
         yield from _split(sorted(equal, key=lambda claim: (event_order(claim.event), claim.sources)), _time_s, gap_s)
 
 
 def is_same_but_for_id(event: Event, other: Event) -> bool:
-    """One sender may add an id to what another passes on without one."""
+    """Whether two events are equal but only one has an id, as when one sender adds an id and another does not."""
     is_alike = (event.time_s, event.kind, event.value) == (other.time_s, other.kind, other.value)
     return is_alike and (event.id is None) != (other.id is None)
 
 
 def are_on_one_site(claim: Claim, other: Claim) -> bool:
-    """A site lists each of its records by itself, so what befalls one of them says nothing of another."""
+    """A site lists each record separately, so editing or deleting one of its records says nothing about another."""
     return any(mine.route == theirs.route in MIRRORED_ROUTES for mine in claim.sources for theirs in other.sources)
 
 
@@ -64,7 +64,7 @@ def _doses(run: Sequence[Claim]) -> list[Group]:
 
 
 def _one_to_one(claims: Sequence[Claim]) -> list[Group]:
-    """Each claim joins the earliest group that it fits. That pairs as many as can be, also if one clock is late."""
+    """Each claim joins the earliest group that it fits. This pairs as many as possible, even if one clock is late."""
     groups: list[Group] = []
     for claim in claims:
         if (joined := next((group for group in groups[-_MOST_COMPARED:] if _fits(claim, group)), None)) is None:
@@ -89,7 +89,7 @@ def _is_near(claim: Claim, other: Claim) -> bool:
 
 
 def _are_two(claim: Claim, other: Claim) -> bool:
-    """Whether a source has stated both, and so knows them to be two."""
+    """Whether one source reported both claims as separate events, in which case they must not be merged."""
     one, two = claim.event, other.event
     are_told_apart = bool(one.detail and two.detail and one.detail != two.detail)
     for mine, theirs in _shared(claim, other):
@@ -97,23 +97,22 @@ def _are_two(claim: Claim, other: Claim) -> bool:
             is_repeat = is_same_but_for_id(one, two)
         else:
             is_repeat = mine.name == theirs.name if mine.name and theirs.name else not are_told_apart
-        # A record that its source has withdrawn and made anew is a new word, however like the old one.
+        # A record that its source withdrew and then created again is a new event, however similar it is.
         if not is_repeat or abs(one.time_s - two.time_s) >= REPEAT_S or claim.stands != other.stands:
             return True
     return False
 
 
 def _takes_along(ended: Claim, copy: Claim) -> bool:
-    """A file cannot learn of a deletion, so its copy always goes. What someone deleted in glycast also stays deleted
-    when another route brings it. But what a person types, or takes back, says nothing of an app's record.
-    """
+    """Whether deleting or withdrawing `ended` also removes its copy. A file cannot learn of deletions, so its copy
+    always goes. Other copies go only when a person deleted an app's record and another route brings the same record."""
     if copy.is_only_in_files:
         return True
     return ended.state is ClaimState.DELETED and not (ended.is_direct or copy.is_direct or are_on_one_site(ended, copy))
 
 
 def _levels(claims: Sequence[Claim]) -> list[Group]:
-    """Each gives way to an equal one nearby from a better source. Pairing one to one would chain through a night."""
+    """Drops each level that a better source also reports. One-to-one pairing would link a whole night's readings."""
     by_time = sorted(claims, key=lambda claim: event_order(claim.event))
     if len({claim.sources for claim in by_time}) == 1:
         return [[claim] for claim in by_time if claim.stands]
@@ -139,7 +138,7 @@ def _is_same_level(claim: Claim, other: Claim) -> bool:
     return (
         abs(one.value - two.value) <= (SAME_GLUCOSE_MG_DL if one.is_reading else SAME_AMOUNT)
         and (one.minutes is None) == (two.minutes is None)
-        and one.detail == two.detail  # a sensor that is off its scale says more than the number does
+        and one.detail == two.detail  # a reading marked as off the scale says more than the same plain number
         and not any(_shared(claim, other))
     )
 
@@ -149,7 +148,7 @@ def _shared(claim: Claim, other: Claim) -> Iterator[tuple[Source, Source]]:
 
 
 def _preference(claim: Claim) -> tuple[Any, ...]:
-    """A person's correction first. Then one that can be edited by its id, and one that names its insulin or meal."""
+    """Sort key for the claim to count: a corrected one, then one with an id, a detail, and the best source."""
     event = claim.event
     return not claim.overruled, event.id is None, not event.detail, _best_source(claim)[0], event_order(event)
 

@@ -1,4 +1,4 @@
-"""Where the broker is, and how to log in to it."""
+"""The [broker] table of the settings."""
 
 import os
 from dataclasses import dataclass, field
@@ -18,11 +18,11 @@ class BrokerSettings:
 
     host: str = "127.0.0.1"
     port: int = 1883
-    embedded: bool = True  # `glycast run` starts it
+    embedded: bool = True  # whether `glycast run` starts the broker itself
     tls: bool = False
     username: str | None = None
     password: str | None = field(default=None, repr=False)
-    ca_file: Path | None = None  # None: the system's authorities
+    ca_file: Path | None = None  # None means the system's certificate authorities
     cert_file: Path | None = None
     key_file: Path | None = None
 
@@ -55,7 +55,7 @@ def read_broker(table: SettingsSection, url: str | None = None, embedded_port: i
 
 
 def _split(url: str) -> tuple[bool, str, int, str | None]:
-    # No message repeats the address: it may hold a password.
+    # No error message repeats the address, because it may contain a password.
     try:
         parts = urlsplit(url if "://" in url else f"mqtt://{url}")
         if parts.password:

@@ -34,13 +34,13 @@ def default_state() -> Path:
 
 
 def default_settings_path() -> Path:
-    """The file that the variable names; or else where `glycast setup` writes, which need not exist."""
+    """The file that GLYCAST_CONFIG names, or else the one that `glycast setup` writes. It may not exist."""
     folder = Path(os.environ.get("XDG_CONFIG_HOME") or Path("~/.config").expanduser())
     return Path(os.environ.get(CONFIG_VARIABLE) or folder / "glycast" / "glycast.toml")
 
 
 def settings_path_without_flag() -> Path | None:
-    """An empty variable asks for no file at all."""
+    """The settings file to use without --config, if any. An empty GLYCAST_CONFIG means that no file is read."""
     is_there = os.environ.get(CONFIG_VARIABLE, os.access(default_settings_path(), os.F_OK))
     return default_settings_path() if is_there else None
 
@@ -53,13 +53,13 @@ def default_name() -> str:
 class Settings:
     """All that the settings file and the flags say, checked."""
 
-    name: str = field(default_factory=default_name)  # the gateway's, in glycast/status/<name>
+    name: str = field(default_factory=default_name)  # the gateway's name, as in glycast/status/<name>
     state: Path = field(default_factory=default_state)
     broker: BrokerSettings = field(default_factory=BrokerSettings)
     people: Mapping[str, PersonSettings] = field(default_factory=lambda: {"me": PersonSettings()})
-    plugins: Mapping[str, list[SettingsSection]] = field(default_factory=dict)  # each checks its own tables
+    plugins: Mapping[str, list[SettingsSection]] = field(default_factory=dict)  # each plug-in checks its own tables
     learning: LearningSettings = field(default_factory=LearningSettings)
-    file: Path | None = field(default=None, compare=False)  # where they were read from, for a child process
+    file: Path | None = field(default=None, compare=False)  # the settings file, so that a child process can read it too
 
     def only_person(self) -> PersonSettings:
         if len(self.people) > 1:
@@ -94,14 +94,14 @@ def _settings_of(
 
 
 def add_settings_arguments(parser: argparse.ArgumentParser, *flags: str) -> None:
-    """Adds --config, and those named of person, broker, port, state and model."""
+    """Adds --config and the named flags, which may be person, broker, port, state and model."""
     for flag in (*flags, "config"):
         kind, metavar, help_text = _FLAGS[flag]
         parser.add_argument(f"--{flag}", type=kind, metavar=metavar, help=help_text)
 
 
 def settings_from_arguments(args: argparse.Namespace, values: Mapping[str, Any] | None = None) -> Settings:
-    """The settings file, or `values` in its place, with the flags laid over it. --person leaves only that person."""
+    """Reads the settings file, or `values` if given, and applies the flags. --person drops all other people."""
     given = {flag: getattr(args, flag, None) for flag in _FLAGS}
     path = given["config"] or settings_path_without_flag()
     if given["port"] is not None and (given["broker"] or not 0 < given["port"] < 65536):
@@ -121,7 +121,7 @@ def settings_from_arguments(args: argparse.Namespace, values: Mapping[str, Any] 
 
 
 def whereabouts_from_arguments(args: argparse.Namespace) -> Settings:
-    """Only the gateway's name, state folder and settings file. The rest may need secrets that only the service has."""
+    """Reads only the [gateway] table, because the other tables may need secrets that only the service can read."""
     path = args.config or settings_path_without_flag()
     gateway = _read_toml(path).get("gateway", {}) if path else {}
     return settings_from_arguments(argparse.Namespace(config=path, state=args.state), {"gateway": gateway})

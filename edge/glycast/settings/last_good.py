@@ -1,6 +1,6 @@
-"""A gateway that restarts in the night must not be stopped by a slip that was saved in its settings by day.
+"""Keeps a copy of the last settings that worked, for the gateway to fall back on if the file has a mistake.
 
-So it keeps a copy of the last file with which everything ran. Every other command refuses a file with a mistake.
+A typing error saved by day must not stop a gateway that restarts at night. Other commands refuse such a file.
 """
 
 import argparse
@@ -17,16 +17,16 @@ from glycast.settings.file import Settings, default_state, settings_from_argumen
 from glycast.settings.section import SettingsSection
 
 COPY_NAME = "last-good-settings.toml"
-_NO_LEARNING = {"learning": {"enabled": False}}  # its process would read the file again, and refuse it
+_NO_LEARNING = {"learning": {"enabled": False}}  # the learning process would read the faulty file itself, and fail
 
 
 class WorkingSettings(NamedTuple):
     """What a gateway runs on, and what it can fall back on."""
 
     settings: Settings
-    problem: str = ""  # why these are not what the file says
+    problem: str = ""  # why these settings differ from the file, if they do
     last_good: Settings | None = None
-    text: str = ""  # the copy to keep, if every part starts
+    text: str = ""  # the text to save as the last good copy, once every part has started
 
     def keep_as_good(self) -> None:
         copy = self.settings.state / COPY_NAME
@@ -42,7 +42,7 @@ class WorkingSettings(NamedTuple):
 
 
 def working_settings(args: argparse.Namespace) -> WorkingSettings:
-    """Raises the file's own error only if nothing at all can run."""
+    """Reads the settings, falling back if they have a mistake. Raises the file's error only if no fallback works."""
     if (path := args.config or settings_path_without_flag()) is None:
         return WorkingSettings(settings_from_arguments(args))
     text, header = _text_of(path), f"# A copy of {str(path.absolute())!r}, as it last worked. Edits here are lost.\n"
@@ -60,13 +60,13 @@ def working_settings(args: argparse.Namespace) -> WorkingSettings:
 def _stand_ins(
     values: Mapping[str, Any] | None, good: Mapping[str, Any] | None
 ) -> Iterator[tuple[dict[str, Any], str]]:
-    """The nearest to the file first."""
+    """Yields fallback settings, each with a description, starting with those closest to the file."""
     for each, instead in ((values, "learning is off"), (good, "the last good settings are in use")):
         if each:
             yield {**each, **_NO_LEARNING}, instead
     for each in (values, good):
         if each and isinstance(broker := each.get("broker"), dict) and "url" in broker:
-            # It will be refused there, but feeds, phones and the page need no broker.
+            # The broker will probably refuse the connection, but feeds, phones and the page work without it.
             yield {**each, **_NO_LEARNING, "broker": {"url": broker["url"]}}, "the broker is tried without a login"
 
 
@@ -77,7 +77,7 @@ def _read(args: argparse.Namespace, values: Mapping[str, Any] | None) -> Setting
 
 
 def state_named_in(text: str, path: Path) -> Path | None:
-    """From its own line, since the file as a whole may not be readable."""
+    """Finds the state folder by parsing only its line, because the file as a whole may not be valid TOML."""
     line = re.search(r"^[ \t]*(?:gateway\.)?(state[ \t]*=.*)", text, re.MULTILINE)
     with contextlib.suppress(GlycastError):
         return SettingsSection(_values_of(line[1].strip()) or {}, file=path).path("state") if line else None

@@ -7,11 +7,11 @@ from glycast.settings.section import SettingsSection
 
 @dataclass(frozen=True, slots=True)
 class LearningSettings:
-    """They take effect only where the `train` extra is installed."""
+    """The settings for learning, which take effect only if the `train` extra is installed."""
 
     enabled: bool = True
     every_days: float = 7.0
-    memory_mb: float = 800.0  # a round that grows past this is ended
+    memory_mb: float = 800.0  # a round of learning that uses more memory than this is stopped
 
 
 def read_learning(table: SettingsSection) -> LearningSettings:

@@ -28,8 +28,8 @@ class AlertSettings:
     urgent_low_mg_dl: float = 54.0
     high_mg_dl: float = 250.0
     sensitivity: str = "normal"
-    look_ahead_min: float | None = None  # None: the sensitivity's own
-    no_data_min: float | None = None  # None: by how often the sensor reads
+    look_ahead_min: float | None = None  # None means the default for the sensitivity
+    no_data_min: float | None = None  # None means that it depends on how often the sensor reads
     off: frozenset[str] = frozenset()
 
 
@@ -47,8 +47,8 @@ class PersonSettings:
     """All that is set for one person."""
 
     name: str = "me"
-    model: Path | None = None  # None: the population model
-    zone: ZoneInfo | None = None  # None: the bundle's, or else this machine's
+    model: Path | None = None  # None means the population model
+    zone: ZoneInfo | None = None  # None means the bundle's time zone, or else this machine's
     unit: str = MG_DL
     alerts: AlertSettings = field(default_factory=AlertSettings)
     night: Night | None = None
@@ -62,14 +62,14 @@ class PersonSettings:
         return self.night.alerts if self.night and self.is_night(time_s, zone) else self.alerts
 
     def is_night(self, time_s: float, zone: tzinfo) -> bool:
-        """By the person's own night, or else the hours in which most people are asleep."""
+        """Uses the person's own night hours if they are set, and otherwise 23:00 to 06:00."""
         start, end = self.night_hours or (time(23), time(6))
         now = datetime.fromtimestamp(time_s, zone).time()
         return start <= now < end if start < end else not end <= now < start
 
 
 def checked_name(name: str, of: str) -> str:
-    """Names go into topics, where / + and # have a meaning."""
+    """Checks the name of a person or gateway. It becomes part of MQTT topics, where / + and # are special."""
     if not re.fullmatch(r"\w[\w.-]{0,63}", name) or name in _RESERVED_NAMES:
         raise GlycastError(
             f"{name!r:.70} cannot name a {of}; use up to 64 letters, digits, - _ and ., and not status or health"
@@ -97,7 +97,7 @@ def read_person(name: str, table: SettingsSection) -> PersonSettings:
 
 
 def _read_therapy(table: SettingsSection, unit: str) -> Therapy:
-    least, most = (4, 1000) if unit == MG_DL else (0.2, 25)  # so that a figure in the other unit is mostly refused
+    least, most = (4, 1000) if unit == MG_DL else (0.2, 25)  # these limits refuse most values in the wrong unit
     isf = table.number("isf", None, least, most, f"{unit}, this person's unit")
     carb_ratio = table.number("carb_ratio", None, *PLAUSIBLE["carb_ratio_g_per_u"], "grams")
     daily_units = table.number("daily_units", None, *PLAUSIBLE["daily_units"], "units")

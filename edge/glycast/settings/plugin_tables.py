@@ -1,6 +1,6 @@
 """The settings tables that start a plug-in."""
 
-# The table's name, and "module:class". A module is imported only when its table is there.
+# Maps each table's name to "module:class". A module is imported only if the settings have its table.
 PLUGINS: dict[str, str] = {
     "mappings": "glycast.integrations.mappings:TopicMapping",
     "nightscout": "glycast.integrations.nightscout.follower:Follower",
@@ -12,4 +12,4 @@ PLUGINS: dict[str, str] = {
     "page": "glycast.integrations.page:LivePage",
     "home_assistant": "glycast.integrations.home_assistant:HomeAssistant",
 }
-RINGERS = ("notify", "heartbeat")  # the tables by which someone hears of an alert, or of a gateway that is down
+RINGERS = ("notify", "heartbeat")  # the plug-ins that tell someone about an alert, or about a gateway that is down

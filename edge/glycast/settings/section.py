@@ -1,4 +1,4 @@
-"""One table of the settings file. Each getter checks its key and names it when it is wrong."""
+"""Typed access to the settings file, with errors that name the key at fault."""
 
 import difflib
 import os
@@ -67,13 +67,13 @@ class SettingsSection:
         return int(self.number(key, default, least, most))
 
     def path(self, key: str) -> Path | None:
-        """Relative to the settings file."""
+        """Reads a path. A relative path is taken from the folder of the settings file."""
         value = self.text(key, None)
         folder = self.file.absolute().parent if self.file else Path.cwd()
         return folder / os.path.expandvars(Path(value).expanduser()) if value else None
 
     def secret(self, key: str) -> str | None:
-        """From the file named by KEY_file or the variable named by KEY_env. The settings never hold one."""
+        """Reads a secret from the file named by KEY_file or the variable named by KEY_env, never from the settings."""
         if key in self.values:
             raise self.error(key, f"does not belong in this file; use {key}_file or {key}_env")
         file, variable = self.path(f"{key}_file"), self.text(f"{key}_env", None)
@@ -94,7 +94,7 @@ class SettingsSection:
         )
 
     def tables(self, key: str) -> list["SettingsSection"]:
-        """One for [key], one for each [[key]], and none when it is absent."""
+        """Returns one section for [key], one for each [[key]], or none if the key is absent."""
         name = self._full_name(key)
         found = self.get(key, (dict, list), f"a table, [{name}]")
         if isinstance(found, dict):

@@ -8,7 +8,7 @@ from glycast.formats.raw_event import RawEvent, text_in, unwrapped
 from glycast.formats.timestamps import moment_in
 from glycast.ledger.claims import Source, short_mark
 
-ENTRY_SUFFIX = ":entry"  # ends the id of a reading's event
+ENTRY_SUFFIX = ":entry"  # the id of each event made from an entry ends with this
 _OFF_SCALE = {"belowrange": "low", "aboverange": "high"}  # Loop's `condition`
 
 
@@ -25,7 +25,7 @@ def entry_time_s(document: dict[str, Any]) -> float:
 
 
 def entry_source(route: str, document: dict[str, Any]) -> Source:
-    """Two apps may each put the same sensor's readings on one site."""
+    """The source includes the device, because two apps may each put the same sensor's readings on one site."""
     return Source(route, short_mark(text_in(document, "device"), 4))
 
 

@@ -1,4 +1,4 @@
-"""Profiles and profile switches: the scheduled basal, which is in no treatment, and the therapy settings."""
+"""Profiles and profile switches. They hold the therapy settings, and the basal schedule, which no treatment lists."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -18,16 +18,16 @@ from glycast.formats.raw_event import number_in, text_in
 from glycast.formats.timestamps import moment_in
 
 Steps = tuple[tuple[float, float], ...]  # seconds after local midnight, and the value from then on
-UNTOUCHED_STEPS: Steps = ((0.0, 0.1),)  # what a new site's profile editor saves; people with pens never change it
-UNTOUCHED_SENSITIVITY_AND_RATIO = (100.0, 30.0)  # likewise
-# A profile's `units` is often missing or wrong. Past these, a sensitivity is likelier to be in the other unit.
+UNTOUCHED_STEPS: Steps = ((0.0, 0.1),)  # the basal that a new site's editor saves; people who use pens never change it
+UNTOUCHED_SENSITIVITY_AND_RATIO = (100.0, 30.0)  # the same editor's defaults for these two settings
+# A profile's `units` is often missing or wrong. A sensitivity beyond these limits is probably in the other unit.
 LEAST_ISF_MG_DL, MOST_ISF_MMOL_L = 10.0, 30.0
 
 
 class Plan(NamedTuple):
     """One named set of settings in a profile."""
 
-    steps: Steps  # of the basal, in units an hour
+    steps: Steps  # the basal schedule, in units an hour
     zone: tzinfo | None
     therapy: Therapy
 
@@ -42,7 +42,7 @@ class Profile(NamedTuple):
 
 
 class Switch(NamedTuple):
-    """A change to a named plan, or to one that it carries itself, scaled by `factor`."""
+    """A profile switch: it selects a plan by name or carries its own, and scales the basal by `factor`."""
 
     time_s: float
     end_s: float
@@ -61,7 +61,7 @@ def read_profile(origin: int, document: dict[str, Any]) -> Profile:
     try:
         time_s = moment_in(document, "startDate", "mills")
     except GlycastError:
-        time_s = 0.0  # the editor's own default is 1970
+        time_s = 0.0  # a profile with no date has always applied; the site's editor defaults to 1970 too
     store = document["store"] if isinstance(document.get("store"), dict) else {"": document}
     plans = {" ".join(name.lower().split()): _plan(entry, text_in(document, "units")) for name, entry in store.items()}
     default = text_in(document, "defaultProfile")
@@ -93,9 +93,9 @@ def schedule(
     zone: tzinfo,
     known: Sequence[Scheduled] = (),
 ) -> Iterator[Scheduled]:
-    """The rate at start_s and at each step up to end_s. The profiles and the switches are in order of time.
+    """Yields the scheduled rate at start_s and at each change up to end_s. Both lists must be in order of time.
 
-    `zone` is for a profile that names none, and `known` for the time in which no profile or switch has started.
+    `zone` is used for a profile that names no time zone. `known` is used until a profile or a switch has started.
     """
     changes = {p.time_s for p in profiles} | {t for switch in switches for t in (switch.time_s, switch.end_s)}
     past_end_s = nextafter(end_s, inf)  # a step at the very end counts too
@@ -111,9 +111,9 @@ def schedule(
 
 
 def therapy_in_force(profiles: Sequence[Profile], switches: Sequence[Switch], time_s: float) -> Therapy:
-    """The person's usual settings, so a switch with an end is left out. Both lists are in order of time."""
+    """The person's usual settings at that time, ignoring temporary switches. Both lists must be in order of time."""
     _, switch, plan = _in_force(profiles, [switch for switch in switches if switch.end_s == inf], time_s)
-    # A switch to 120% gives more insulin, so each unit is taken to do less.
+    # A switch to 120% gives more insulin, so the sensitivity and the carb ratio are divided by 1.2.
     factor = switch.factor if switch else 1.0
     known = plan.therapy.known() if plan else {}
     return Therapy.from_plausible(**{name: round(value / factor, 2) for name, value in known.items()})
@@ -122,7 +122,7 @@ def therapy_in_force(profiles: Sequence[Profile], switches: Sequence[Switch], ti
 def _in_force(
     profiles: Sequence[Profile], switches: Sequence[Switch], time_s: float
 ) -> tuple[Profile | None, Switch | None, Plan | None]:
-    """As on the site (lib/profilefunctions.js), a profile ends every switch from before it was saved."""
+    """As in Nightscout's lib/profilefunctions.js, saving a profile ends every earlier switch."""
     profile = next((p for p in reversed(profiles) if p.time_s <= time_s), profiles[0] if profiles else None)
     switch = next((s for s in reversed(switches) if s.time_s <= time_s < s.end_s), None)
     if switch and profile and switch.time_s < profile.time_s <= time_s:
@@ -172,7 +172,7 @@ def _therapy(entry: dict[str, Any], units: str) -> Therapy:
 
 
 def _daily_mean(stated: Any) -> float:
-    """Each value weighs as long as it holds. 0 where there is no usable schedule, which leaves the basal usable."""
+    """The time-weighted mean of a daily schedule. A bad schedule gives 0, so that the basal can still be read."""
     try:
         steps = _steps(stated)
     except GlycastError:

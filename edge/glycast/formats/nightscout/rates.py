@@ -1,4 +1,4 @@
-"""What each app's treatments say of the pump: its temporary rates and suspensions. common/pump.py folds them."""
+"""Reads temporary rates and suspensions from each app's treatments. formats/pump.py combines them into rates."""
 
 from collections.abc import Sequence
 from datetime import tzinfo
@@ -46,11 +46,11 @@ class PumpDocument(Protocol):
 
 
 def pump_action(document: dict[str, Any]) -> str:
-    """SUSPEND, RESUME or nothing."""
+    """Returns SUSPEND, RESUME, or "" for any other treatment."""
     event_type = text_in(document, "eventType")
     if event_type == "temp basal":  # Loop's suspension, which has a length of 0 until the pump resumes
         return SUSPEND if text_in(document, "reason") == "suspend" else ""
-    if event_type == "note":  # OpenAPS keeps the name of the pump's own record, and Trio's note is that one word
+    if event_type == "note":  # OpenAPS names the action in `_type`, and Trio writes it as the note
         return _PUMP_ACTIONS.get(text_in(document, "_type") or text_in(document, "notes"), "")
     return _PUMP_ACTIONS.get(event_type, "")
 
@@ -65,12 +65,12 @@ def read_temporary(origin: int, document: dict[str, Any]) -> Temporary | None:
     if action == SUSPEND:
         return Temporary(origin, time_s, minutes or LONGEST_SUSPEND_MIN, 0.0)
     if "tconnectsync" in text_in(document, "enteredBy"):
-        # It ends a sync's last rate at the pump's last record, often the rate's own, and never corrects that.
+        # tconnectsync cuts the last rate of each sync short, often to nothing, and never corrects it later.
         minutes = max(minutes, TANDEM_RATE_MIN)
     if not minutes or action == RESUME or event_type == "temp basal end":
         return Temporary(origin, time_s)
     for name in ("absolute", "rate"):
-        # OpenAPS puts the percentage of a percent temp in `rate`.
+        # For a temporary rate that was set as a percentage, OpenAPS puts that percentage in `rate`.
         if (rate_u_h := number_in(document, name)) is not None and text_in(document, "temp") != "percent":
             return Temporary(origin, time_s, minutes, rate_u_h)
     if (change_percent := number_in(document, "percent")) is not None:
@@ -116,5 +116,5 @@ def _temporaries_and_suspensions(documents: Sequence[PumpDocument]) -> tuple[lis
                 # A pod or a Tandem pump drops its temporary rate when it stops, and not every app says so.
                 temporary = Temporary(temporary.origin, temporary.time_s)
             keyed.append((temporary.minutes, one.key, temporary))
-    # A site's ids grow with time, so they tell which of two rates with one start and length is the later word.
+    # A site's ids grow with time, so of two rates with the same start and length, the larger id is the newer.
     return last_at_each_time(temporary for *_, temporary in sorted(keyed, key=lambda item: item[:2])), suspensions

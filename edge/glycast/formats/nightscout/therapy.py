@@ -34,21 +34,21 @@ CARB_CORRECTION_S = 8 * HOUR_S  # negative carbs come off meals up to this much 
 
 
 class TherapyDocument(NamedTuple):
-    """What one treatment or profile says by itself. It is far smaller than its JSON, so days of them can be kept."""
+    """The content of one treatment or profile. It is far smaller than the JSON, so days of them fit in memory."""
 
     origin: int
     time_s: float
-    key: str  # its _id, which orders the documents of one moment
+    key: str  # the document's _id, which also orders documents that have the same time
     amounts: Sequence[RawEvent] = ()
-    sender: str = ""  # stands for the app that made it
-    own_id: str = ""  # that app's own id for it
+    sender: str = ""  # a hash of the name of the app that made the document
+    own_id: str = ""  # that app's own id for the document
     temporary: Temporary | None = None
     pump_action: str = ""
     switch: Switch | None = None
     profile: Profile | None = None
 
     def source_of(self, record: RawEvent, route: str) -> Source:
-        if record.kind == "basal_rate":  # made of several documents together
+        if record.kind == "basal_rate":  # a rate is derived from several documents, so it has no one sender
             return Source(route)
         part = (record.id or "").removeprefix(f"{ID_PREFIX}{self.key}")
         return Source(route, self.sender, self.own_id and short_mark(self.own_id + part))
@@ -76,7 +76,7 @@ def read_document(origin: int, document: dict[str, Any]) -> TherapyDocument:
 
 
 def read_documents(documents: Iterable[tuple[int, dict[str, Any]]], result: ReadResult) -> Iterator[TherapyDocument]:
-    """Each document comes with its origin. Those that say nothing usable are accounted for in `result`."""
+    """Reads (origin, document) pairs. Those that are ignored or cannot be read are listed in `result`."""
     for origin, document in documents:
         try:
             if reason := why_ignored(document):
@@ -94,7 +94,7 @@ def combine(
     zone: tzinfo,
     known_schedule: Sequence[Scheduled] = (),
 ) -> ReadResult:
-    """The events that the documents amount to, in whatever order they came. Basal is laid out from start_s to end_s."""
+    """Turns documents, given in any order, into events. Basal rates are produced from start_s to end_s."""
     ordered, result = _in_order(documents), ReadResult()
     copies = _once_each(ordered, result)
     result.records += _with_carbs_corrected(list(copies), result)
@@ -104,7 +104,7 @@ def combine(
 
 
 def statements(result: ReadResult, documents: Iterable[TherapyDocument], route: str) -> dict[RawEvent, Source]:
-    """All that `combine` found, for the ledger. With the copies, so that it never depends on which was kept."""
+    """The source of each record from `combine`. Copies are included, so the ledger decides which one counts."""
     by_origin = {one.origin: one for one in documents}
     return {
         record: by_origin[record.origin].source_of(record, route) if record.origin in by_origin else Source(route)
@@ -140,7 +140,7 @@ def _profiles_and_switches(documents: Sequence[TherapyDocument]) -> tuple[list[P
 
 
 def _once_each(documents: Sequence[TherapyDocument], result: ReadResult) -> dict[RawEvent, list[RawEvent]]:
-    """The amounts in order of time, each with the copies that a second uploader or a bolus calculator made of it."""
+    """Maps each record, in order of time, to the copies that a second uploader or a bolus calculator made of it."""
     amounts = [(record, one.source_of(record, SITE)) for one in documents for record in one.amounts]
     kept: dict[RawEvent, list[RawEvent]] = {record: [] for record, _ in amounts if record.kind not in AMOUNT_KINDS}
     for kind in AMOUNT_KINDS:
@@ -156,7 +156,7 @@ def _once_each(documents: Sequence[TherapyDocument], result: ReadResult) -> dict
 
 
 def _with_carbs_corrected(amounts: Sequence[RawEvent], result: ReadResult) -> list[RawEvent]:
-    """AndroidAPS lowers a meal by a later entry of negative carbs. They come off the latest meals first."""
+    """AndroidAPS reduces a meal with a later entry of negative carbs, which is taken off the latest meals first."""
     carbs = [record for record in amounts if record.kind == "carbs"]
     meals: list[RawEvent] = []
     for record in sorted(carbs, key=lambda record: (record.time_s, record.value < 0)):

@@ -1,4 +1,4 @@
-"""Treatments. Uploaders label them as they like, so amounts are read whatever the eventType."""
+"""Reads Nightscout treatments. Uploaders label them as they like, so amounts are read whatever the eventType is."""
 
 import json
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from glycast.formats.raw_event import RawEvent, number_in, spread, text_in, unwr
 from glycast.formats.timestamps import moment_in
 
 ID_PREFIX = "ns:"
-EXTENDED_FROM_MIN = 30.0  # a bolus that took less was only a slow pump
+EXTENDED_FROM_MIN = 30.0  # a bolus delivered in less time than this is a slow normal bolus, not an extended one
 _OVERRIDES_AS_EXERCISE = ("trio", "iaps", "open-iaps", "freeaps-x")  # the `enteredBy` of Trio and its forebears
 
 
@@ -25,7 +25,7 @@ def treatment_time_s(document: dict[str, Any]) -> float:
 
 
 def document_id(document: dict[str, Any]) -> str | None:
-    # Version 3 of the API hides _id, and gives it as the identifier of a document that has none of its own.
+    # Version 3 of the API hides _id, and returns it as `identifier` if the document has no identifier of its own.
     raw = unwrapped(document.get("_id")) or document.get("identifier")
     return raw[:64] if isinstance(raw, str) and raw.isprintable() and raw.strip() else None
 
@@ -39,7 +39,7 @@ def duration_min(document: dict[str, Any]) -> float:
 
 
 def why_ignored(document: dict[str, Any]) -> str:
-    """Why a treatment does not mean what its fields seem to say. Empty for most."""
+    """Returns why a treatment must be ignored even though it lists amounts, or "" for most treatments."""
     if document.get("isValid") is False:
         return "it was deleted in the app"
     if text_in(document, "type") == "priming" or dose_as_taken("bolus", _insulin_label(document))[1] == PRIMING:
@@ -102,7 +102,7 @@ def _injections(document: dict[str, Any]) -> Iterator[tuple[str, str, float]]:
 
 
 def _insulin_label(document: dict[str, Any]) -> str:
-    """A note of a word or two on a dose, such as "Lantus". A longer one may say "forgot my Lantus"."""
+    """Returns a dose's note if it is a word or two, such as "Lantus". A longer note might say "forgot my Lantus"."""
     note = text_in(document, "notes")
     return note if len(note.split()) <= 2 and document.get("insulin") and not document.get("carbs") else ""
 
