@@ -1,4 +1,4 @@
-"""What an import found, merged and skipped, in words."""
+"""The report that tells the user what an import found, merged and skipped."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import tzinfo
@@ -18,7 +18,7 @@ MOST_RANGES = 12
 MOST_NAMES = 5
 _TOTAL_UNITS = {"bolus": "U", "basal": "U", "carbs": "g", "exercise": "min"}
 _IN_A_DAY = {"cgm": "", "fingerstick": "", "bolus": " U", "basal": " U", "basal_rate": " U", "carbs": " g"}
-_LEAST_RATE_HOURS = 20  # of a day, for its basal to be a day's
+_LEAST_RATE_HOURS = 20  # a day counts toward the daily basal only if its rates cover this many hours
 
 
 def file_account(book: Logbook, outcome: MergeOutcome) -> Iterator[str]:
@@ -60,7 +60,7 @@ def passed_over_account(files: Sequence[PassedOver]) -> str:
 
 
 def why_no_events(books: Sequence[Logbook], passed_over: Sequence[PassedOver]) -> str:
-    """The cause, from the file that came nearest to giving some."""
+    """Explains why an import gave no events, using the file that came closest to giving some."""
     if book := max(books, key=lambda book: len(book.read), default=None):
         if book.failure:
             return f"{book.name}: {book.failure}"
@@ -109,7 +109,7 @@ def whole_account(events: EventList, therapy: Therapy, zone: tzinfo) -> Iterator
 
 
 def places(place: str, origins: Iterable[int]) -> str:
-    """Such as `lines 3, 7-9`."""
+    """Formats line or record numbers as ranges, such as `lines 3, 7-9`."""
     ranges: list[list[int]] = []
     for origin in sorted(origins):
         if ranges and origin <= ranges[-1][1] + 1:

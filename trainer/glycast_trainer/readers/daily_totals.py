@@ -1,6 +1,6 @@
-"""An export's own daily totals of insulin, held against what was read from it.
+"""Compares an export's own daily insulin totals with the doses that were read from it.
 
-They are the one independent check that a file offers: a misread column or a schedule that was not delivered shows here.
+This is the only independent check that a file offers. It exposes a misread column, or a schedule that never ran.
 """
 
 from collections import defaultdict
@@ -16,24 +16,24 @@ from glycast_trainer.readers.common.local_days import day_bounds_s, day_of
 from glycast_trainer.readers.common.logbook import Logbook
 from glycast_trainer.readers.merge import merge
 
-MOST_DIFFERENCE = 0.1  # of the stated total
+MOST_DIFFERENCE = 0.1  # as a share of the stated total
 INSULIN, BASAL = "insulin", "basal"
 _KINDS = {INSULIN: ("bolus", "basal", "basal_rate"), BASAL: ("basal_rate",)}
 _ROUNDING_U = 0.1
-_MOST_MISSING_S = HOUR_S  # at either end of a day that still counts as whole; that is 4% of its basal
+_MOST_MISSING_S = HOUR_S  # a day is still whole if this much is missing at either end, which is 4% of its basal
 
 
 class StatedTotal(NamedTuple):
-    """What a reader puts in Logbook.held for each total that it meets."""
+    """A daily total that a file states. Readers put these in Logbook.held."""
 
     time_s: float  # any moment of the day
     units: float
     of: str = INSULIN
-    device: str = ""  # the totals of two pumps add up
+    device: str = ""  # totals from different pumps on one day are added up
 
 
 def compare_totals(books: Sequence[Logbook]) -> None:
-    """Notes the outcome under the first file of each format that states totals. Its doses may be in other files."""
+    """Compares the totals with all files of the same format, and notes the result under the first that has some."""
     stated = defaultdict[tuple[str, str], list[StatedTotal]](list)
     noted_in: dict[tuple[str, str], Logbook] = {}
     for book in books:
@@ -58,7 +58,7 @@ class _Day(NamedTuple):
 
 
 def _by_day(totals: Sequence[StatedTotal], zone: tzinfo) -> dict[date, float]:
-    # Exports that overlap repeat a pump's total, and one that was made during the day has only a part of it.
+    # Take each pump's largest total: overlapping exports repeat it, and one made during the day has only part of it.
     rising = sorted(totals, key=lambda total: total.units)
     largest = {(day_of(total.time_s, zone), total.device): total.units for total in rising}
     by_day = defaultdict[date, float](float)
@@ -68,7 +68,7 @@ def _by_day(totals: Sequence[StatedTotal], zone: tzinfo) -> dict[date, float]:
 
 
 def _whole_days(insulin: EventList, stated_u: dict[date, float], zone: tzinfo) -> list[_Day]:
-    """On an export's first and last day, its total and its rows may cover different hours."""
+    """Keeps only the days that the rows cover fully. On the first and last day, the total may cover other hours."""
     if not insulin:
         return []
     days, times_s = sorted(stated_u), insulin.times_s()
@@ -87,7 +87,7 @@ def _units_before(moments_s: Floats, insulin: EventList) -> Floats:
         next_s = np.append(starts_s[1:], max(moments_s.max(), starts_s[-1]))
         ends_s = np.minimum(starts_s + stated_s, next_s)
         given = values[is_rate] * (ends_s - starts_s) / HOUR_S
-        # What has been given so far grows in a straight line while a rate runs, and stays level between two.
+        # The insulin given so far grows linearly while a rate runs, and stays level between rates.
         so_far = np.column_stack([np.cumsum(given) - given, np.cumsum(given)])
         units = units + np.interp(moments_s, np.column_stack([starts_s, ends_s]).ravel(), so_far.ravel())
     return units

@@ -1,4 +1,4 @@
-"""Events by the person's own days and hours."""
+"""Totals of events for each day, in the person's time zone."""
 
 from datetime import datetime, tzinfo
 from typing import NamedTuple
@@ -11,22 +11,22 @@ from glycast_trainer.readers.common.event_list import EventList, Floats, distinc
 
 
 class TotalsByDay(NamedTuple):
-    """For the days that have an event of one kind."""
+    """The totals of one kind of event, for each day that has any."""
 
-    days: Floats  # since 1970
-    amounts: Floats  # the count of readings, and otherwise the sum
-    counts: Floats  # of events; for basal rates, the hours that they cover
+    days: Floats  # days since 1970
+    amounts: Floats  # for readings their number, and for other kinds the sum of the values
+    counts: Floats  # the number of events; for basal rates, the hours that they cover
 
 
 def wall_times_s(times_s: Floats, zone: tzinfo) -> Floats:
-    """By the offset at each day's noon in UTC, which is an hour out for part of two days a year."""
+    """Converts to local time with one offset for each day, so it is an hour out on part of two days a year."""
     days, day_of = distinct_whole(np.floor(times_s / DAY_S))
     offsets = (datetime.fromtimestamp((day + 0.5) * DAY_S, zone).utcoffset() for day in days.tolist())
     return times_s + np.array([offset.total_seconds() if offset else 0.0 for offset in offsets])[day_of]
 
 
 def day_totals(events: EventList, zone: tzinfo) -> dict[str, TotalsByDay]:
-    """By kind. A basal rate counts as the units that it gave until the next, on the day on which it started."""
+    """Totals each kind by day. A basal rate counts as the units that it delivered, on the day when it started."""
     times_s, values, totals = events.times_s(), events.values(), {}
     is_taken = events.each(lambda event: event.detail != PRIMING, np.bool_)
     for kind in {event.kind for event in events.templates}:

@@ -70,7 +70,7 @@ def _read(table: Sheet, book: Logbook) -> None:
 
 
 def _refuse_unmarked_mmol(table: Sheet, kind: int, value: int, unit: int) -> None:
-    """Row by row, most would be refused, but a 22 would pass for a severe low."""
+    """Refuses the whole file: checked row by row, most values would fail, but 22 mmol/L would pass as a severe low."""
     bare = [c[value] for _, c in table.rows[:2000] if folded(c[kind]) in READING_KINDS and not c[unit].strip()]
     if (
         len(bare) >= 3
@@ -90,7 +90,7 @@ def _identified(found: Event | str, key: str, deleted: str) -> Event:
 
 
 def _plain(cell: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from running the cell."""
+    """Removes the apostrophe that stops a spreadsheet from treating the cell as a formula."""
     return re.sub(r"^'(?=[-=+@'])", "", cell.strip()) if cell else cell
 
 

@@ -1,4 +1,4 @@
-"""The files in what the user named: a file, a folder or a zip. Nothing is ever unpacked to disk."""
+"""Lists the files in a file, folder or zip that the user named. Nothing is ever unpacked to disk."""
 
 import io
 import sys
@@ -12,11 +12,11 @@ from typing import IO, NamedTuple
 from glycast.domain.errors import GlycastError
 
 MAX_MEMBERS = 50_000
-MAX_PACKING_RATIO = 150  # deflate can reach 1,000
-STREAMED_ALLOWANCE = 4  # XML repeats itself more, and costs no memory, so it may pack this many times better
+MAX_PACKING_RATIO = 150  # a limit against zip bombs; deflate can reach 1,000
+STREAMED_ALLOWANCE = 4  # XML packs better and is streamed, so its limit is this many times higher
 ALWAYS_SMALL_BYTES = 16 * 2**20
 MAX_UNPACKED_BYTES = 16 * 2**30
-MAX_IN_MEMORY_BYTES = 2**30  # all but XML is read whole
+MAX_IN_MEMORY_BYTES = 2**30  # every format except XML is read into memory whole
 MAX_ZIP_DEPTH = 3
 DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError)
 _WORKBOOK = "xl/workbook.xml"
@@ -29,12 +29,12 @@ class File(NamedTuple):
     name: str
     open: Callable[[], IO[bytes]]
     size: int
-    was_named: bool  # by the user, who then expects it to be read
+    was_named: bool  # whether the user named this very file, and so expects it to be read
     is_workbook: bool = False
 
 
 def files_in(name: str) -> Iterator[File]:
-    """A member of a zip can be opened only until the next file is asked for."""
+    """Yields each file. A member of a zip can be opened only until the next file is requested."""
     path = Path(name)
     if path.is_dir():
         for member in sorted(path.rglob("*")):
@@ -51,7 +51,7 @@ def files_in(name: str) -> Iterator[File]:
 
 
 def read_whole(stream: IO[bytes], size: int = 0) -> bytes:
-    """`size` is what the file is expected to have, which lets it be read without a copy."""
+    """Reads the stream up to the size limit. Giving the expected `size` avoids a copy."""
     chunks: list[bytes] = []
     read_bytes = 0
     while max(size, read_bytes) <= MAX_IN_MEMORY_BYTES:
@@ -63,7 +63,7 @@ def read_whole(stream: IO[bytes], size: int = 0) -> bytes:
 
 
 def _unpacked(file: File, depth: int = 0, allowance: list[int] | None = None) -> Iterator[File]:
-    """`allowance` is the bytes and members that the outermost zip may still unpack to, shared by all zips inside it."""
+    """`allowance` is the [bytes, members] that may still be unpacked, shared by a zip and all the zips inside it."""
     allowance = allowance or [
         min(max(file.size * MAX_PACKING_RATIO, ALWAYS_SMALL_BYTES), MAX_UNPACKED_BYTES),
         MAX_MEMBERS,
@@ -113,5 +113,5 @@ def _check(name: str, members: list[zipfile.ZipInfo], depth: int, allowance: lis
 
 
 def _is_litter(parts: tuple[str, ...]) -> bool:
-    """What macOS, Excel and git leave beside people's files."""
+    """Whether this is one of the hidden files that macOS, Excel and git leave beside people's own."""
     return any(part.startswith((".", "~$", "__MACOSX")) and part != ".." for part in parts)

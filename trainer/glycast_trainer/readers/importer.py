@@ -39,7 +39,7 @@ _OTHER_FORMATS = {
     b"Rar!": "packed with RAR; unpack it first",
     b"{\\rtf": "rich text (RTF), as TextEdit and WordPad save it; save it as plain text or CSV",
 }
-# Documents that are zips, by a file inside them.
+# Documents that are really zips, recognised by the name of a file inside them.
 _OTHER_PACKAGES = {
     "/word/document.xml": "part of a Word document; copy its table into a spreadsheet, and save that as .xlsx or CSV",
     "/Index/Document.iwa": "part of a Numbers or Pages document; export the table as .xlsx or CSV",
@@ -51,7 +51,7 @@ class PassedOver(NamedTuple):
 
     name: str
     reason: str
-    is_recognised: bool  # as a sort of file that cannot be read, so that the reason is certain
+    is_recognised: bool  # whether it is a known type that cannot be read, so that the reason is certain
 
 
 class Importer:
@@ -64,7 +64,7 @@ class Importer:
         self._nightscout = nightscout.Collections()
         self._undated: list[tuple[Logbook, SheetFormat, Sheet]] = []
         self._named: list[Logbook] = []
-        self._found_columns: set[str] = set()  # of those in --column
+        self._found_columns: set[str] = set()  # the columns named with --column that some header had
 
     def read(self, name: str) -> None:
         if "://" in name:
@@ -82,7 +82,7 @@ class Importer:
     def finish(self) -> None:
         self._nightscout.finish()
         for book, table_format, table in self._undated:
-            # A short table may have no day above 12 where the long one beside it has.
+            # A short table may not show its date order, so it borrows the order of other tables in the same export.
             orders = {other.date_order for other in self.books if other.date_order and _are_one_export(book, other)}
             if not book.date_order and len(orders) == 1:
                 book.date_order = orders.pop()
@@ -126,14 +126,14 @@ class Importer:
             self.passed_over.append(PassedOver(file.name, reason, bool(other_format)))
 
     def _read_workbook(self, data: bytes, book: Logbook, file: File) -> list[Row]:
-        """Returns the first rows, to explain a refusal by."""
+        """Reads every sheet. Returns the first rows, which help to explain a refusal."""
         book.place = "row"
         try:
             sheets = workbook_sheets(data)
         except GlycastError:
             if file.was_named or file.is_workbook:
                 raise
-            return []  # old Word files and Thumbs.db start as old workbooks do
+            return []  # old Word files and Thumbs.db begin with the same bytes as old workbooks
         for number, rows in enumerate(sheets, 1):
             if found := tables.recognise(rows[: tables.HEADER_WITHIN_ROWS], self.options.columns):
                 self._read_rows(rows, found, book)
@@ -201,7 +201,7 @@ def _read_table(table_format: SheetFormat, table: Sheet, book: Logbook) -> None:
 
 
 def _are_one_export(book: Logbook, other: Logbook) -> bool:
-    """Glooko's tables of what was entered by hand are read as spreadsheets."""
+    """Glooko's tables of manual entries are read as spreadsheets, but belong to the same export as its others."""
     return book.format == other.format or (book.format, other.format) == (spreadsheet.NAME, glooko.FORMAT.name)
 
 

@@ -1,8 +1,8 @@
-"""Several files as one list of events, with each real event once.
+"""Merges several files into one list in which each real event appears once.
 
-Each file is a source, as the ledger has them. A diary is the user's own record, so it never repeats itself, whereas an
-export may. numpy finds the few doses and meals that have a close neighbour, and the ledger pairs those. Readings are
-too many for that, so they are compared here, by the ledger's limits.
+Each file is a source for the ledger. An export may repeat a record, but a diary is trusted not to. numpy finds the few
+doses and meals that have a close neighbour, and the ledger pairs those. There are too many readings for that, so they
+are compared here, with the ledger's tolerances.
 """
 
 from collections import defaultdict
@@ -27,7 +27,7 @@ from glycast_trainer.readers.common.cadence import SENSOR_GAP_S
 from glycast_trainer.readers.common.event_list import EventList, Floats, Mask, Places
 from glycast_trainer.readers.common.logbook import Logbook
 
-FAR_APART = 0.25  # of the glucose; more than two sensors on one person differ
+FAR_APART = 0.25  # as a share of the glucose; two sensors on one person differ by less than this
 _MOST_NEIGHBOURS = 50
 
 
@@ -35,7 +35,7 @@ _MOST_NEIGHBOURS = 50
 class MergeOutcome:
     """What became of one file's events."""
 
-    repeated: list[int] = field(default_factory=list)  # origins, as are the next three
+    repeated: list[int] = field(default_factory=list)  # this list and the next three hold origins
     in_other_files: list[int] = field(default_factory=list)
     replaced: list[int] = field(default_factory=list)
     sensor_copies: list[int] = field(default_factory=list)
@@ -44,7 +44,7 @@ class MergeOutcome:
 
 
 def merge(books: Sequence[Logbook]) -> tuple[EventList, list[MergeOutcome]]:
-    """The events are in event_order."""
+    """Returns the merged events in event_order, and what became of each file's events."""
     outcomes = [MergeOutcome() for _ in books]
     return _Merger(books).merged(outcomes) if books else EventList(), outcomes
 
@@ -71,7 +71,8 @@ class _Merger:
         for number, outcome in enumerate(outcomes):
             span = slice(*self._starts[number : number + 2])
             outcome.replaced = self._origins[span][~stands[span]].tolist()
-        for kind in filter(is_kind.__contains__, EVENT_KINDS):  # the sensor's readings come before the meter's
+        # "cgm" comes first, as fingersticks are compared with it.
+        for kind in filter(is_kind.__contains__, EVENT_KINDS):
             if kind in AMOUNT_KINDS:
                 kept[kind] = self._paired(np.flatnonzero(is_kind[kind]), stands, outcomes)
                 continue
@@ -89,9 +90,8 @@ class _Merger:
         return self._in_event_order(np.concatenate(list(kept.values())))
 
     def _standing(self) -> Mask:
-        """After a diary's repeats, edits and deletions. Exports have ids too, so that the gateway's own copy of a
-        Nightscout treatment is known for the same one.
-        """
+        """Marks the events that remain after repeats, edits and deletions. Exports' ids count too, so that a Nightscout
+        treatment matches the gateway's own copy of it in a diary."""
         in_diary = np.repeat([book.is_diary for book in self._books], np.diff(self._starts))
         contested = self._events.each(lambda event: event.id is not None or event.deleted, np.bool_)
         for kind in {event.kind for event in self._events.templates} if in_diary.any() else ():
@@ -105,7 +105,7 @@ class _Merger:
                 stands[place_of[id(event)]] = True
             else:
                 renamed.append(event)
-        # An event whose id another kind of event had taken comes back under an id of its own.
+        # `settle` gave a new id to each event whose id another kind had taken. Put those back in their places.
         fallen = defaultdict[Event, list[int]](list)
         for place in np.flatnonzero(~stands).tolist() if renamed else ():
             fallen[replace(events[place], id=None)].append(place)
@@ -115,12 +115,12 @@ class _Merger:
         return stands
 
     def _paired(self, places: Places, stands: Mask, outcomes: list[MergeOutcome]) -> Places:
-        """Of each dose's claims a diary's stands, and otherwise the earliest of the earliest file."""
+        """Keeps one copy of each dose: a diary's if there is one, and otherwise the first in the first file."""
         places = self._by_time(places)
         near = places[_crowded(self._times_s[places], SAME_DOSE_S + 0.001)].tolist()
         numbers = dict(zip(near, (np.searchsorted(self._starts, near, "right") - 1).tolist(), strict=True))
         events = {place: self._events[place] for place in near}
-        # One that several files hold under one key stands only once, but each of those files vouches for it.
+        # An event that several files hold under one key is a single claim, with each of those files as a source.
         keys = {
             place: event_key(event) if event.id or self._books[numbers[place]].is_diary else place
             for place, event in events.items()
@@ -146,7 +146,7 @@ class _Merger:
                 outcome, is_kept[copy] = outcomes[numbers[copy]], False
                 told = outcome.repeated if numbers[copy] == numbers[before] else outcome.in_other_files
                 told.append(int(self._origins[copy]))
-            # A diary takes two events with one time and value for one, so an export's second is moved on by a second.
+            # A diary would merge two events with the same time and value, so an export's second is delayed by 1 s.
             kept, value = members[0], self._values[members[0]]
             while (self._times_s[kept], value) in moments and not self._books[numbers[kept]].is_diary:
                 self._times_s[kept] += 1
@@ -154,7 +154,7 @@ class _Merger:
         return self._by_time(places[is_kept[places]])
 
     def _last_rates(self, places: Places, outcome: MergeOutcome) -> Places:
-        """A pump runs one rate at a time: of two at one moment, the later in the file's own order stands."""
+        """A pump runs one rate at a time, so of two with the same time, the one that was logged later is kept."""
         is_newest_first = self._times_s[places[0]] > self._times_s[places[-1]]
         places = self._by_time(places[::-1] if is_newest_first else places)
         is_last = np.append(np.diff(self._times_s[places]) > 0, True)
@@ -178,7 +178,7 @@ class _Merger:
         return self._by_time(places[~is_copy])
 
     def _without_sensor_copies(self, places: Places, sensor: Places, outcome: MergeOutcome) -> Places:
-        """Sensor values that pass through a phone's health store come back typed as a meter's.
+        """Drops sensor values that passed through a phone's health store and came back labelled as fingersticks.
 
         A meter may agree with the sensor once, but not three times running at the sensor's own times.
         """
@@ -196,7 +196,7 @@ class _Merger:
         return np.delete(places, copies)
 
     def _not_in(self, known: Places, places: Places, outcome: MergeOutcome) -> Places:
-        """Each known event answers for one copy at most."""
+        """Returns the `places` that do not duplicate a `known` event. Each known event matches one copy at most."""
         if not len(known):
             return places
         is_reading, tolerance = self._events[known[0]].is_reading, self._tolerance(known)
@@ -211,7 +211,7 @@ class _Merger:
         for index, first, end, minute, value in zip(*(column.tolist() for column in columns), strict=True):
             twins = [at for at in range(first, end) if abs(values[at] - value) <= tolerance and at not in matched]
             if twins:
-                # A time cut to the minute is nearer to the last minute's reading than to its own, half of the time.
+                # Prefer a match in the same minute: a time cut to the minute may be closer to the previous reading.
                 matched.add(next((at for at in twins if minutes[at] == minute), twins[0]))
                 copies.append(index)
             if is_reading:
@@ -236,6 +236,6 @@ class _Merger:
 
 
 def _crowded(times_s: Floats, within_s: float) -> Mask:
-    """Which of these sorted times have another this near."""
+    """Marks each of these sorted times that has another less than `within_s` away."""
     is_near = np.diff(times_s, prepend=-np.inf, append=np.inf) < within_s
     return is_near[:-1] | is_near[1:]

@@ -1,7 +1,7 @@
-"""The merged events looked over as a nurse would, whichever reader made them.
+"""Checks the merged events for things that are hard to believe, whichever reader produced them.
 
 The limits lie beyond what a very insulin-resistant adult takes or eats. benchmarks/import_checks.py counts how often
-each check speaks up on real diaries, and how often it finds a shift that was put into them.
+each check fires on real diaries, and how often it finds a time shift that was added to them.
 """
 
 from collections.abc import Iterator
@@ -19,8 +19,8 @@ from glycast_trainer.readers.days import TotalsByDay, day_totals, wall_times_s
 MOST_AT_ONCE = {"bolus": 100.0, "basal": 300.0, "basal_rate": 20.0, "carbs": 400.0}
 MOST_IN_A_DAY = {"bolus": 400.0, "basal": 500.0, "carbs": 1500.0}
 MOST_INJECTIONS_A_DAY = 6  # of long-acting insulin
-USUAL_GLUCOSE_MG_DL = (55.0, 450.0)  # where the middle of anyone's readings lies
-MOST_SENSOR_STEP_MG_DL = 25.0  # the middle change between readings up to 16 minutes apart
+USUAL_GLUCOSE_MG_DL = (55.0, 450.0)  # anyone's median reading lies in this range
+MOST_SENSOR_STEP_MG_DL = 25.0  # the limit for the median change between readings up to 16 minutes apart
 NIGHT_H = (0, 5)
 _WORDS = {
     "bolus": ("bolus", "U"),
@@ -61,7 +61,7 @@ def doubts(events: EventList, zone: tzinfo, are_inputs_apart: bool = False) -> l
 
 
 def likeliest_shift_h(events: EventList) -> int:
-    """By how many hours the meals, or else the larger boluses, would have to move to come just before the rises."""
+    """Returns the hours by which meals, or else large boluses, must move to come just before glucose rises."""
     times_s, values, is_sensor = events.times_s(), events.values(), events.are("cgm")
     for kind in ("carbs", "bolus"):
         chosen = events.are(kind)
@@ -72,7 +72,7 @@ def likeliest_shift_h(events: EventList) -> int:
                 _glucose_at(starts_s + lag_s, times_s[is_sensor], values[is_sensor]) for lag_s in (0, _RISE_S)
             )
             rises = (after - before)[~np.isnan(after - before).any(axis=1)]
-            return _best_shift_h(rises, least_h=1 if kind == "carbs" else 2)  # a correction follows its rise
+            return _best_shift_h(rises, least_h=1 if kind == "carbs" else 2)  # corrections come after the rise
     return 0
 
 
@@ -84,12 +84,12 @@ def _best_shift_h(rises: Floats, least_h: int) -> int:
     gains = rises[:, best] - rises[:, unshifted]
     is_clear = gains.mean() > SHIFT_LEAST_SCORE * gains.std() / np.sqrt(len(gains))
     shift_h = int(_SHIFTS_H[best])
-    # Someone who logs each meal after eating it looks shifted by an hour too, but only to the earlier side.
+    # Logging meals after eating them looks like a shift of an hour earlier, so that much is ignored.
     return shift_h if is_clear and (shift_h >= 1 or shift_h < -least_h) else 0
 
 
 def _glucose_at(wanted_s: Floats, times_s: Floats, mg_dl: Floats) -> Floats:
-    """The next reading, or NaN where that is over 20 minutes on."""
+    """Returns the next reading after each wanted time, or NaN if it is over 20 minutes away."""
     nearest = np.minimum(np.searchsorted(times_s, wanted_s), len(times_s) - 1)
     return np.where(np.abs(times_s[nearest] - wanted_s) <= 1200, mg_dl[nearest], np.nan)
 
@@ -115,7 +115,7 @@ def _single_amounts(events: EventList, zone: tzinfo) -> Iterator[Doubt]:
 
 
 def _as_the_gateway_would(events: EventList, known: list[Doubt], zone: tzinfo) -> Iterator[Doubt]:
-    """What it asks about when the same doses come live: many times the usual amount, or a history that stands twice."""
+    """Raises the questions that the gateway would ask of the same doses: huge amounts, or a duplicated history."""
     is_known = np.any([np.zeros(len(events), bool), *(d.impossible for d in known if d.impossible is not None)], axis=0)
     questions = review_doses(list(events.taken(events.are(*INPUT_KINDS) & ~is_known)), zone)
     yield from map(Doubt, questions[:_MOST_QUESTIONS])
@@ -174,7 +174,7 @@ def _small_meals(events: EventList) -> Iterator[Doubt]:
 
 
 def _meals_at_night(events: EventList, zone: tzinfo) -> Iterator[Doubt]:
-    is_meal = events.are("carbs") & (events.values() >= 25)  # less is how a low at night is treated
+    is_meal = events.are("carbs") & (events.values() >= 25)  # smaller amounts may be treating a low at night
     days, seconds = np.divmod(wall_times_s(events.times_s()[is_meal], zone), DAY_S)
     at_night = (NIGHT_H[0] * HOUR_S <= seconds) & (seconds < NIGHT_H[1] * HOUR_S)
     _, day_of, meals = np.unique(days, return_inverse=True, return_counts=True)

@@ -67,7 +67,7 @@ def load_events(args: argparse.Namespace) -> list[Event]:
 
 
 def load_sources(args: argparse.Namespace) -> Imported:
-    """As load_events, with what else the files state."""
+    """Like load_events, but also returns the therapy settings that the files state."""
     imported = read_sources(*_names_and_options(args), _tell)
     if not (events := [event for event in imported.events if event.is_modelled]):
         raise GlycastError("found no readings, doses or meals; add an export that has them")
@@ -87,7 +87,7 @@ def _after_1970(events: list[Event]) -> list[Event]:
 
 
 def load_as_dated(args: argparse.Namespace) -> EventList:
-    """Every event at the time that its file states, in the compact form that a diary is written from."""
+    """Returns every event with its file's own date, even before 1970, as an EventList for writing a diary."""
     return _read(*_names_and_options(args), _tell)[0]
 
 
@@ -167,7 +167,7 @@ def _without_impossible(events: EventList, found: Sequence[Doubt], tell: Callabl
 
 @contextmanager
 def _without_collecting() -> Iterator[None]:
-    """Reading makes millions of objects and no cycles, and collecting would take as long again."""
+    """Pauses garbage collection, which would double the time: reading makes millions of objects and no cycles."""
     was_collecting = gc.isenabled()
     gc.disable()
     try:

@@ -1,4 +1,4 @@
-"""Finding the tables in a file's rows, and whose they are. A header may stand anywhere, and more than once."""
+"""Finds the tables in a file's rows, and their format. A header may be anywhere, and may appear more than once."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -42,13 +42,13 @@ FORMATS = (
     xdrip.FORMAT, meters.CONTOUR, meters.ACCU_CHEK, uom.FORMAT,
 )  # fmt: skip
 
-_DATA = re.compile(r"\d(?:[-/.:]\d+[-/.:T ]\d|:\d\d|\d{4})")  # a date, a time or a count of either
+_DATA = re.compile(r"\d(?:[-/.:]\d+[-/.:T ]\d|:\d\d|\d{4})")  # matches a date, a time or a long number
 _UNIT = r"|mg ?dl|mmol( l)?|g( l)?|grams?|u|i?e|iu|ui|units?|min|u h|h+ mm( ss)?|[dmyjta]+ [dmyjta]+ [dmyjta]+"
-_ROWS_SHOWN = 20  # to a format that is known by its cells
+_ROWS_SHOWN = 20  # how many rows under a header a format may look at to recognise it
 
 
 class Recognised(NamedTuple):
-    """Whose a file is."""
+    """A file's format, and the header by which it was recognised."""
 
     format: SheetFormat
     header: list[str]
@@ -80,10 +80,10 @@ def recognise(first_rows: Sequence[Row], columns: GivenColumns) -> Recognised | 
 
 
 def split(rows: Iterable[Row], found: Recognised, book: Logbook) -> list[Sheet]:
-    """Rows above the first header are titles, and are never looked at: they hold the person's name."""
+    """Splits the rows into tables. Rows above the first header are ignored, as they may hold the person's name."""
     tables = [] if found.has_header else [Sheet(found.header)]
     above: list[str] = []
-    # Once a row shows which column is dated, a row that starts with a digit there is no header, and is taken at once.
+    # A fast path: once the date column is known, a row with a digit at the start of that cell is data.
     dated, width, last_line, padding, table_rows = 0, -1, 0, [""], list[Row]()
     for row in rows:
         line, cells = row
@@ -133,13 +133,13 @@ def _take_header(cells: list[str], above: list[str], tables: list[Sheet], found:
 
 
 def _names_meals(cells: list[str]) -> bool:
-    """A header's upper row, in which each meal spans the columns that the lower row names."""
+    """Whether this is the upper row of a two-row header, in which each meal spans several columns."""
     meals = [index for index, cell in enumerate(cells) if meal_in(read_phrase(cell).meanings)]
     return len(meals) > 1 and not cells[meals[0] + 1].strip()
 
 
 def _spanned(cells: list[str]) -> list[str]:
-    """A merged cell is saved as its text and then empty cells."""
+    """Repeats each meal's name across its merged cells, which are saved as the text and then empty cells."""
     spanned, meal = [], ""
     for cell in cells:
         meal = meal if not cell.strip() else cell if meal_in(read_phrase(cell).meanings) else ""
@@ -154,7 +154,7 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
 
 
 def _fit(line: int, cells: list[str], table: Sheet, book: Logbook) -> bool:
-    """Cuts the row to the header's width. False if that would lose something."""
+    """Cuts the row to the header's width. Skips it and returns False if that would lose data."""
     width = len(table.header)
     if len(cells) > width:
         ends_in_notes = "notes" in read_phrase(table.header[-1]).meanings and re.search(r"[^\W\d]", cells[width - 1])
@@ -169,7 +169,7 @@ def _fit(line: int, cells: list[str], table: Sheet, book: Logbook) -> bool:
 
 
 def _may_be_header(cells: list[str]) -> bool:
-    """No header has a date or a time in it, except one such as `Date, 7:00, 12:00`."""
+    """A header contains no date or time, unless it is like `Date, 7:00, 12:00`."""
     is_narrow = len(cells) > 1 and len(cells) - cells.count("") <= MAX_COLUMNS
     is_dated = _DATA.search("\t".join(cells)) and not tandem.is_hourly_header(cells)
     return is_narrow and (not is_dated or is_word(cells[0], "date"))

@@ -1,7 +1,7 @@
-"""The columns that a table's reader left alone. Whatever the format, each one that holds numbers is named.
+"""Tells the user about each column of numbers that a reader did not read, so that no data is lost unnoticed.
 
 A reader need do nothing for this. A column counts as read once TimedRows has taken times or events from it, or the
-reader has passed it to Sheet.account_for. So a column that a reader does not expect is named, and never lost unseen.
+reader has passed it to Sheet.account_for.
 """
 
 from collections.abc import Iterable, Sequence
@@ -17,13 +17,13 @@ from glycast_trainer.readers.common.sheet import Sheet
 from glycast_trainer.readers.common.text import folded
 from glycast_trainer.readers.spreadsheet.handwriting import is_blank, terms, without_remark
 
-_MOST_TEXTS = 2000  # a column with so many different cells, and no number among them, is one of remarks or ids
+_MOST_TEXTS = 2000  # a column with this many distinct cells and no number holds remarks or ids
 
 
 def account_for_the_rest(table: Sheet, book: Logbook) -> None:
-    """For a table that has been read: reads the other columns that --column names, and names those that remain."""
+    """After a table has been read, reads any other columns that --column names, and reports the remaining ones."""
     rest = [column for column in range(len(table.header)) if column not in table.accounted_for]
-    # A column's number is meant for a spreadsheet in the same import, unless this column has no heading to go by.
+    # Here --column matches by number only if the column has no heading, since numbers are meant for spreadsheets.
     given = {folded(label): role for role, label in book.options.columns}
     for column in rest:
         role = given.get(table.names[column] or str(column + 1))
@@ -34,13 +34,13 @@ def account_for_the_rest(table: Sheet, book: Logbook) -> None:
 
 
 def note_unread_sheet(number: int, rows: Sequence[Row], book: Logbook) -> None:
-    """For a workbook's sheet in which no header was found. Its own name may be the person's, and is not repeated."""
+    """Reports a workbook's sheet that has no header, by number, because its name may be the person's."""
     if _any_number(cell for _, cells in rows for cell in cells):
         book.note(f"sheet {number} is not read: no header names a date and an amount; --column ROLE=NAME names one")
 
 
 def _title(table: Sheet, column: int) -> str:
-    """With its number, where the heading alone does not say which column is meant."""
+    """Names a column for the user, with its number if the heading is empty or not unique."""
     heading = table.header[column]
     if not heading.strip():
         return f"number {column + 1}"
@@ -56,15 +56,15 @@ def _any_number(cells: Iterable[str]) -> bool:
 
 
 def _is_number(cell: str) -> bool:
-    """Such as `4,5`, `4 U` or `Lantus 14`, but not `Libre 3`. Several formats write 0 for nothing."""
+    """Accepts `4,5`, `4 U` or `Lantus 14`, but not `Libre 3`, nor 0, which several formats write for nothing."""
     is_amount = not cell.strip()[:1].isalpha() or brand_in(cell)
     return bool(is_amount) and any(number for number, _ in terms(without_remark(cell)) or ())
 
 
 def _read_as(role: str, column: int, table: Sheet, book: Logbook) -> None:
-    """Each cell is an event at the time that the table's reader gave its row."""
+    """Adds an event for each cell, at the time that the table's reader gave its row."""
     heading, time_s_of = table.header[column], dict[int, float]()
-    for lines, times_s in reversed(table.row_times):  # of a row's several times, the first stands
+    for lines, times_s in reversed(table.row_times):  # if a row has several times, the first one wins
         time_s_of.update(zip(lines.tolist(), times_s.tolist(), strict=True))
     filled = [(line, cells[column]) for line, cells in table.rows if line in time_s_of and not is_blank(cells[column])]
     kinds = reading_kinds([time_s_of[line] for line, _ in filled]) if role == "glucose" else [role] * len(filled)

@@ -1,1 +1,1 @@
-"""The layer that every reader stands on: encodings, tables, numbers, dates, and the logbook that it fills."""
+"""Code that all readers share: encodings, tables, numbers, dates, and the Logbook that a reader fills."""

@@ -1,4 +1,4 @@
-"""Sensor or meter, for a file that does not say."""
+"""Tells sensor readings from fingersticks by their spacing, for a file that does not say which they are."""
 
 from collections.abc import Sequence
 
@@ -11,14 +11,14 @@ SENSOR_RUN = 8  # a person treating a low may prick a finger every quarter of an
 
 
 def are_from_sensor(times_s: Floats | Sequence[float]) -> Mask:
-    """For each reading, by how closely readings follow each other."""
+    """Marks the readings that belong to a long run of closely spaced ones."""
     order = np.argsort(times_s, kind="stable")
     runs = np.cumsum(np.diff(np.asarray(times_s)[order], prepend=-np.inf) > SENSOR_GAP_S)
     lengths = np.empty(len(order), int)
     lengths[order] = np.bincount(runs)[runs]
     is_whole_file = (lengths == len(order)) & (lengths >= 3)
     in_run = (lengths >= SENSOR_RUN) | is_whole_file
-    # Among a sensor's readings, the few that stand alone are the sensor's too, between two gaps.
+    # If nearly all readings are a sensor's, the few isolated ones are taken to be sensor readings between two gaps.
     return in_run | (in_run.sum() >= 0.9 * len(order))
 
 

@@ -39,7 +39,7 @@ def day_number(text: str, order: str) -> int | None:
 
 
 def settle_order(row_counts: Counter[str], given: str | None) -> tuple[str, str]:
-    """The order and how it is known, which is empty if no date depends on it. The file's evidence beats `given`."""
+    """Returns the date order and the reason for it, or "" if no date depends on it. The file overrules `given`."""
     matches = {text: match for text in row_counts if (match := _NUMERIC.fullmatch(text)) and len(match[1]) < 4}
     if given == "ymd" and all(len(match[4]) <= 2 for match in matches.values()):
         return "ymd", AS_GIVEN if matches else ""
@@ -61,7 +61,7 @@ def settle_order(row_counts: Counter[str], given: str | None) -> tuple[str, str]
         for order, other in (("dmy", "mdy"), ("mdy", "dmy"))
     }
     likelier, other = sorted(only, key=lambda order: -len(only[order]))
-    if len(only[other]) * 10 > len(only[likelier]):  # more than a slip of the finger
+    if len(only[other]) * 10 > len(only[likelier]):  # too many dates disagree to be typing errors
         raise GlycastError(
             f"some dates have the day first ({only['dmy'][0]}) and some the month ({only['mdy'][0]}); "
             "export it again, without saving it from a spreadsheet"
@@ -88,7 +88,7 @@ def _runs_daily(days: set[int | None]) -> bool:
 
 
 def _with_month_name(text: str) -> dict[str, str]:
-    """`31 Jan 2024`, `Aug 7, 2017` or `mardi 3 mars 2026`. A weekday comes first, so the last name counts."""
+    """Parses `Aug 7, 2017` or `mardi 3 mars 2026`. The last name is the month, as a weekday may look like one."""
     words = re.findall(r"[a-z]+|[0-9]+", folded(text))
     months = [number for word in words if (number := month_number(word))]
     numbers = [word for word in words if word.isdecimal()]

@@ -1,4 +1,4 @@
-"""JSON as a run of objects: an array, one object a line, or several such pasted together."""
+"""Reads JSON as a sequence of objects: an array, one object on each line, or several of those pasted together."""
 
 import json
 import re
@@ -11,7 +11,7 @@ from glycast.domain.errors import GlycastError
 
 Document = dict[str, Any]
 
-# Whatever stands between objects, with the comments and code fences that come with copying and pasting.
+# Matches the text between objects, including the comments and code fences that copying and pasting brings along.
 _BETWEEN = re.compile(r"(?:[\s,\[\]]+|(?://|```)[^\r\n]*)*")
 _BATCH_CHARS = 2**17
 _WRAPPERS = ("result", "data", "entries", "treatments", "profile", "profiles", "events")
@@ -26,7 +26,7 @@ def is_one_line(text: str) -> bool:
 
 
 def documents(text: str) -> Iterator[tuple[int, Document]]:
-    """Each with its line, or with its position where the text is all one line. Few are in memory at a time."""
+    """Yields each object with its line number, or its position if the text is one line. Few are in memory at once."""
     found = chain.from_iterable(_batches(text))
     return enumerate(map(itemgetter(1), found), 1) if is_one_line(text) else found
 
@@ -55,7 +55,7 @@ def _batches(text: str) -> Iterator[Iterable[tuple[int, Document]]]:
 
 
 def _flat_objects(batch: str, decoder: json.JSONDecoder) -> list[Document]:
-    """Many objects in one call, which is three times as quick. Only if each `{` starts one, which shows its line."""
+    """Parses many objects at once, which is three times as fast. Gives [] if any is nested, as lines would be off."""
     try:
         values = decoder.decode(f"[{batch}]")
     except (ValueError, RecursionError):

@@ -1,4 +1,4 @@
-"""Which insulin a file's words name, in any language. The brands are those that every way into glycast knows."""
+"""Finds which insulin a text names, in any language. The brand names come from glycast.domain.insulins."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -17,7 +17,7 @@ class Insulin(NamedTuple):
 
 
 def brand_in(text: str) -> Insulin | None:
-    """Only by a product's name, such as Lantus, which cannot mean anything else."""
+    """Recognises only a product's name, such as Lantus, so it is safe for text that may not be about insulin."""
     words = folded(text[:200])
     named = insulin_named(words) if "product" in read_phrase(words).meanings or "lin " in words else None
     return Insulin(*named) if named and dose_as_taken("", words)[0] else None
@@ -25,7 +25,7 @@ def brand_in(text: str) -> Insulin | None:
 
 @lru_cache(maxsize=1024)
 def insulin_in(text: str) -> Insulin | None:
-    """For text that is known to describe an insulin, where even "slow" or "meal" says which."""
+    """Reads text that is known to describe an insulin, where even "slow" or "meal" says which one it is."""
     meanings = read_phrase(text).meanings
     if "priming" in meanings:
         return Insulin("bolus", PRIMING)

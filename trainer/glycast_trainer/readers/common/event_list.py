@@ -1,4 +1,4 @@
-"""Millions of events without an object for each: a year of readings has half a million times, but few values."""
+"""Stores millions of events compactly. A year of readings has half a million times, but few distinct values."""
 
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -15,11 +15,11 @@ Mask = NDArray[np.bool_]
 
 
 class EventList:
-    """Each event is a time and the code of a template: an Event that has all its other fields."""
+    """Stores each event as a time and a code. The code is the index of a template, an Event with the other fields."""
 
     def __init__(self, events: Iterable[Event] = ()) -> None:
         self.templates: list[Event] = []
-        self._code_of: dict[int, int] = {}  # by the template's id(), which is far quicker than its hash
+        self._code_of: dict[int, int] = {}  # keyed by the template's id(), which is far faster than its hash
         self._times_s, self._codes = array("d"), array("q")
         for event in events:
             self.append(event.time_s, event)
@@ -50,7 +50,7 @@ class EventList:
         self._codes.frombytes(codes.astype(np.int64).tobytes())
 
     def taken(self, places: Places | Mask, times_s: Floats | None = None) -> "EventList":
-        """The events at these places, in that order. `times_s` replaces the times of the whole list."""
+        """Returns the events at these indices, in that order. If given, `times_s` has new times for the whole list."""
         part = EventList()
         part.templates = list(self.templates)
         part.extend((self.times_s() if times_s is None else times_s)[places], self.codes()[places])
@@ -69,7 +69,7 @@ class EventList:
         return self.each(lambda event: event.kind in kinds, np.bool_)
 
     def each(self, field: Callable[[Event], object], dtype: type) -> NDArray[Any]:
-        """Something that does not depend on the time, for every event."""
+        """Returns `field` for every event. It is computed once for each template, so it must not use the time."""
         return np.array(list(map(field, self.templates)), dtype)[self.codes()]
 
     def __len__(self) -> int:
@@ -83,7 +83,7 @@ class EventList:
 
 
 def distinct(cells: Sequence[str]) -> tuple[list[str], Places]:
-    """The different texts in a column, and each cell's place among them, so that each text need be read only once."""
+    """Returns a column's distinct texts and each cell's index among them, so that each text is parsed only once."""
     if cells and not any(cells):
         return [""], np.zeros(len(cells), np.int64)
     place_of = {text: place for place, text in enumerate(dict.fromkeys(cells))}
@@ -91,7 +91,7 @@ def distinct(cells: Sequence[str]) -> tuple[list[str], Places]:
 
 
 def distinct_whole(numbers: NDArray[Any]) -> tuple[NDArray[Any], Places]:
-    """As `distinct` for whole numbers, in rising order. Days and seconds lie close together, and need no sorting."""
+    """Like `distinct`, for whole numbers in rising order. Numbers that lie close together are counted, not sorted."""
     if not len(numbers) or np.ptp(numbers) > 10 * len(numbers):
         return np.unique(numbers, return_inverse=True)
     above_least = (numbers - numbers.min()).astype(np.int64)

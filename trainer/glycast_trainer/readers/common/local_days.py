@@ -1,4 +1,4 @@
-"""A day as the person's clock has it, which lasts 23 or 25 hours twice a year."""
+"""Calendar days in the person's time zone, which last 23 or 25 hours when the clocks change."""
 
 from datetime import date, datetime, time, timedelta, tzinfo
 

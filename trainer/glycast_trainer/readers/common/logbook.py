@@ -1,4 +1,4 @@
-"""What a reader fills: one file's events, each checked as the gateway would, and an account of everything else."""
+"""Collects one file's events, each checked as the gateway would check it, and a record of what was not read."""
 
 import re
 from array import array
@@ -25,31 +25,31 @@ Item = TypeVar("Item")
 
 ANY_TIME = "2000-01-01T00:00:00Z"  # values are checked apart from times, which lets the answers be cached
 _UNIT_MEANINGS = {"units": "U", "per_hour": "U/h", "grams": "g", "minutes": "min"}
-_KINDS_WITH_ZERO = ("basal_rate", "steps")  # of any other, an amount of 0 is no event
-_NO_EVENT, _SKIPPED = -1, -2  # in place of a template's code
+_KINDS_WITH_ZERO = ("basal_rate", "steps")  # for any other kind, an amount of 0 means that there is no event
+_NO_EVENT, _SKIPPED = -1, -2  # markers used in place of a template's code
 
 
 class Logbook:
-    """One file's events, and what its reader has to say about it."""
+    """One file's events, and the notes that its reader has for the user."""
 
     def __init__(self, name: str, options: ReadOptions) -> None:
         self.name, self.options = name, options
         self.format = ""
-        self.place = "line"  # what `origins` count
-        self.is_diary = False  # a diary's events are taken as they are
+        self.place = "line"  # what the numbers in `origins` refer to: line, row or record
+        self.is_diary = False  # a diary is trusted, so its events are not searched for repeats
         self.date_order: str | None = None
         self.events = EventList()
-        self.origins = array("q")  # of each event
+        self.origins = array("q")  # the line, row or record that each event came from
         self.read = array("q")  # every row or record that was looked at
-        self.names: dict[int, str] = {}  # by an event's place: a food, say, which tells equal amounts from copies
+        self.names: dict[int, str] = {}  # by event index: a name, such as a food, that tells equal amounts apart
         self.therapy: list[tuple[float, Therapy]] = []  # the settings that the file states, and when
-        self.columns: dict[str, None] = {}  # what each column became, in words
-        self.unread: dict[str, str] = {}  # the columns that the user must be told of, and why where that is known
+        self.columns: dict[str, None] = {}  # an ordered set of sentences that say how each column was read
+        self.unread: dict[str, str] = {}  # headings of the columns that were not read, with the reason if known
         self.assumed_min: dict[str, int] = {}  # the times of day that were assumed for meals
         self.failure = ""  # why a table that was recognised could not be read
         self.held: list[object] = []  # what a reader keeps until every table has been read
         self.notes: list[str] = []
-        self.skipped: dict[str, tuple[str, list[int]]] = {}  # for each kind of reason, the first one and the origins
+        self.skipped: dict[str, tuple[str, list[int]]] = {}  # by type of problem: its first message, and its origins
 
     def add(
         self,
@@ -71,7 +71,7 @@ class Logbook:
             self.origins.append(origin)
 
     def add_column(self, origins: Places, times_s: Floats, kind: str, cells: Sequence[str], unit: str = "") -> None:
-        """As `add` for each cell, and many times quicker."""
+        """Does what `add` would do for each cell, many times faster."""
         texts, places = distinct(cells)
         self.add_checked(origins, times_s, self.checked(kind, texts, unit), places)
 
@@ -80,7 +80,7 @@ class Logbook:
         return [_event_or_reason(kind, text, unit, "", None) for text in texts]
 
     def add_checked(self, origins: Places, times_s: Floats, checked: Sequence[Event | str | None], at: Places) -> None:
-        """Each origin gives what stands at its place in `checked`: an event, a reason to skip it, or nothing."""
+        """Adds `checked[at[i]]` for each origin i. That is an event, a reason to skip the row, or None."""
         code = self.events.code
         codes = np.array([_SKIPPED if isinstance(c, str) else code(c) if c else _NO_EVENT for c in checked], int)[at]
         for index in np.flatnonzero(codes == _SKIPPED).tolist():
@@ -90,7 +90,7 @@ class Logbook:
 
     @contextmanager
     def naming(self, name: str) -> Iterator[None]:
-        """Equal amounts at one time count twice if they are added under different names."""
+        """Names the events added inside the block. Equal amounts with different names are not merged as copies."""
         first = len(self.events)
         yield
         if name:
@@ -123,7 +123,7 @@ class Logbook:
             self.therapy.append((time_s, therapy))
 
     def numbered(self, items: Iterable[tuple[int, Item]]) -> Iterator[tuple[int, Item]]:
-        """The same items, each counted as read."""
+        """Passes the items through, recording the origin of each one as read."""
         for item in items:
             self.read.append(item[0])
             yield item
@@ -136,7 +136,7 @@ class Logbook:
         self.skipped.setdefault(re.sub(r"'.*'|-?[\d.]+", "", reason), (reason, []))[1].append(origin)
 
     def fail(self, reason: str) -> None:
-        """The file is refused for this only if its other tables give no events either."""
+        """Records that a table could not be read. The file is refused only if no other table gives events."""
         self.failure = self.failure or reason
 
     def note_column(self, heading: str, meaning: str) -> None:
@@ -153,7 +153,7 @@ class Logbook:
 
     @contextmanager
     def skipping(self, origin: int) -> Iterator[None]:
-        """An error inside costs only this row."""
+        """A GlycastError inside the block skips this row, and the rest of the file is still read."""
         try:
             yield
         except GlycastError as error:
@@ -175,7 +175,7 @@ def _event_or_reason(
 
 @lru_cache(maxsize=2**14, typed=True)
 def checked_value(kind: str, value: str | float, unit: str, detail: str, minutes: float | str | None) -> Event | str:
-    """An event at no particular time, or why there can be none."""
+    """Returns a checked event with a placeholder time, or the reason why the value is refused."""
     if isinstance(value, str):
         side, amount = next((side for side in ("low", "high") if is_word(value, side)), ""), split_amount(value)
         bound = split_amount(value.strip()[1:]) if value.strip()[:1] in ("<", ">") else None
@@ -197,7 +197,7 @@ def checked_value(kind: str, value: str | float, unit: str, detail: str, minutes
     try:
         return parse_event(fields)
     except GlycastError as error:
-        # Its cure for a wrong unit is meant for a JSON message.
+        # The parser's advice about a wrong unit is meant for JSON, so it is reworded for a table.
         return re.sub(r"; if it is (\S+), .*", r"; if it is \1, write the unit after the number", str(error))
 
 

@@ -41,7 +41,7 @@ def walk(file: IO[bytes], visit: Visitor) -> list[int]:
     is_utf16 = b"\0" in head[:4]
     if b"<!ENTITY" in head:
         _refuse_entities()
-    if head.count(b"<!DOCTYPE") == 1:  # nothing here needs it, and some versions of iOS wrote one that is not valid
+    if head.count(b"<!DOCTYPE") == 1:  # a DOCTYPE is not needed, and some versions of iOS wrote an invalid one
         head = _DOCTYPE.sub(lambda match: b"\n" * match[0].count(b"\n"), head, count=1)
     walker, pending, start = _Walker(visit, can_recover=not is_utf16), bytearray(), io.BytesIO(head)
     try:
@@ -51,7 +51,7 @@ def walk(file: IO[bytes], visit: Visitor) -> list[int]:
             # Each piece ends between two tags, so that a malformed one is whole when it is found.
             last_tag = max(pending.rfind(mark, max(len(pending) - len(more) - 2, 0)) for mark in _BETWEEN_TAGS)
             end = len(pending) if is_utf16 or not more else last_tag + 1
-            # Apps put control characters in names; UTF-16 is made of them.
+            # Apps put control characters in names, so those are removed, except in UTF-16, which needs those bytes.
             walker.feed(bytes(pending[:end]).translate(None, b"" if is_utf16 else _CONTROL_BYTES))
             del pending[:end]
             if max(len(pending), walker.unparsed_bytes()) > MAX_ELEMENT_BYTES:
@@ -66,7 +66,7 @@ def walk(file: IO[bytes], visit: Visitor) -> list[int]:
 
 
 class _Walker:
-    """expat cannot go on after an error, so each malformed tag is followed by a new parser."""
+    """Feeds XML to expat. expat cannot continue after an error, so a new parser is started after a malformed tag."""
 
     def __init__(self, visit: Visitor, can_recover: bool) -> None:
         self._visit, self._can_recover = visit, can_recover
@@ -108,7 +108,7 @@ class _Walker:
         tag = _TAG_NAME.match(text)
         if tag and not _WHOLE_TAG.match(span, 0, at):
             if tag[1] and tag[2] in self._path:
-                return False  # an element was left open, and all after it were taken for its children
+                return False  # an element was left open, so everything after it was read as its children
             if not tag[1]:
                 attributes = {name: html.unescape(value) for name, value in reversed(_ATTRIBUTE.findall(text))}
                 self._visit(line, [*self._path, tag[2]], attributes)
@@ -120,7 +120,7 @@ class _Walker:
 
     def _new_parser(self, lines_before: int) -> None:
         parser, path, visit = expat.ParserCreate(), self._path, self._visit
-        if hasattr(parser, "SetReparseDeferralEnabled"):  # an error must show in the piece that holds it
+        if hasattr(parser, "SetReparseDeferralEnabled"):  # an error must be raised for the piece that contains it
             parser.SetReparseDeferralEnabled(False)
         opened = "".join(f"<{name}>" for name in path).encode()
         parser.Parse(opened)

@@ -1,4 +1,4 @@
-"""Amounts as people type them. None here reaches a thousand, so a point or a comma is always the decimal mark."""
+"""Parses amounts as people type them. None reaches a thousand, so a point or comma is always the decimal mark."""
 
 import re
 from collections.abc import Iterable
@@ -10,7 +10,7 @@ from glycast.domain.errors import GlycastError
 from glycast.domain.units import MG_DL, MMOL_L
 from glycast_trainer.readers.common.text import folded, narrowed
 
-G_L = "g/L"  # usual in France; 100 mg/dL
+G_L = "g/L"  # the usual unit in France; 1 g/L is 100 mg/dL
 NOTHING = {"", "-", "--", "\u2013", "\u2014", "N/A", "n/a", "NA", "#N/A", "NaN", "nan", "null", "NULL", "None"}
 
 _AMOUNT = re.compile(r"'?([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,2})?)\s*(\D*)", re.ASCII)
@@ -25,7 +25,7 @@ def split_amount(text: str) -> tuple[float, str] | None:
 
 
 def number(text: str) -> float | None:
-    """None for an empty cell."""
+    """Parses a cell's number. An empty cell gives None."""
     if text.strip() in NOTHING:
         return None
     amount = split_amount(text)
@@ -35,7 +35,7 @@ def number(text: str) -> float | None:
 
 
 def minutes_in(text: str) -> float:
-    """From `45` or `0:45:00`; 0 for an empty cell."""
+    """Parses a duration such as `45` or `0:45:00` as minutes. An empty cell gives 0."""
     if match := _CLOCK_SPAN.fullmatch(text.strip()):
         return int(match[1]) * 60 + int(match[2]) + int(match[3] or 0) / 60
     return number(text) or 0.0

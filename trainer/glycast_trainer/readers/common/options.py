@@ -31,12 +31,12 @@ class ReadOptions:
     zone_is_given: bool = True
     date_order: str | None = None
     glucose_unit: str | None = None
-    columns: tuple[tuple[str, str], ...] = ()  # each a role, or roles joined by "/", and a column's name or number
-    meal_times_min: Mapping[str, int] = field(default_factory=dict)  # in place of MEAL_TIMES_MIN
+    columns: tuple[tuple[str, str], ...] = ()  # (role, column name or number); a role may be several joined by "/"
+    meal_times_min: Mapping[str, int] = field(default_factory=dict)  # overrides entries of MEAL_TIMES_MIN
     exchange_grams: float | None = None
     long_acting_from_u: float | None = None
     when_entered: bool = False
     nightscout_days: float = 90.0
-    keep_implausible: bool = True  # False for a command that learns, unless it is told otherwise
-    # Puts a question with its possible answers to the user. None where nobody is there to ask.
+    keep_implausible: bool = True  # commands that train a model set this to False unless told otherwise
+    # Asks the user a question with a list of possible answers. It is None when there is no terminal to ask on.
     ask: Callable[[str, Sequence[str]], str] | None = field(default=None, repr=False, compare=False)

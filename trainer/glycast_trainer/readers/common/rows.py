@@ -8,7 +8,7 @@ from itertools import chain, compress, count, repeat
 
 from glycast.domain.errors import GlycastError
 
-Row = tuple[int, list[str]]  # the line on which it starts, and its cells
+Row = tuple[int, list[str]]  # the number of the line on which the row starts, and its cells
 MAX_LINES = 6_000_000  # eleven years of one-minute readings
 
 _SEPARATORS = "\t;|,"  # the comma comes last, as it may be only the decimal mark
@@ -20,14 +20,14 @@ _SWALLOWED_ROW = re.compile(r"[\r\n][^\r\n]*\d:\d\d[^\r\n]*[,;\t|]")
 
 
 def separators(sample: str) -> list[str]:
-    """Those that the text may use, the likeliest first."""
+    """Returns the separators that the text may use, the likeliest first."""
     lines = [_QUOTED.sub("", line) for line in sample.splitlines()[:200]]
     counts = {mark: sum(mark in line for line in lines) for mark in _SEPARATORS}
     return sorted((mark for mark in counts if counts[mark]), key=lambda mark: counts[mark] < max(counts.values()) / 2)
 
 
 def text_rows(text: str, separator: str) -> Iterator[Row]:
-    """The rows that are not empty. A quote that is never closed spoils no row but its own."""
+    """Yields the rows that are not empty. A quote that is never closed spoils only its own row."""
     if max(text.count(mark) if mark in text else 0 for mark in "\r\n") > MAX_LINES:
         raise GlycastError(f"the file has over {MAX_LINES:,} lines; export it in parts")
     # splitlines is quicker and smaller, but it also ends a line at characters that a cell may hold.
@@ -37,7 +37,7 @@ def text_rows(text: str, separator: str) -> Iterator[Row]:
 
 
 def _blocks(lines: list[str], separator: str) -> Iterator[Iterable[Row]]:
-    """Where each line is one row, as nearly always, a whole block is read without a step in Python for each."""
+    """Reads blocks of lines in one fast call each, and falls back to `_careful_rows` if a line is not one row."""
     done = 0
     while done < len(lines):
         block = lines[done : done + _BLOCK_LINES]
@@ -47,7 +47,7 @@ def _blocks(lines: list[str], separator: str) -> Iterator[Iterable[Row]]:
             rows = []
         if len(rows) == len(block):
             yield compress(zip(count(done + 1), rows), map(str.strip, block, repeat(separator + _BLANK)))
-            lines[done : done + len(block)] = repeat("", len(block))  # the next rows can have their memory
+            lines[done : done + len(block)] = repeat("", len(block))  # frees these lines' memory for the next rows
             done += len(block)
         else:
             careful, done = _careful_rows(lines, done, done + len(block), separator)
@@ -55,7 +55,7 @@ def _blocks(lines: list[str], separator: str) -> Iterator[Iterable[Row]]:
 
 
 def _careful_rows(lines: list[str], done: int, until: int, separator: str) -> tuple[list[Row], int]:
-    """The rows that start from line `done` up to `until`, and the count of lines done after them."""
+    """Reads the rows that start between lines `done` and `until`. Also returns the number of lines now read."""
     rows: list[Row] = []
     while done < until:
         start = done

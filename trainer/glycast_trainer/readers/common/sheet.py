@@ -14,7 +14,7 @@ from glycast_trainer.readers.common.rows import Row
 from glycast_trainer.readers.common.text import folded
 from glycast_trainer.readers.common.words import mentions
 
-# Where the middle of a column of glucose may lie, in each unit.
+# The range in which the median of a glucose column can lie, in each unit.
 _USUAL = {G_L: (0.0, 3.5), MMOL_L: (2.0, 35.0), MG_DL: (20.0, float("inf"))}
 MISSING = -1  # every row ends with an empty cell, so a column that is missing reads as empty
 
@@ -26,16 +26,16 @@ class Sheet:
     header: list[str]
     rows: list[Row] = field(default_factory=list)
     ragged: list[int] = field(default_factory=list)  # lines with more cells than the header, all of them empty
-    # What the reader has done with the table, for unread.py. A copy with fewer rows shares these with the whole.
-    accounted_for: set[int] = field(default_factory=set)  # columns
-    left_out: dict[int, str] = field(default_factory=dict)  # columns to name even if they hold text, and why if known
+    # These record what the reader did with the table, for unread.py. A copy with fewer rows shares them.
+    accounted_for: set[int] = field(default_factory=set)  # the columns that were read, or declared harmless
+    left_out: dict[int, str] = field(default_factory=dict)  # columns to report even if they hold text, with any reason
     row_times: list[tuple[Places, Floats]] = field(default_factory=list)  # lines, and their times in UTC
 
     def __post_init__(self) -> None:
         self.names = [folded(cell[:200]) for cell in self.header]
 
     def columns(self, pattern: str, unless: str = "") -> list[int]:
-        """Those whose folded name holds the pattern."""
+        """Returns the columns whose folded heading matches the regular expression `pattern` and not `unless`."""
         found = [index for index, name in enumerate(self.names) if re.search(pattern, name)]
         return [index for index in found if not (unless and re.search(unless, self.names[index]))]
 
@@ -43,7 +43,7 @@ class Sheet:
         return next(iter(self.columns(pattern, unless)), MISSING)
 
     def find_all(self, *meanings: str, unless: str = "") -> list[int]:
-        """Those whose heading mentions each of these meanings of words.toml. `a|b` stands for either."""
+        """Returns the columns whose heading has all these meanings from words.toml. `a|b` stands for either."""
         return [
             index
             for index, found in enumerate(map(mentions, self.names))
@@ -54,13 +54,12 @@ class Sheet:
         return next(iter(self.find_all(*meanings, unless=unless)), MISSING)
 
     def glucose_columns(self) -> list[int]:
-        """Those whose heading has a unit of glucose. Units are not translated, so they show a vendor's layout."""
+        """Returns the columns whose heading has a glucose unit. Units are the same in every language of an export."""
         return [index for index, name in enumerate(self.names) if unit_named(name)]
 
     def account_for(self, *columns: int) -> None:
-        """Declares that nothing is lost in these, though they give no event of their own: each describes or repeats
-        another column, or is the device's bookkeeping. The user is told of every other column of numbers.
-        """
+        """Marks columns that need no report although they give no events, such as copies or a device's bookkeeping. The
+        user is told about every other unread column of numbers."""
         self.accounted_for.update(columns)
 
     def has(self, *patterns: str) -> bool:
@@ -77,9 +76,9 @@ class Sheet:
 
 
 def glucose_unit(book: Logbook, heading: str, cells: list[str]) -> str:
-    """From --glucose-unit, the heading or the size of the values, which must not contradict the other two.
+    """Returns a column's unit, from its heading, --glucose-unit or the size of its values. They must not conflict.
 
-    Empty for mg/dL that nobody stated: a 15 among such values is more likely a slip than a reading.
+    Unstated mg/dL is returned as "", so that a value such as 15 is refused as a likely typing error.
     """
     named, middle = unit_named(folded(heading)), typical(cells)
     possible = [unit for unit, (least, most) in _USUAL.items() if middle is None or least <= middle < most]
@@ -99,5 +98,5 @@ class SheetFormat(NamedTuple):
     """How one kind of table is recognised and read."""
 
     name: str
-    matches: Callable[[Sheet], object]  # given a table with only its header
+    matches: Callable[[Sheet], object]  # is given the header and at most a few rows
     read: Callable[[Sheet, Logbook], None]

@@ -45,9 +45,9 @@ class Stamp(NamedTuple):
 class WallTimes(NamedTuple):
     """The times of a table's rows, as the file states them."""
 
-    walls_s: Floats  # NaN for a row that has a problem
+    walls_s: Floats  # NaN for a row whose time could not be read
     offsets_s: Floats  # NaN where the text gives none
-    problems: dict[int, str]  # by the row's index
+    problems: dict[int, str]  # why a row's time could not be read, by the row's index
     order: str
     why: str  # how the date order is known; empty if no date depends on it
 
@@ -65,7 +65,7 @@ def read_stamps(
 
 
 def read_wall_times(dates: Sequence[str], clocks: Sequence[str] | None, given_order: str | None) -> WallTimes:
-    """Without `clocks`, each date carries its own time of day. Each distinct day and time of day is read only once."""
+    """Parses each distinct day and time of day once. Without `clocks`, each date must include its time of day."""
     if clocks is None and (epochs_s := _all_epochs_s(dates)) is not None:
         return WallTimes(epochs_s, np.zeros(len(dates)), {}, given_order or "dmy", "")
     day_texts, day_codes, clock_texts, clock_codes = _days_and_clocks(dates, clocks)
@@ -113,7 +113,7 @@ def _all_epochs_s(texts: Sequence[str]) -> Floats | None:
 
 
 def _days_and_clocks(dates: Sequence[str], clocks: Sequence[str] | None) -> tuple[list[str], Places, list[str], Places]:
-    """The distinct days, each row's place among them, and the same for times of day."""
+    """Returns the distinct days, each row's index among them, and then the same two for times of day."""
     if clocks is not None:
         (day_texts, day_codes), (clock_texts, clock_codes) = distinct(dates), distinct(clocks)
         as_fraction = all(_is_fraction(text) for text in clock_texts if text.strip())
@@ -139,7 +139,7 @@ def _is_fraction(text: str) -> bool:
 
 
 def _clock_cell(text: str, as_fraction: bool) -> str:
-    """A spreadsheet may write a time of day as a fraction of one, or with a date such as 1899-12-30 before it."""
+    """A spreadsheet may write a time of day as a fraction of a day, or after a dummy date such as 1899-12-30."""
     if as_fraction and text.strip():
         minutes, seconds = divmod(round(float(text.replace(",", ".")) * DAY_S), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
@@ -165,7 +165,7 @@ def _read_clock(text: str) -> Stamp | None:
 
 
 def _from_number(text: str, clock: Stamp | str | None) -> Stamp | str:
-    """A spreadsheet's serial number, or seconds or milliseconds since 1970."""
+    """Reads a date that is a number: a spreadsheet's serial number, or seconds or milliseconds since 1970."""
     number = float(text.replace(",", "."))
     if 20_000 <= number < SPREADSHEET_EPOCH_DAY + LATEST_S / DAY_S:
         if clock is None:
@@ -173,7 +173,7 @@ def _from_number(text: str, clock: Stamp | str | None) -> Stamp | str:
         midnight_s = (int(number) - SPREADSHEET_EPOCH_DAY) * DAY_S
         return clock if isinstance(clock, str) else Stamp(midnight_s + clock.wall_s, clock.offset_s)
     time_s = number / 1000 if number > LATEST_S else number
-    # 1.77542E+12 is what is left of a time that a spreadsheet rounded.
+    # A number such as 1.77542E+12 is a time that a spreadsheet has rounded too far to be usable.
     is_rounded = "e" in text.lower() and len(text) < 15
     return (
         Stamp(round(time_s, 3), 0.0)
@@ -185,6 +185,6 @@ def _from_number(text: str, clock: Stamp | str | None) -> Stamp | str:
 def _problem(what: str, text: str) -> str:
     if not text:
         return f"there is no {'date' if what == 'date' else 'time of day'}"
-    # A stray title row may hold a name or a serial number, so only what looks like a date or time is repeated.
+    # A stray title row may hold a name or serial number, so text is quoted only if it looks like a date or time.
     shown = f" {text!r}" if re.fullmatch(r"\d{1,4}[-/.: ][-/.:+\w ]{1,16}", text) else ""
     return f"the {what}{shown} is not possible or not understood"

@@ -14,13 +14,13 @@ _MARKS = (
 )
 _CODE_PAGES = ("cp1252", "cp1250", "mac_roman", "cp850")
 _COMMON_LETTERS = "äöüéèàçñíóúáåøæąęłśż"
-_STRAY_MARKS = "\ufeffï»¿"  # a byte-order mark, also one that was saved again as if it were text
+_STRAY_MARKS = "\ufeffï»¿"  # a byte-order mark, and what it becomes when it is saved again as Windows text
 _SAMPLE_BYTES = 2**16
 _WORD = re.compile(r"[^\W_]+")
 
 
 def decode(data: bytes) -> str:
-    """Only headers and keywords depend on the code page, so a wrong guess at it cannot change a number."""
+    """Guesses the encoding. A wrong guess at a code page can garble a heading, but it cannot change a number."""
     sample = data[:_SAMPLE_BYTES]
     encoding = next((name for mark, name in _MARKS if sample.startswith(mark)), None)
     if encoding is None and sample.count(0) > len(sample) / 3:
@@ -41,7 +41,7 @@ def folded(text: str) -> str:
     if text.isascii():
         return " ".join(_WORD.findall(text.lower()))
     try:
-        text = text.encode("cp1252").decode()  # UTF-8 that was once opened as a Windows code page
+        text = text.encode("cp1252").decode()  # repairs UTF-8 that was once misread as a Windows code page
     except UnicodeError:
         text = text.lstrip(_STRAY_MARKS)
     letters = unicodedata.normalize("NFKD", text.casefold())

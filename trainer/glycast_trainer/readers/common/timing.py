@@ -26,7 +26,7 @@ _ROWS_FOR_DIRECTION = 2000  # enough to tell whether a file runs forwards or bac
 
 @dataclass(frozen=True)
 class TimedRows:
-    """The rows that have a usable time. Going through them gives each one's line, time in UTC and cells."""
+    """The rows that have a usable time. Iterating gives each row's line number, time in UTC and cells."""
 
     table: Sheet
     lines: Places
@@ -40,7 +40,7 @@ class TimedRows:
         return list(map(itemgetter(column), self.rows))
 
     def test(self, column: int, wanted: Callable[[str], object]) -> Mask:
-        """Whether each row's cell is wanted. Each different cell is asked about once."""
+        """Applies `wanted` to each row's cell in this column, calling it only once for each distinct text."""
         texts, places = distinct(self.cells(column))
         return np.array([bool(wanted(text)) for text in texts], bool)[places]
 
@@ -55,14 +55,14 @@ class TimedRows:
         return TimedRows(self.table, self.lines[wanted], self.times_s[wanted], rows)
 
     def add(self, book: Logbook, kind: str, column: int, unit: str = "") -> None:
-        """An event of this kind from each cell of a column."""
+        """Adds an event of this kind for each cell of the column."""
         self.table.account_for(column)
         if column != MISSING and any(cells := self.cells(column)):
             book.note_column(self.table.header[column], kind)
             book.add_column(self.lines, self.times_s, kind, cells, unit)
 
     def add_readings(self, book: Logbook, kind: str, column: int) -> str:
-        """As `add`, in the unit that the column turns out to have, which is returned."""
+        """Like `add`, for glucose. It works out the column's unit and returns it."""
         self.table.account_for(column)
         if column == MISSING or not any(cells := self.cells(column)):
             return MG_DL
@@ -71,7 +71,7 @@ class TimedRows:
         return unit
 
     def note_columns(self, book: Logbook, meanings: Mapping[int, str]) -> None:
-        """For a reader that goes row by row."""
+        """Records what each column was read as, for a reader that adds its events row by row."""
         self.table.account_for(*meanings)
         for column, meaning in meanings.items():
             if column != MISSING and any(cells[column] for cells in self.rows):
@@ -136,9 +136,8 @@ def wall_times(
 def utc_times(
     book: Logbook, stated: WallTimes, rows: list[list[str]], series: Sequence[int], trace: int, zone: tzinfo | None
 ) -> Floats:
-    """NaN for a row with a problem. Rows that agree in the `series` columns are in order among themselves, and the
-    `trace` column is as in second_pass: both serve only to tell the two passes of the autumn hour apart.
-    """
+    """Converts each row's time to UTC, or NaN if it has none. `series` and `trace` only matter in the hour that repeats
+    in autumn: rows with equal `series` cells are in order among themselves, and `trace` is as in second_pass."""
     local, times_s = zone or book.options.zone, stated.walls_s - stated.offsets_s
     zoneless = np.flatnonzero(np.isnan(stated.offsets_s) & ~np.isnan(stated.walls_s))
     if len(zoneless) and zone is None:

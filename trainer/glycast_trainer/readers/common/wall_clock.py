@@ -11,7 +11,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def offsets_s(zone: tzinfo, wall_s: float) -> tuple[float, float]:
-    """Before and after a change of the clocks. The first is larger in the repeated hour, smaller in the skipped one."""
+    """The UTC offsets before and after a clock change. The offset falls in a repeated hour and rises in a gap."""
     return _offset_s(zone, wall_s, 0), _offset_s(zone, wall_s, 1)
 
 
@@ -22,7 +22,7 @@ def steady_offset_s(zone: tzinfo, day: float) -> float | None:
 
 
 def second_pass(walls_s: Sequence[float], repeated: Sequence[int], trace: Sequence[float | None]) -> set[int]:
-    """Which of the `repeated` positions came after the clocks went back.
+    """Returns which of the `repeated` indices belong to the second pass, after the clocks went back.
 
     `walls_s` is one series in the file's order. `trace` is something that changes little from row to row, such as
     glucose; it tells the passes apart in a file that was sorted by the wall clock.
@@ -35,7 +35,7 @@ def second_pass(walls_s: Sequence[float], repeated: Sequence[int], trace: Sequen
     # A change at midnight repeats 23:00 to 24:00, so a night is counted from noon.
     for _, group in groupby(repeated, key=lambda index: (walls_s[index] + DAY_S / 2) // DAY_S):
         night = list(group)
-        # In a file with readings, only they are sure to be in order.
+        # In a file with readings, only the rows with a reading are sure to be in order.
         steady = [index for index in night if trace[index] is not None] or night
         step_s, turn = min(((walls_s[b] - walls_s[a], b) for a, b in pairwise(steady)), default=(0.0, 0))
         if step_s < 0:
@@ -48,7 +48,7 @@ def second_pass(walls_s: Sequence[float], repeated: Sequence[int], trace: Sequen
 
 
 def _untangled(walls_s: Sequence[float], night: list[int], trace: Sequence[float | None]) -> list[int]:
-    """The later of each two readings that share a moment, chosen so that the trace runs most smoothly."""
+    """For interleaved passes: picks the later of each pair of readings, so that the trace is smoothest."""
     values = {i: value for i in range(len(trace))[max(night[0] - 30, 0) : night[-1] + 30] if (value := trace[i])}
     inside = [index for index in night if index in values]
     before, after = [i for i in values if i < night[0]], [i for i in values if i > night[-1]]

@@ -1,9 +1,8 @@
-"""What the words of a heading or a cell mean, by the table in words.toml.
+"""Looks up what the words of a heading or a cell mean, in the table words.toml.
 
-Most meanings are named for what they are. Of the others: `filler` words change nothing; `quick` and `slow` describe an
-insulin only beside a word for insulin, or beside the other insulin's column; `reading`, `value` and `amount` say that
-there is a number, but not of what; the words after a `purpose` say what an amount is for, and not what it is; `product`
-is an insulin's brand name, which glycast.domain.insulins knows.
+Most meanings explain themselves. `filler` words change nothing. `quick` and `slow` describe an insulin only next to a
+word for insulin, or next to the other insulin's column. `reading`, `value` and `amount` say that there is a number, but
+not of what. The words after a `purpose` word say what an amount is for. `product` is an insulin's brand name.
 """
 
 import re
@@ -22,7 +21,7 @@ Meanings = frozenset[str]
 ENGLISH = "english"
 _LONGEST_PHRASE_WORDS = 4
 _LONGEST_WORD = 40
-_SHORTEST_PART = 3  # of a compound; shorter words would be found inside almost anything
+_SHORTEST_PART = 3  # the shortest part of a compound word; shorter ones would match almost anywhere
 _SHORT_PARTS = {"bg", "bz", "kh", "id"}
 _ENDINGS = ("", "s", "e", "n", "en", "er", "es", "em", "et", "a", "o", "i", "y", "t")
 
@@ -30,7 +29,7 @@ _ENDINGS = ("", "s", "e", "n", "en", "er", "es", "em", "et", "a", "o", "i", "y",
 class Phrase(NamedTuple):
     """A text, word by word."""
 
-    words: tuple[Meanings, ...]  # of the known ones, in order
+    words: tuple[Meanings, ...]  # the meanings of each known word, in order
     unknown: tuple[str, ...]
 
     @property
@@ -40,7 +39,7 @@ class Phrase(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def read_phrase(text: str, language: str = ENGLISH) -> Phrase:
-    """A word counts only if the whole of it is known. Numbers are passed over."""
+    """Looks up each word. A word is known only if all of it is made of known parts. Numbers are ignored."""
     tokens = folded(text[:200].replace("mg%", "mg/dl").replace("%", " percent ")).split()
     known: list[Meanings] = []
     unknown: list[str] = []
@@ -62,7 +61,7 @@ def read_phrase(text: str, language: str = ENGLISH) -> Phrase:
 
 @lru_cache(maxsize=4096)
 def mentions(text: str) -> Meanings:
-    """Every meaning in the text, also inside unknown words. For a vendor's headings, which are few and far apart."""
+    """Finds every meaning in the text, even inside unknown words. That suits a vendor's few, distinct headings."""
     tokens, found = folded(text[:200]).split(), set[str]()
     for place, token in enumerate(tokens):
         run = "".join(tokens[place : place + _LONGEST_PHRASE_WORDS])[:_LONGEST_WORD]
@@ -79,7 +78,7 @@ def is_word(text: str, meaning: str) -> bool:
 
 
 def language_of(headings: Iterable[str]) -> str:
-    """The language that knows most of their words."""
+    """Returns the language whose vocabulary covers the most words of these headings."""
     votes = Counter({ENGLISH: 0})
     for heading in headings:
         for token in folded(heading[:200]).split():
@@ -89,7 +88,7 @@ def language_of(headings: Iterable[str]) -> str:
 
 @lru_cache(maxsize=256)
 def month_number(word: str) -> int | None:
-    """For a folded name of a month, or the start of one."""
+    """Returns the month, from 1 to 12, for a folded name or abbreviation."""
     return next((number for start, number in _month_starts() if word.startswith(start)), None)
 
 
@@ -100,7 +99,7 @@ def _meanings(word: str, language: str) -> Meanings:
 
 @lru_cache(maxsize=4096)
 def _parts(word: str) -> tuple[str, ...]:
-    """The known words that make up the whole of this one, longest first; none if something is left over."""
+    """Splits a word into known words, preferring long ones. Returns () if any part of it is unknown."""
     return (word,) if word in _vocabulary() else _compound(word) if len(word) <= _LONGEST_WORD else ()
 
 
@@ -136,7 +135,7 @@ def _vocabulary() -> dict[str, dict[str, set[str]]]:
 
 @cache
 def _month_starts() -> list[tuple[str, int]]:
-    """The longest first: Finnish `marras` is November, and not March."""
+    """Lists the abbreviations longest first, so that Finnish `marras` is read as November and not March."""
     starts = {
         folded(start): number
         for meanings in _table().values()

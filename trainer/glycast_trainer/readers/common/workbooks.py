@@ -17,11 +17,11 @@ def workbook_sheets(data: bytes) -> list[list[Row]]:
     is_old = data.startswith(OLD_EXCEL_MARK)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
+            warnings.simplefilter("ignore")  # the warnings are about styles and extensions, which do not matter here
             return [_sheet_rows(sheet) for sheet in (_xls_sheets if is_old else _xlsx_sheets)(data)]
     except (GlycastError, ModuleNotFoundError):
         raise
-    except Exception as error:  # both libraries let every parser's errors through
+    except Exception as error:  # both libraries pass on all sorts of errors from their parsers
         if is_old:
             raise GlycastError(
                 "this Office file has a password, is damaged or is no workbook; save it as .xlsx or CSV"
@@ -52,7 +52,7 @@ def _xls_sheets(data: bytes) -> Iterator[Iterable[Sequence[object]]]:
             return timedelta(days=cell.value) if is_time_of_day else xlrd.xldate_as_datetime(cell.value, book.datemode)
         if cell.ctype == xlrd.XL_CELL_NUMBER:
             return int(cell.value) if cell.value.is_integer() else cell.value
-        if cell.ctype == xlrd.XL_CELL_ERROR:  # its value is the error's code, which would pass for an amount
+        if cell.ctype == xlrd.XL_CELL_ERROR:  # the cell's value is an error code, which would look like an amount
             return xlrd.error_text_from_code.get(cell.value)
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 

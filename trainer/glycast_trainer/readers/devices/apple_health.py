@@ -1,4 +1,4 @@
-"""Apple Health's export.xml, of which a few record types in millions matter."""
+"""Apple Health's export.xml. It has millions of records, of which only a few types matter."""
 
 import re
 from array import array
@@ -42,8 +42,8 @@ def read(file: IO[bytes], book: Logbook) -> None:
 class _Records:
     def __init__(self, book: Logbook) -> None:
         self._book, self._wrist = book, WristRecords()
-        self._readings = defaultdict[str, "array[int]"](lambda: array("q"))  # for each app, places in book.events
-        self._described: list[tuple[int, str, dict[str, str]]] = []  # doses and meals, which their children describe
+        self._readings = defaultdict[str, "array[int]"](lambda: array("q"))  # each app's indices in book.events
+        self._described: list[tuple[int, str, dict[str, str]]] = []  # doses and meals, whose child elements add details
         self._open: dict[str, str] | None = None
 
     def visit(self, line: int, path: list[str], attributes: dict[str, str]) -> None:

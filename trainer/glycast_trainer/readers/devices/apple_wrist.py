@@ -12,12 +12,12 @@ PERIOD_S = 300.0
 
 
 class WristRecords:
-    """Gives one event of each kind for five minutes, stamped when they end, since only then is it known."""
+    """Sums records into one event for each five minutes, dated at the period's end, when it is first known."""
 
     def __init__(self) -> None:
-        # For each run of records in one period: its end, the line of its first record, the sum and the count.
+        # Four numbers for each run of records in one period: its end, its first line, the sum and the count.
         self._beats = array("d")
-        # For each hour and source, by a period's end: the line of its first record, the steps and the earliest start.
+        # Keyed by hour, source and period's end. Each value is [first line, steps, earliest start].
         self._steps = defaultdict[float, dict[str, dict[float, list[float]]]](lambda: defaultdict(dict))
 
     def add_heart_rate(self, line: int, time_s: float, per_minute: float) -> None:
@@ -42,7 +42,7 @@ class WristRecords:
         book.add_checked(lines[firsts].astype(np.int64), ends_s, checked, mean_of)
         chosen: dict[float, list[float]] = {}
         for sources in self._steps.values():
-            # A phone and a watch count the same walk. In each hour, the one that was carried more counts.
+            # A phone and a watch count the same walk, so in each hour only the device with more steps is used.
             periods = max(sources.values(), key=lambda periods: sum(period[1] for period in periods.values()))
             for end_s, (line, count, start_s) in periods.items():
                 period = chosen.setdefault(end_s, [line, 0.0, start_s])

@@ -1,4 +1,4 @@
-"""Dexcom Clarity. Its first rows are settings, whose alert thresholds stand in the glucose column."""
+"""Dexcom Clarity. Its first rows are settings, with alert thresholds in the glucose column."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from glycast_trainer.readers.common.timing import timed_rows
 from glycast_trainer.readers.common.words import mentions
 
 _SENSOR_EVENTS = ("egv", "vge", "nge")
-_BOOKKEEPING = r"^index$|\bid\b|\bd?l min\b"  # the last is the rate of change, in mg/dL/min or mmol/L/min
+_BOOKKEEPING = r"^index$|\bid\b|\bd?l min\b"  # the last pattern is the rate of change, in mg/dL/min or mmol/L/min
 
 
 class _Columns(NamedTuple):
@@ -32,7 +32,7 @@ _FULL_LAYOUT = _Columns(stamp=1, event_type=2, subtype=3, glucose=7, insulin=8, 
 
 
 def _columns(table: Sheet) -> _Columns | None:
-    # In every language the first and the eleventh heading show a time's form, and two have a glucose unit.
+    # In every language, columns 1 and 10 have a time format in their heading, and 7 and 11 have a glucose unit.
     if table.glucose_columns() == [7, 11] and table.columns("mm ss") == [1, 10] and not table.has("^event type$"):
         return _FULL_LAYOUT if len(table.names) > 12 else _FULL_LAYOUT._replace(ticks=MISSING)
     subtype = table.column(r"sub ?t[yi]p|unterart|undertyp|sous type|sottotipo|podtyp|alatyyppi")
@@ -51,7 +51,7 @@ def _columns(table: Sheet) -> _Columns | None:
 
 
 def _own_column(table: Sheet, meaning: str) -> int:
-    """Clarity's "Insulin Value" comes before any "Meal insulin" that a person has added."""
+    """Prefers Clarity's own "Insulin Value" to a column such as "Meal insulin" that a person has added."""
     return next(iter(table.find_all(meaning, "value")), table.find(meaning))
 
 
@@ -59,15 +59,15 @@ def _read(table: Sheet, book: Logbook) -> None:
     at = _columns(table) or _FULL_LAYOUT
     table.account_for(at.ticks, *table.columns(_BOOKKEEPING))
     if at[:-1] == _FULL_LAYOUT[:-1]:
-        table.account_for(0)  # the index, in any language
-    # Only settings rows lack a time, so only the first of them need be looked at closely.
+        table.account_for(0)  # the Index column, whatever its heading is in this language
+    # Settings rows have no time and come first, so only the first 200 rows are checked for them.
     settings = {line for line, cells in table.rows[:200] if _is_setting(cells, at)}
     table.rows[:200] = [row for row in table.rows[:200] if row[0] not in settings]
     # The transmitter's clock never goes back, so it tells the passes of the autumn hour apart exactly.
     has_ticks = any(cells[at.ticks] for _, cells in table.rows)
     rows = timed_rows(table, book, at.stamp, trace=at.ticks if has_ticks else at.glucose)
     event_types, type_of = distinct(rows.cells(at.event_type))
-    # One row of each type shows whether it is the sensor's.
+    # One example row of each event type is enough to tell whether that type is a sensor reading.
     examples = np.zeros(len(event_types), int)
     examples[type_of] = np.arange(len(type_of))
     is_sensor = np.array([_is_sensor(rows.rows[row], at) for row in examples.tolist()], bool)[type_of]
@@ -88,7 +88,7 @@ def _read(table: Sheet, book: Logbook) -> None:
             book.add(line, time_s, insulin.kind, cells[at.insulin], detail=insulin.detail)
         else:
             book.add_untyped_insulin(line, time_s, cells[at.insulin])
-        # Of the events with a time, only exercise lasts.
+        # Among the rows that have a time, only exercise has a duration.
         with book.skipping(line):
             effort = "intense" if "intense" in mentions(cells[at.subtype]) else ""
             book.add(line, time_s, "exercise", minutes_in(cells[at.duration]), detail=effort)

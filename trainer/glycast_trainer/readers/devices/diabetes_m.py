@@ -34,7 +34,7 @@ def _read(table: Sheet, book: Logbook) -> None:
 def _read_insulin(line: int, time_s: float, row: dict[str, str], book: Logbook) -> None:
     book.add(line, time_s, "bolus", sum(number(row[name]) or 0.0 for name in ("carb bolus", "correction bolus")))
     if units := number(row["extended bolus"]):
-        # A minute on, so that an equal first piece is not taken for a copy of the part given at once.
+        # Start a minute later, so that an equal first piece is not merged with the immediate part as a copy.
         extended = RawEvent(line, time_s + 60, "bolus", units)
         book.add_records(spread(extended, number(row["extended bolus duration"]) or 0.0))
     if basal := number(row["basal"]):

@@ -47,7 +47,7 @@ def _read(table: Sheet, book: Logbook) -> None:
     rows = timed_rows(table, book, time, trace=glucose, order="dmy")
     rows.note_columns(book, {glucose: "glucose", dose: "insulin"})
     for line, time_s, cells in rows:
-        # The app shows the value that the person's fingersticks have calibrated.
+        # Prefer the calibrated value to the raw one, as the app does.
         book.add(line, time_s, "fingerstick" if cells[source] == _TYPED_IN else "cgm", cells[glucose] or cells[raw])
         if insulin := insulin_in(cells[name]):
             book.add(line, time_s, insulin.kind, cells[dose], detail=insulin.detail)

@@ -46,7 +46,7 @@ def _width(table: Sheet) -> int:
 
 
 def _ends_in_three_doses(table: Sheet) -> bool:
-    """Delivered, initial and extended, each with the same unit in brackets."""
+    """Whether columns 5 to 7, the delivered, initial and extended doses, have the same unit in brackets."""
     return len({heading.rpartition("(")[2] for heading in table.header[5:8]}) == 1
 
 
@@ -96,7 +96,8 @@ def _read_boluses(table: Sheet, rows: TimedRows, book: Logbook) -> None:
         ratio, delivered = table.find("ratio"), table.find("insulin", "delivered")
     rows.add(book, "carbs", carbs)
     rows.note_columns(book, {delivered: "bolus"})
-    parts = range(delivered + 1, _BOLUS_WIDTH) if _width(table) == _BOLUS_WIDTH else ()  # initial and extended
+    # The initial and extended parts.
+    parts = range(delivered + 1, _BOLUS_WIDTH) if _width(table) == _BOLUS_WIDTH else ()
     table.account_for(ratio, *table.glucose_columns(), *parts)
     for line, time_s, cells in rows:
         kind, detail = brand_in(cells[insulin_type]) or ("bolus", "")

@@ -10,7 +10,7 @@ def _matches(table: Sheet) -> bool:
 
 
 def _read(table: Sheet, book: Logbook) -> None:
-    # Beside the ids and the row's number: the zone's offset, the sensor's age in minutes and the trend.
+    # These give no events: ids, the row's number, the zone's offset, the sensor's age and the trend.
     table.account_for(*table.columns("^(sensor ?id|nr|tz|min|rate)$"))
     timed_rows(table, book, table.column("^unix ?time$")).add_readings(book, "cgm", table.glucose_columns()[0])
 

@@ -27,12 +27,13 @@ class _Columns(NamedTuple):
 def _by_layout(table: Sheet) -> _Columns | None:
     """In every language the headings with a glucose unit are two pairs: history and scan, and strip and ketone."""
     units = table.glucose_columns()
-    if len(units) < 4 or table.has("^historic glucose"):  # English headings are known, even if they have been moved
+    if len(units) < 4 or table.has("^historic glucose"):  # English headings are found by name instead
         return None
     history, scan, strip, ketone = units[:4]
     if history not in (3, 4) or scan != history + 1 or strip - scan not in (8, 9) or ketone != strip + 1:
         return None
-    after = [column for column in range(ketone + 1, len(table.names)) if len(table.names[column]) > 3]  # not "N/A"
+    # Skips columns headed "N/A".
+    after = [column for column in range(ketone + 1, len(table.names)) if len(table.names[column]) > 3]
     return _Columns(
         stamp=history - 2,
         record_type=history - 1,
@@ -73,7 +74,7 @@ def _matches(table: Sheet) -> bool:
 def _read(table: Sheet, book: Logbook) -> None:
     at = _by_layout(table) or _by_words(table)
     table.account_for(*at.without_amount, *table.columns("^id$"))
-    # History has one pass of the autumn hour after the other, or both interleaved; its values settle which.
+    # History may list the repeated autumn hour in sequence or interleaved, so its values are used to sort that out.
     rows = timed_rows(table, book, at.stamp, series=(at.record_type, table.find("serial")), trace=at.history)
     # A person may have typed a meal or a dose beside a reading.
     is_other = rows.test(at.record_type, lambda cell: cell != _HISTORY_RECORD)

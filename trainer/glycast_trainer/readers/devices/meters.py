@@ -14,7 +14,7 @@ _WIDTH = 10
 
 
 def _is_accu_chek(table: Sheet) -> bool:
-    """Date, time, result and unit, then six columns of marks, of which the last is the control test."""
+    """The columns are date, time, result and unit, then six of marks, of which the last marks a control test."""
 
     def fits(cells: list[str]) -> bool:
         marks = {cell.strip().upper() for cell in cells[4:]}
@@ -26,7 +26,7 @@ def _is_accu_chek(table: Sheet) -> bool:
         )
 
     has_ten_names = all(table.names[:_WIDTH]) and len(list(filter(None, table.names))) == _WIDTH
-    # With its headings understood, a spreadsheet that happens to have this shape is told by its other amounts.
+    # A home-made logbook can have the same shape, but gives itself away with headings for carbs or insulin.
     is_logbook = bool(table.find_all("carbs|insulin|bolus")) or table.find_all("control") not in ([], [_WIDTH - 1])
     return has_ten_names and not is_logbook and sum(fits(cells) for _, cells in table.rows) > len(table.rows) / 2
 
@@ -44,7 +44,7 @@ def _read_accu_chek(table: Sheet, book: Logbook) -> None:
 
 
 def _is_contour(table: Sheet) -> bool:
-    """#, date and time, reading, meal marker, source, notes, activity, meal in grams, medication, place."""
+    """The columns are #, time, reading, meal marker, source, notes, activity, grams, medication and place."""
     is_numbered = table.header[0].strip() == "#" and len(table.names) >= _WIDTH
     return is_numbered and table.glucose_columns()[:1] == [2] and table.names[7].endswith(" g")
 

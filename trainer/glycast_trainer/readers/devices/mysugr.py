@@ -18,9 +18,9 @@ class _Columns(NamedTuple):
     clock: int
     tags: int
     glucose: int
-    totals: list[int]  # by pen and by pump
+    totals: list[int]  # the columns for the total by pen and by pump
     basal: int
-    split: list[int]  # the same units, as meal and correction
+    split: list[int]  # the columns that split the same units into meal and correction
     temporary: int
     carbs: int
     food: int
@@ -53,7 +53,7 @@ def _columns(table: Sheet) -> _Columns | None:
 
 
 def _split_columns(table: Sheet) -> list[int]:
-    """Where a person has added a column of the same sort, the app's are the meal with the correction just after it."""
+    """Finds the app's meal column and the correction column just after it, ignoring any that a person has added."""
     found, corrections = table.find_all("insulin|bolus", "meal|correction"), table.find_all("correction")
     pairs = ([column, column + 1] for column in found if column not in corrections and column + 1 in corrections)
     return next(pairs, found)
@@ -63,7 +63,7 @@ def _read(table: Sheet, book: Logbook) -> None:
     at = _columns(table) or _FULL_LAYOUT
     table.account_for(at.temporary, at.effort)
     unit = table.glucose_unit(book, at.glucose)
-    # "Meal Carbohydrates (Grams, Factor 1)", or the grams in one exchange.
+    # The heading ends with the grams that one count stands for, as in "Meal Carbohydrates (Grams, Factor 1)".
     factor = re.search(r"(\d+)$", table.names[at.carbs])
     meanings = {at.glucose: "glucose", at.basal: "basal", at.carbs: "carbs", at.exercise: "exercise"}
     readings = []

@@ -96,7 +96,7 @@ class Collections:
         held[0][0].add_therapy(end_s, stated_therapy(documents, end_s))
         if not moments_s:
             return
-        # Before the first treatment nothing is known of temporary rates, and a loop runs little else.
+        # Temporary rates are unknown before the first treatment, so a loop's basal is not filled in before then.
         is_looping = any(text_in(document, "eventType") == "temp basal" for _, _, document in held)
         start_s = min(treatments_s if is_looping and treatments_s else moments_s)
         options = held[0][0].options
@@ -115,7 +115,7 @@ class Collections:
 
 
 def api_table(rows: Sequence[Row]) -> Sheet | None:
-    """A header for the API's CSV, which has none: time as text, time in milliseconds, glucose, trend and device."""
+    """Makes up a header for the API's CSV, whose columns are time as text, time in ms, glucose, trend and device."""
     for _, cells in rows[:50]:
         epoch = [index for index, cell in enumerate(cells) if re.fullmatch(r"1\d{9}(\d{3})?(\.0+)?", cell.strip())]
         zoned = [index for index, cell in enumerate(cells) if re.search(r"\d:\d\d(\.\d+)?(Z|[-+]\d\d:?\d\d)", cell)]

@@ -1,4 +1,4 @@
-"""Tandem t:connect and Tandem Source: blocks or files of readings, boluses, basal. Only Source spaces its headers."""
+"""Tandem t:connect and Tandem Source. Both export readings, boluses and basal; only Source has spaces in headings."""
 
 import re
 from datetime import datetime
@@ -17,7 +17,7 @@ _EVENT_TIME = r"^event ?date ?time$"
 _COMPLETED = r"^completion ?date ?time$"
 _HOURLY = ("^serial ?number$", "^event ?date$", "^12 (00 )?am$")
 _RATIO_IN_TEXT = re.compile(r"Carb Ratio 1:(\d+(?:[.,]\d+)?)")
-# Ids and states, insulin on board, and the calculator's working, which the delivered amounts already hold.
+# Columns that give no events: ids, states, insulin on board, and the calculator's steps toward the delivered amount.
 _BOOKKEEPING = (
     "serial|id$|index|iob|status|complete$|requested|override|declined|percent|is ?quick"
     "|^(food|correction) ?delivered|bol(us|ex) ?size"
@@ -27,7 +27,7 @@ DOSES_AN_HOUR = 12  # Control-IQ commands basal in units for the next five minut
 
 
 def is_hourly_header(cells: list[str]) -> bool:
-    """It has times of day in it, as otherwise only a row of data does."""
+    """Recognises the header of the hourly sums, which contains times of day and so looks like a row of data."""
     return cells[1:2] == ["Event Date"]
 
 
@@ -61,7 +61,7 @@ def _read_hourly_sums(table: Sheet, book: Logbook) -> None:
     table.account_for(*hours)
     for _, cells in table.rows:
         cells[day] += "" if ":" in cells[day] else " 12:00"
-    # Only this file has dates such as 3/5/26. It serves as a check, and is not worth refusing an import for.
+    # Only this file has dates such as 3/5/26. It is only a check, so assume month first rather than refuse the import.
     for line, time_s, cells in timed_rows(table, book, day, order=book.options.date_order or "mdy"):
         with book.skipping(line):
             if sums := [units for hour in hours if (units := number(cells[hour])) is not None]:
@@ -72,7 +72,7 @@ def _read_boluses(table: Sheet, book: Logbook) -> None:
     delivered, carbs = table.column(r"^insulin ?delivered$"), table.column(r"^carb ?size")
     extended, planned = table.column(r"^bolex ?insulin ?delivered$"), table.column(r"^duration")
     began, ended = table.column(r"^bolex ?start"), table.column(r"^bolex ?completion ?date")
-    # A large bolus completes minutes after it starts, and one that is all extended never does.
+    # Prefer the request time: a large bolus completes minutes later, and a fully extended one has no completion time.
     stamps = [table.column(r"^request ?date ?time$"), table.column(_COMPLETED), began]
     for _, cells in table.rows:
         cells[stamps[1]] = next((cells[column] for column in stamps if cells[column].strip()), "")
@@ -87,12 +87,12 @@ def _read_boluses(table: Sheet, book: Logbook) -> None:
         with book.skipping(line):
             if units := number(cells[extended]):
                 minutes = _minutes_between(cells[began], cells[ended]) or minutes_in(cells[planned])
-                # A minute on, so that an equal first piece is not taken for a copy of the part given at once.
+                # Start a minute later, so that an equal first piece is not merged with the immediate part as a copy.
                 book.add_records(spread(RawEvent(line, time_s + 60, "bolus", units), minutes))
 
 
 def _therapy(factor: str, target: str, ratio: str, *, whole_row: str) -> Therapy:
-    """The correction factor has no unit of its own: it is in the target's. t:connect has the ratio only in a text."""
+    """The correction factor is in the same unit as the target. t:connect gives the carb ratio only inside a text."""
     if in_text := _RATIO_IN_TEXT.search(whole_row):
         ratio = in_text[1]
     isf, target_glucose, grams_per_u = ((split_amount(cell) or (0.0,))[0] for cell in (factor, target, ratio))

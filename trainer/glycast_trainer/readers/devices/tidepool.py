@@ -54,7 +54,7 @@ def read_records(documents: Iterable[tuple[int, Document]], book: Logbook) -> No
         for (origin, _, document), kind in zip(readings, reading_kinds([r[1] for r in readings]), strict=True):
             with book.skipping(origin):
                 _read_record(origin, document | {"type": "cbg" if kind == "cgm" else "smbg"}, book)
-    # The service counts milliseconds and its export tool minutes; neither says so.
+    # Durations are in milliseconds from the service and in minutes from its export tool, and neither says so.
     durations = [duration for _, _, duration in lasting if duration]
     per_minute = 60_000 if durations and median(durations) > MAX_RATE_MINUTES else 1
     segments = []
@@ -72,7 +72,7 @@ def read_records(documents: Iterable[tuple[int, Document]], book: Logbook) -> No
 
 
 def _relaying_app(document: Document) -> str | None:
-    """For a reading that came through Apple Health, which types every one as a meter's: the app that wrote it there."""
+    """Returns the app behind a reading relayed by Apple Health, which labels all readings as a meter's, or None."""
     if text_in(document, "type") != "smbg" or text_in(document, "subType") == "manual":
         return None
     if not any(mark in f"{document.get('payload')} {document.get('origin')}" for mark in ("HK", "HealthKit")):
@@ -141,14 +141,14 @@ def _schedule(settings: Document, single: str, by_name: str) -> list[Document]:
 
 
 def _day_mean(steps: list[Document]) -> float:
-    """Each step counts for as long as it lasts. Its start is in milliseconds from midnight."""
+    """The time-weighted mean of a schedule, whose steps start at a number of milliseconds after midnight."""
     timed = sorted(((number_in(step, "start") or 0.0) / 1000, number_in(step, "amount") or 0.0) for step in steps)
     ends_s = [start_s for start_s, _ in timed[1:]] + [DAY_S]
     return sum((end_s - start_s) * amount for (start_s, amount), end_s in zip(timed, ends_s, strict=False)) / DAY_S
 
 
 def _nested(document: Document, *path: str) -> Document:
-    """The export tool writes nested objects as JSON text."""
+    """Follows a path of keys. The export tool writes nested objects as JSON text, which is parsed on the way."""
     found: Any = document
     for name in path:
         found = found.get(name)

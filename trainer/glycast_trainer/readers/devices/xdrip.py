@@ -17,7 +17,7 @@ def add_reading(book: Logbook, origin: int, time_s: float, mg_dl: str | float) -
 
 
 def _insulin_in_remark(remark: str) -> Insulin | None:
-    """Only a remark that is an insulin's name and little more: a "long walk" or a "cloudy day" is none."""
+    """Accepts a remark only if it is little more than an insulin's name, so not "long walk" or "cloudy day"."""
     phrase = read_phrase(remark)
     is_about_insulin = brand_in(remark) or not (phrase.unknown or phrase.meanings & {"day", "exercise", "carbs"})
     return insulin_in(remark) if is_about_insulin and len(remark.split()) <= 2 else None

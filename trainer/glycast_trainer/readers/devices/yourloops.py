@@ -1,6 +1,6 @@
 """Diabeloop's YourLoops: a table for each kind of record, in English and in UTC.
 
-The table of meals repeats each meal's bolus, which counts from the table of boluses alone.
+The table of meals repeats each meal's bolus, so boluses are read only from their own table.
 """
 
 from glycast.domain.parsing import MAX_RATE_MINUTES

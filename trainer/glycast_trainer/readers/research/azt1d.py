@@ -7,7 +7,7 @@ from glycast_trainer.readers.common.sheet import Sheet, SheetFormat
 from glycast_trainer.readers.common.timing import timed_rows
 
 _BOLUS = "^totalbolusinsulindelivered$"
-LOST_POINT_FROM_U_H = 15.0  # more than the pump can give; 1418 stands for 1.418
+LOST_POINT_FROM_U_H = 15.0  # a rate over the pump's limit has lost its decimal point: 1418 stands for 1.418
 
 
 def _read(table: Sheet, book: Logbook) -> None:

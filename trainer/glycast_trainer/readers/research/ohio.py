@@ -17,7 +17,7 @@ _AMOUNTS = {
     "bolus": "dose", "meal": "carbs", "exercise": "duration",
 }  # fmt: skip
 _KINDS = {"glucose_level": "cgm", "finger_stick": "fingerstick", "meal": "carbs", "exercise": "exercise"}
-INTENSE_FROM = 7  # of the 1 to 10 by which people rated their exercise
+INTENSE_FROM = 7  # people rated their exercise from 1 to 10
 
 
 def read(file: IO[bytes], book: Logbook) -> None:

@@ -28,14 +28,14 @@ def split_rows(text: str) -> list[Row]:
         return [row for row in text_rows(text, mark) if not _is_comment(row[1][0])]
     if len(cells := sample[-1].split()) > 1 and None not in map(cell_number, cells):
         return [(number, line.split()) for number, line in filled]
-    # One column. A spreadsheet saves an empty cell as an empty line, so that is a gap, unless every other line is one.
+    # There is one column. An empty line is a missing sample, unless the whole file is double-spaced.
     if len(lines) < 1.9 * len(filled):
         filled = [(number, line) for number, line in lines if filled[0][0] <= number <= filled[-1][0]]
     return [(number, [line.strip().strip('"')]) for number, line in filled]
 
 
 def _has_columns(sample: list[str]) -> bool:
-    """`71,5` without a header is two columns only if the first counts upward."""
+    """A comma, as in `71,5`, separates columns only if the first column counts upward. Otherwise it is decimal."""
     if any(cell_number(line) is None for line in sample if "," in line):
         return True
     firsts = np.array([cell_number(line.split(",")[0]) for line in sample], dtype=np.float64)

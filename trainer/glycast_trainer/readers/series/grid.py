@@ -13,7 +13,7 @@ from glycast_trainer.readers.common.text import folded
 from glycast_trainer.readers.series.cells import cell_number
 
 MAX_GRID = 10_000_000
-JITTER = 0.3  # how far a sample may be from a whole number of steps after the one before
+JITTER = 0.3  # how far, in steps, the gap between two samples may be from a whole number of steps
 
 _DATE_OR_CLOCK = re.compile(r"\d[-/:]\d|\d\.\d+\.\d")
 _TIME_NAME = re.compile(r"time|date|zeit|datum|^(t|day|minutes?|seconds?|sample|index|n)\b")
@@ -26,12 +26,12 @@ class Series:
     values: Floats  # NaN where a sample is missing
     last: float  # the last sample's time, or its number
     step: float = 1.0
-    is_dated: bool = False  # times are then seconds since 1970
-    has_offset: bool = False  # else they are on the file's own wall clock
+    is_dated: bool = False  # if true, times are seconds since 1970
+    has_offset: bool = False  # if false, times are on the file's own wall clock
 
 
 def time_columns(header: list[str], rows: list[Row]) -> list[int]:
-    """None, one, or a date and then a time of day."""
+    """Returns the columns that hold the time: none, a single one, or a date and then a time of day."""
     if len(header) < 2:
         return []
     first = [*rows[0][1], *[""] * len(header)][: len(header)]
@@ -61,7 +61,7 @@ def on_grid(rows: list[Row], columns: list[int], values: Floats, date_order: str
     if not gaps.any():
         raise GlycastError("all its samples have the same time")
     usual = float(np.quantile(gaps[gaps > 0], 0.5, method="lower"))
-    steps = gaps / gaps[np.abs(gaps / usual - 1) < 0.6].mean()  # times may be rounded to less than a step
+    steps = gaps / gaps[np.abs(gaps / usual - 1) < 0.6].mean()  # the mean allows for times that were rounded
     uneven = (np.abs(steps - steps.round()) > JITTER) | (steps.round() == 0)
     if uneven.mean() > 0.05:
         line = rows[order[1 + int(np.argmax(uneven))]][0]
@@ -76,10 +76,10 @@ def on_grid(rows: list[Row], columns: list[int], values: Floats, date_order: str
 
 
 def _elapsed(texts: list[str]) -> Floats | None:
-    """In units of the last field, from elapsed times such as `0:01.250` or times of day that may pass midnight."""
+    """Parses elapsed times such as `0:01.250`, or times of day that may pass midnight, in units of the last field."""
     texts = [text.strip(" '") for text in texts]
     if not all(re.fullmatch(r"\d{1,4}(:\d\d){1,2}(\.\d+)?", text, re.ASCII) for text in texts):
         return None
     seconds = np.array([sum(float(p) * 60**i for i, p in enumerate(reversed(text.split(":")))) for text in texts])
-    day = 24 * 60 ** texts[0].count(":")  # `23:59` may be hours and minutes, which serves as well
+    day = 24 * 60 ** texts[0].count(":")  # `23:59` may be hours and minutes, and the spacing is even either way
     return np.unwrap(seconds, period=day) if seconds.max() < day else seconds

@@ -1,4 +1,4 @@
-"""The events in the columns that were chosen."""
+"""Turns the cells of the chosen columns into events."""
 
 import re
 from collections import defaultdict
@@ -22,7 +22,7 @@ from glycast_trainer.readers.spreadsheet.handwriting import is_blank, terms, wit
 from glycast_trainer.readers.spreadsheet.headings import EXCHANGE_GRAMS
 from glycast_trainer.readers.spreadsheet.labels import RowLabels
 
-_MOST_EXCHANGES = 20  # for the middle of a column; above it, the numbers are grams whatever the heading says
+_MOST_EXCHANGES = 20  # a column whose median is above this holds grams, whatever its heading says
 
 
 class AmountReader:
@@ -58,9 +58,9 @@ class AmountReader:
             wanted = self._without(wanted, self._is_control, CONTROL_TEST)
             clashes = taken[column.role]
             if column.role == "glucose" and (wanted & taken["cgm"]).sum() > max(taken["cgm"].sum() / 2, 2):
-                clashes = clashes | taken["cgm"]  # too many for a meter, so a second series beside the sensor's
+                clashes = clashes | taken["cgm"]  # too many for a meter, so it is a second sensor series
             if "after" in column.meanings and not (is_after_meal or column.is_given or column.is_labelled):
-                # Beside a meal or a dose, the row's time is theirs. Alone in its row, it is the reading's.
+                # An "after" reading has the row's time only if it is alone in the row; otherwise that is the meal's.
                 clashes = np.any([clashes, *(are_filled(other) for other in columns if other is not column)], axis=0)
             wanted = self._without(wanted, clashes, "the row's further readings have no time of their own")
             taken[column.role] |= wanted
@@ -71,7 +71,7 @@ class AmountReader:
             return
         texts, places = distinct(cells if len(rows) == len(cells) else [cells[row] for row in rows.tolist()])
         texts = list(map(without_remark, texts))
-        # A meal's column may have too few readings to show its unit, so all those that name none are judged together.
+        # One meal's column may have too few readings to show its unit, so all columns with no unit are judged together.
         alike = [c for c in self._columns if c.role in READING_ROLES and not c.heading.has_unit and not c.is_labelled]
         sample = [cell for other in (alike if column in alike else [column]) for cell in other.sample]
         if cells is not column.cells:
@@ -92,7 +92,7 @@ class AmountReader:
         return wanted & ~unwanted
 
     def _read_doses(self, row: int, time_s: float, filled: list[Column], doses: list[Column]) -> None:
-        """Meal and correction insulin are added up, or two equal ones would pass for one listed twice."""
+        """Adds up meal and correction insulin, because two equal doses would be merged as one listed twice."""
         line, totals_u = int(self._lines[row]), defaultdict[tuple[Insulin, float], float](float)
         for column in filled:
             named = self._labels.insulin(column, row, doses)
@@ -105,7 +105,7 @@ class AmountReader:
                     totals_u[typed or named or self._insulin_by_heading(column, units), minutes] += units
         for (insulin, minutes), units in totals_u.items():
             with self._book.skipping(line):
-                # A minute on, so that an equal first piece is not taken for a copy of the part given at once.
+                # Start a minute later, so that an equal first piece is not merged with the immediate part as a copy.
                 start_s = time_s + 60 * bool(minutes and len(totals_u) > 1)
                 self._book.add_records(
                     spread(RawEvent(line, start_s, insulin.kind, units, detail=insulin.detail), minutes)
@@ -156,7 +156,7 @@ def are_filled(column: Column) -> Mask:
 
 
 def _filled_rows(columns: list[Column], is_timed: Mask) -> Iterator[tuple[int, list[Column]]]:
-    """Each row with an amount above zero, and the columns that count in it."""
+    """Yields each row that has an amount, with the columns to read in it. A fallback is used only if needed."""
     filled = {}
     for column in columns:
         texts, places = distinct(column.cells)
@@ -180,7 +180,7 @@ def _terms(cell: str) -> tuple[tuple[float, str], ...]:
 
 
 def _doses_in(cell: str) -> list[tuple[float, Insulin | None]]:
-    """Of `4 Humalog + 14 Lantus`, each dose and the insulin that is written beside it."""
+    """Splits a cell such as `4 Humalog + 14 Lantus` into each dose and the insulin named beside it."""
     doses = []
     for units, words in _terms(cell):
         phrase, insulin = read_phrase(words), insulin_in(words)

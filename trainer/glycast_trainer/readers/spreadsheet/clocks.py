@@ -18,7 +18,7 @@ from glycast_trainer.readers.spreadsheet.columns import Column
 from glycast_trainer.readers.spreadsheet.handwriting import is_blank
 from glycast_trainer.readers.spreadsheet.headings import meal_in
 
-AFTER_MEAL_MIN = 120  # when a reading "after" a meal is usually asked for
+AFTER_MEAL_MIN = 120  # a reading "after" a meal is assumed to be this long after it
 HALF_DAY_S = DAY_S / 2
 _DOTTED = re.compile(r"(\d\d?)[.,](\d+)")
 _UNMARKED = re.compile(r"(\d\d?)([:.,h]?\d\d)?(:\d\d)?")
@@ -28,14 +28,14 @@ _MOST_LOGBOOK_ROWS_A_DAY = 24
 
 
 class RowClock(NamedTuple):
-    """The time of day of some amounts. With no column, meal or minutes, it is the one in the date's cell."""
+    """Where some amounts get their time of day. With no column, meal or minutes, it comes from the date's cell."""
 
     column: Column | None
-    meal: str = ""  # whose time is assumed where the column has none
+    meal: str = ""  # the meal whose usual time is assumed if the column gives none
     stated_min: int | None = None  # a time that the heading gives
-    is_after: bool = False  # the meal
-    is_next_day: bool = False  # the night at the end of a row
-    own: Column | None = None  # a time for these amounts alone, which overrules the column's
+    is_after: bool = False  # whether the amounts are from after the meal
+    is_next_day: bool = False  # true for a night column at the end of a row
+    own: Column | None = None  # a column of times for these amounts alone, which overrules `column`
 
 
 def is_time_of_day(cell: str) -> bool:
@@ -48,7 +48,7 @@ def is_time_of_day(cell: str) -> bool:
 
 @lru_cache(maxsize=1024)
 def meal_named(cell: str) -> tuple[str, bool] | None:
-    """The meal, and whether it says after it, for a cell such as `2 h after lunch`."""
+    """For a cell such as `2 h after lunch`, returns the meal and whether the cell says "after"."""
     phrase = read_phrase(cell)
     meal = meal_in(phrase.meanings)
     if not meal or phrase.unknown or re.fullmatch(r"[\d:. ]+[ap]\.?m\.?", cell.strip(), re.IGNORECASE):
@@ -75,7 +75,7 @@ def clock_cells(clock: RowClock, dates: list[str], book: Logbook) -> list[str] |
 
 
 def half_days_s(walls_s: Floats, clocks: list[str], book: Logbook) -> Floats:
-    """What to add to each time, if the rows run through their days on a 12-hour clock. NaN where it is unknown."""
+    """Returns the seconds to add to each time if the file uses a 12-hour clock without am or pm. NaN is unknown."""
     shifts_s = np.zeros(len(walls_s))
     texts, places = distinct(clocks)
     hours = [int(match[1]) if (match := _UNMARKED.fullmatch(text.strip())) else None for text in texts]
@@ -90,7 +90,7 @@ def half_days_s(walls_s: Floats, clocks: list[str], book: Logbook) -> Floats:
     def steps_back(direction: int) -> int:
         return sum(walls_s[b] < walls_s[a] for day in days for a, b in pairwise(day[::direction]))
 
-    # Such a day steps back once, after noon. With the newest day on top, its rows may run either way.
+    # On a 12-hour clock, each day's times step back once. If the newest day is first, its rows may run either way.
     busy_days, days_forward = (
         sum(len(day) > 1 for day in days),
         walls_s[timed[-1]] // DAY_S - walls_s[timed[0]] // DAY_S,
@@ -107,12 +107,12 @@ def half_days_s(walls_s: Floats, clocks: list[str], book: Logbook) -> Floats:
 
 
 def _through_the_day(stated_s: Floats, is_unmarked: Mask) -> Floats:
-    """Each unmarked time is the first such time on the clock after the row above."""
+    """Reads each unmarked time as the first matching time after the row above. Returns the seconds to add."""
     times_s = stated_s.copy()
     for row in range(1, len(times_s)):
         if is_unmarked[row]:
             times_s[row] = times_s[row - 1] + (stated_s[row] - times_s[row - 1]) % HALF_DAY_S
-    if times_s[-1] < HALF_DAY_S:  # the day never passes noon, so any row but an early breakfast may be either
+    if times_s[-1] < HALF_DAY_S:  # the day never passes noon, so any row but an early breakfast may be am or pm
         is_open = is_unmarked.copy()
         is_open[0] &= not 5 * HOUR_S <= times_s[0] < 10 * HOUR_S
         times_s[is_open] = np.nan
@@ -120,12 +120,12 @@ def _through_the_day(stated_s: Floats, is_unmarked: Mask) -> Floats:
 
 
 def after_midnight_s(walls_s: Floats, is_undated: Mask, book: Logbook) -> Floats:
-    """A day for each row that took the date above it, though the clock has passed midnight since."""
+    """Returns a day to add for each undated row that took the date above it but is from after midnight."""
     rows, walls_s = np.flatnonzero(~np.isnan(walls_s)).tolist(), walls_s.copy()
     shifts_s = np.zeros(len(walls_s))
     steps_s = [walls_s[row] - walls_s[above] for above, row in pairwise(rows) if is_undated[row]]
     if sum(step_s > 0 for step_s in steps_s) * 2 < len(steps_s):
-        return shifts_s  # newest first
+        return shifts_s  # the rows run from newest to oldest
     for above, row in pairwise(rows):
         if is_undated[row] and walls_s[row] <= walls_s[above] + shifts_s[above] - HALF_DAY_S:
             shifts_s[row] = DAY_S
@@ -137,7 +137,7 @@ def _plain_times(cells: list[str], book: Logbook) -> list[str]:
     texts = set(cells)
     dotted = {text: match for text in texts if (match := _DOTTED.fullmatch(narrowed(text)))}
     plain = {text: _in_words(text, book) for text in texts if text[:1].isalpha() or "h " in text}
-    # Under 1 they are fractions of a day. A spreadsheet stores 7.30 as the number 7.3.
+    # If all are under 1, they are fractions of a day. Otherwise 7.3 may be 7.30, as a spreadsheet stores it.
     if any(int(match[1]) for match in dotted.values()):
         are_hours = sum(len(match[2]) > 2 or match[2][0] > "5" for match in dotted.values()) > len(dotted) / 10
         for text, match in dotted.items():
@@ -177,5 +177,5 @@ def _assumed(meal: str, is_after: bool, book: Logbook) -> str:
 
 
 def _marked(minutes: int) -> str:
-    """With an `h`, so that it is not taken for a time on a 12-hour clock."""
+    """Formats a time with a trailing `h`, so that it is not taken for a time on a 12-hour clock."""
     return f"{min(minutes, 24 * 60) // 60}:{min(minutes, 24 * 60) % 60:02} h"

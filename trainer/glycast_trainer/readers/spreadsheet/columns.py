@@ -1,4 +1,4 @@
-"""A spreadsheet's columns. One counts only if its heading, its unit and its cells agree on one meaning."""
+"""A spreadsheet's columns. A column is read only if its heading, its unit and its cells agree on one meaning."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -20,11 +20,11 @@ from glycast_trainer.readers.spreadsheet.headings import BY_MEAL, TIME_WORDS, UN
 
 GivenColumns = Sequence[tuple[str, str]]  # as ReadOptions.columns
 _SAMPLE_CELLS = 2000
-# The most that the middle of a column can be, if it holds what its heading says.
+# The highest median that a column can have if it holds what its heading says.
 _HIGHEST_MIDDLE = {"insulin": 80.0, "bolus": 80.0, "basal": 400.0, "basal_rate": 15.0, "carbs": 300.0}
 _NUMERIC = re.compile(r"\W{0,2}[\d¼-¾]")
 _DATED = re.compile(r"\s*\d{1,4}([-/.])\w{1,3}\1\d")
-_SLASH = re.compile(r"/(?!(?:d?l|hr?)\b)", re.IGNORECASE)  # but not that of mg/dL or U/h
+_SLASH = re.compile(r"/(?!(?:d?l|hr?)\b)", re.IGNORECASE)  # a slash, but not the one in mg/dL or U/h
 _PAIR = re.compile(r"\s*([^/]*?)\s*/\s*(.*)")
 
 
@@ -38,9 +38,9 @@ class Column:
     cells: list[str]
     role: str = ""  # as Heading.role, or "date" or "time"; empty once it is left out
     why_not: str = ""
-    is_given: bool = False  # by the user, so beyond doubt
-    is_labelled: bool = False  # its rows' labels say what it holds
-    is_fallback: bool = False  # read only in rows where its rivals are empty
+    is_given: bool = False  # whether the user named its role, which is then never doubted
+    is_labelled: bool = False  # whether its role comes from a label in each row
+    is_fallback: bool = False  # whether it is read only in rows where the preferred columns are empty
 
     @property
     def meanings(self) -> Meanings:
@@ -48,7 +48,7 @@ class Column:
 
     @property
     def label(self) -> str:
-        """What a message calls it."""
+        """The column's name in a message to the user."""
         return quoted(self.title) if self.title.strip() else f"number {self.index + 1}"
 
     @cached_property
@@ -57,7 +57,7 @@ class Column:
 
     @cached_property
     def numbers(self) -> list[float]:
-        """Those above zero in the sample."""
+        """The sample's numbers that are above zero."""
         return [number for cell in self.sample if (number := cell_sum(cell)) > 0]
 
     @cached_property
@@ -79,7 +79,7 @@ class Column:
 
 
 def cell_sum(cell: str) -> float:
-    """0 for a cell that is empty or not understood."""
+    """Adds up the amounts in a cell. An empty cell, or one that is not understood, gives 0."""
     return sum(number for number, _ in terms(cell) or ())
 
 
@@ -95,7 +95,7 @@ def is_header(table: Sheet, given: GivenColumns) -> bool:
         below = zip(headings, table.rows[0][1], strict=False)
         has_time = any(heading.says_nothing and is_date_and_time(cell) for heading, cell in below)
     if all(label.isdecimal() for _, label in given) and any(name.isdecimal() for name in table.names):
-        headings = [heading for heading in headings if not heading.is_weak]  # "Day 1, breakfast, 112" is a row
+        headings = [heading for heading in headings if not heading.is_weak]  # "Day 1, breakfast, 112" is data
     has_twins = {heading.twin for heading in headings} >= {"bolus", "basal"}
     return bool(has_time and (roles & set(AMOUNT_ROLES) or has_twins or any(heading.role for heading in headings)))
 
@@ -106,12 +106,13 @@ def is_date_and_time(cell: str) -> bool:
 
 
 def why_no_header(rows: Sequence[list[str]]) -> str:
-    """Empty unless a row is half a header: it names the date and no amount, or an amount and no date."""
+    """Explains a row that is almost a header, with a date but no amount or the reverse. Otherwise returns ""."""
     for cells, below in pairwise([*rows, []]):
         headings = {title: read_heading(title, ENGLISH) for title in cells[:50]}
         reasons = [f"{quoted(title)} is {heading.why_not}" for title, heading in headings.items() if heading.why_not]
         dated = [title for title, cell in zip(cells, below, strict=False) if _DATED.match(cell)]
-        if dated and not any(map(_DATED.match, cells)):  # a title row, which may hold a name, has no dates under it
+        # Only a row with dates under it is quoted, as a title may hold a name.
+        if dated and not any(map(_DATED.match, cells)):
             counted = (title for title, cell in zip(cells[:50], below, strict=False) if cell_sum(cell))
             unknown = (title for title in counted if not (headings[title].role or headings[title].why_not))
             reasons += (f"the heading {quoted(title)} does not say what its numbers are" for title in unknown)
@@ -133,7 +134,7 @@ def named_columns(table: Sheet, given: GivenColumns) -> Iterator[tuple[str, int]
 
 
 def survey(table: Sheet, book: Logbook) -> list[Column]:
-    """Every column, with the role that its heading gives it, unless its cells are of another sort."""
+    """Returns every column with the role that its heading gives it, unless its cells contradict the heading."""
     language, named = language_of(table.header), {i: role for role, i in named_columns(table, book.options.columns)}
     columns = []
     for index, title in enumerate(table.header):
@@ -141,7 +142,7 @@ def survey(table: Sheet, book: Logbook) -> list[Column]:
         column = Column(index, title, heading, without_dittos(cells), heading.role, heading.why_not)
         if role := named.get(index):
             column.role, column.why_not, column.is_given = "" if role == "ignore" else role, "", True
-        elif heading.role in named.values():  # naming a column for a role sets aside those found for it
+        elif heading.role in named.values():  # a column named with --column replaces others in that role
             column.leave_out("")
         columns.append(column)
     columns = [part for column in columns for part in _split_pair(column, columns, language, book)]
@@ -152,7 +153,7 @@ def survey(table: Sheet, book: Logbook) -> list[Column]:
 
 
 def settle(column: Column, doubt: str, roles: Sequence[str], book: Logbook) -> None:
-    """Where two meanings remain, the user chooses: here if they can be asked, and otherwise with --column."""
+    """Asks the user which role a doubtful column has. With no terminal, the error says which --column to add."""
     question = f"column {column.label} {doubt}"
     if book.options.ask is None:
         label = re.sub(r"[^\w ]+", " ", column.title[:200]).split()
@@ -164,7 +165,7 @@ def settle(column: Column, doubt: str, roles: Sequence[str], book: Logbook) -> N
 
 
 def check_amounts(column: Column, rows_a_day: float, book: Logbook) -> None:
-    """Settles a column whose numbers are not what its heading says."""
+    """Corrects a column's role, or asks the user, if its numbers do not fit its heading."""
     if column.is_given or not column.numbers:
         return
     if column.heading.or_role:
@@ -173,7 +174,7 @@ def check_amounts(column: Column, rows_a_day: float, book: Logbook) -> None:
         doubt = f"is around {column.middle:g}, which is too much for {column.role.replace('_', ' ')}"
         settle(column, doubt, ("glucose", column.role), book)
     elif column.role == "basal" and column.middle < 5 and not (column.heading.insulin or ("", ""))[1]:
-        # A pen gives half units, once or twice a day. Anything else is a pump's.
+        # A pen gives basal in half units, once or twice a day. Anything else is a pump's rate.
         is_frequent = len(column.numbers) > 4 and rows_a_day > 4
         if is_frequent and column.middle < 0.3:
             doubt = f"is around {column.middle:g}, which may be units an hour or units for each row"
@@ -187,14 +188,14 @@ def _is_off_scale(cell: str) -> bool:
 
 
 def _are_moments(column: Column) -> bool:
-    """Times of day or dates, under a heading such as "Breakfast". Exercise of `0:45` is a duration."""
+    """Whether the cells are times or dates, as under "Breakfast". For exercise, `0:45` is a duration instead."""
     moments = [cell for cell in column.sample if re.match(r"\d\d?:\d\d|\d+([-/.])\d+\1\d", cell)]
     are_short = column.role == "exercise" and all(re.match(r"0?[0-3]:", cell) for cell in moments)
     return len(moments) > len(column.sample) / 2 and not are_short
 
 
 def _split_pair(column: Column, columns: list[Column], language: str, book: Logbook) -> list[Column]:
-    """A column of cells such as `120/4` as two columns."""
+    """Splits a column of cells such as `120/4` into two columns. Any other column is returned unchanged."""
     stated = [read_heading(part, language) for part in _SLASH.split(column.title)]
     roles = [heading.role for heading in stated]
     families = {"glucose" if role in READING_ROLES else "insulin" if role in DOSE_ROLES else role for role in roles}
@@ -232,7 +233,7 @@ def _with_meal(part: Heading, whole: Heading) -> Heading:
 
 
 def _look_like_reading_and_dose(pairs: list[re.Match[str]]) -> bool:
-    """And not like two readings, a reading and carbs, or blood pressure."""
+    """Whether the pairs are a reading and a dose, rather than two readings, a reading and carbs, or blood pressure."""
     firsts, seconds = ([cell_sum(pair[part]) for pair in pairs] for part in (1, 2))
     are_doses = median(seconds) <= 15 and all(second % 0.5 == 0 for second in seconds)
     return are_doses and (median(firsts) >= 60 or (len(pairs) >= 2 and any(first % 0.5 for first in firsts)))

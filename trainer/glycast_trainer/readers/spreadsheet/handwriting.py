@@ -15,7 +15,7 @@ _LONGEST_CELL = 80
 
 
 def without_dittos(cells: list[str]) -> list[str]:
-    """Each ditto mark replaced by the last thing written above it."""
+    """Replaces each ditto mark with the last thing written above it."""
     dittos = {cell for cell in set(cells) if cell and not cell[0].isdecimal() and _is_ditto(cell)}
     if not dittos:
         return cells
@@ -47,7 +47,7 @@ def terms(cell: str) -> tuple[tuple[float, str], ...] | None:
 
 
 def without_remark(cell: str) -> str:
-    """`112 (after a walk)`, `6.4*` and `112 ↑` without what follows the number."""
+    """Removes the remark after the number in cells such as `112 (after a walk)`, `6.4*` and `112 ↑`."""
     return re.sub(r"(?<=[\w)]) ?(\((?![^)]*(?:mg|mmol|g/l))[^\d)]{3,}\)|[*!?\u2190-\u2199]+) ?$", "", cell, flags=re.I)
 
 

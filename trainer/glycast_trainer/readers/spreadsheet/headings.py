@@ -8,8 +8,8 @@ from glycast_trainer.readers.common.doses import Insulin, brand_in, insulin_in
 from glycast_trainer.readers.common.options import MEAL_TIMES_MIN
 from glycast_trainer.readers.common.words import Meanings, Phrase, is_word, read_phrase
 
-UNSTATED = "unstated"  # the role of "Value", whose row says what it is
-BY_MEAL = "by meal"  # the role of "Breakfast" or "After", which say when and not what
+UNSTATED = "unstated"  # the role of a heading such as "Value", where each row says what the value is
+BY_MEAL = "by meal"  # the role of a heading such as "Breakfast" or "After", which says when but not what
 
 TIME_WORDS = frozenset({"date", "day", "clock", "stamp", "unix"})
 EXCHANGE_GRAMS = {"exchange_12_g": 12.0, "exchange_10_g": 10.0, "exchange": None}
@@ -46,7 +46,7 @@ _RULED_OUT = {
 }
 _UNITS_OF = {"glucose": {"glucose_unit"}, "carbs": {"grams", "units"}, "insulin": {"units"}, "exercise": set[str]()}
 _ALL_UNITS = {"glucose_unit", "grams", "units", "per_hour"}
-_BG_DOSE = re.compile(r"\bb[gsz][ _-]dos(e|is)\b", re.IGNORECASE)  # insulin, though a "glucose dose" is eaten
+_BG_DOSE = re.compile(r"\bb[gsz][ _-]dos(e|is)\b", re.IGNORECASE)  # a "BG dose" is insulin, not glucose
 _RATIO = re.compile(r"\w ?[:/] ?\w|\bto\b(?! cover)", re.IGNORECASE)
 _CLOCK = re.compile(r"(?<![\d.])(\d\d?)(?::(\d\d)\b(?::00)? ?([ap]m)?| ?([ap]m|uhr)\b)", re.IGNORECASE)
 
@@ -55,19 +55,19 @@ class Heading(NamedTuple):
     """What a heading says, before its cells are looked at."""
 
     meanings: Meanings
-    unknown: tuple[str, ...]  # its words that are not in the table
+    unknown: tuple[str, ...]  # the heading's words that are not in words.toml
     role: str = ""  # one of AMOUNT_ROLES, UNSTATED or BY_MEAL; empty if it names no amount
-    why_not: str = ""  # where it sounds like an amount and is none
-    is_weak: bool = False  # "Dose", "Sugar" or "Reading": right only where no heading says it better
+    why_not: str = ""  # why the column is not read, although its heading sounds like an amount
+    is_weak: bool = False  # a vague heading such as "Dose" or "Sugar", used only if no other is clearer
     or_role: str = ""  # a second meaning that the words leave open
     insulin: Insulin | None = None
     meal: str = ""  # a key of MEAL_TIMES_MIN
     clock_min: int | None = None  # a time of day that it states, as in "3 am"
-    twin: str = ""  # the kind of dose that a bare "Fast" or "Slow" is, if the other kind has a column too
+    twin: str = ""  # "bolus" or "basal" for a bare "Fast" or "Slow"; see twins.py
 
     @property
     def says_nothing(self) -> bool:
-        """As "Start", "t0" or no heading at all: only its cells can show what it is."""
+        """Whether the heading is empty or says nothing, like "Start", so that only the cells can show its role."""
         return self.meanings <= {"filler", "purpose"}
 
     @property
@@ -104,7 +104,7 @@ def read_heading(text: str, language: str) -> Heading:
 
 
 def meal_in(meanings: Meanings) -> str:
-    """Of "Morning (fasting)" or "Evening, before bed", the word that says more."""
+    """Returns the meal named. In "Morning (fasting)" or "Evening, before bed", the more specific word wins."""
     return next((meal for meal in ("fasting", "bedtime", *MEAL_TIMES_MIN) if meal in meanings), "")
 
 
@@ -115,7 +115,7 @@ def _twin(phrase: Phrase) -> str:
 
 
 def _role_before_purpose(phrase: Phrase, heading: Heading) -> tuple[str, bool, str] | None:
-    """Of "Insulin for carbs" and "Carbs for bolus", only the words before "for" say what the column holds."""
+    """In "Insulin for carbs" and "Carbs for bolus", only the words before "for" say what the column holds."""
     end = next((index for index, word in enumerate(phrase.words) if "purpose" in word), 0)
     role, is_weak, or_role = _role(Phrase(phrase.words[:end], ()), heading)
     return (role, is_weak and not _is_for_food(phrase), or_role) if role in ("insulin", "carbs") else None
@@ -127,7 +127,7 @@ def _is_for_food(phrase: Phrase) -> bool:
 
 
 def _role(phrase: Phrase, heading: Heading) -> tuple[str, bool, str]:
-    """The role, whether it is weak, and another that is possible."""
+    """Returns the heading's role, whether that is only weakly indicated, and any second possible role."""
     has = phrase.meanings.intersection
 
     def place(*meanings: str) -> int:
@@ -168,7 +168,7 @@ def _why_not(text: str, phrase: Phrase, heading: Heading, role: str) -> str:
     if role == "exercise" or "after" in meanings:
         harmless |= {"minutes", "hours"} | ({"duration", "clock"} if role == "exercise" else set())
     if heading.meal:
-        harmless.add("clock")  # "Dinner time BG"
+        harmless.add("clock")  # as in "Dinner time BG"
     if role == "insulin" and meanings & {"product", "basal", "long"} and "total" not in meanings:
         harmless.add("daily")  # "Daily Lantus" is one injection
     if "purpose" in meanings and role in ("insulin", "carbs"):
@@ -176,13 +176,14 @@ def _why_not(text: str, phrase: Phrase, heading: Heading, role: str) -> str:
     for word in phrase.words:
         if word.isdisjoint(harmless):
             return next((why for meaning, why in _RULED_OUT.items() if meaning in word), "not an amount")
-    is_ratio = _RATIO.search(text) or ("purpose" in meanings and re.search(r"\w 1 ?[^\W\d]", text))  # "Units for 1 BE"
+    # As in "Units for 1 BE".
+    is_ratio = _RATIO.search(text) or ("purpose" in meanings and re.search(r"\w 1 ?[^\W\d]", text))
     if is_ratio and meanings & _CARB_WORDS and (role == "insulin" or "units" in meanings):
         return "a setting"
     if role in _UNITS_OF and (meanings & _ALL_UNITS) - _UNITS_OF[role]:
         return "a nutrient" if "sugar" in meanings and "grams" in meanings else "in another unit"
     if role == BY_MEAL and {"night", "fasting"} <= meanings:
-        return "not an amount"  # wakings in the night
+        return "not an amount"  # such a heading counts wakings in the night
     if role == "glucose" and (meanings & {"dose", "food", "net"}):
         return "not a reading"
     return "a sum" if role in ("glucose", "basal_rate", BY_MEAL, UNSTATED) and "total" in meanings else ""

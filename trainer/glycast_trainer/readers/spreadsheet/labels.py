@@ -18,18 +18,18 @@ from glycast_trainer.readers.spreadsheet.headings import UNSTATED
 LABEL_WORDS = {"type", "name", "medication"}
 _OF_SOMETHING_ELSE = {"meal", "food", "carbs", "exercise", "sensor", "meter", "identifier", "other_measure"}
 _OF_INSULIN = {"insulin", "bolus", "basal", "rapid", "long", "dose"}
-# What may stand beside an insulin's name in a remark that is that name and nothing more.
+# A remark counts as naming an insulin only if all its words have one of these meanings.
 _BESIDE_A_NAME = _OF_INSULIN | {"product", "filler", "units", "priming"}
-MOST_LABELS = 500  # a column with more different texts is no list of types
+MOST_LABELS = 500  # a column with more distinct texts than this is not a list of types
 
 
 class RowLabels:
-    """What the columns that are no amounts say about each row."""
+    """Reads what the columns without amounts say about each row."""
 
     def __init__(self, columns: Sequence[Column]) -> None:
         self._others = [column for column in columns if not column.role and not column.is_given and column.sample]
         self._texts = [column for column in self._others if column.is_text]
-        # Those that are headed as a type or a name, and not a meal's or a device's.
+        # The label columns: those headed as a type or name, other than that of a meal or a device.
         self.columns = [
             column
             for column in self._texts
@@ -47,7 +47,7 @@ class RowLabels:
         if not self.states_glucose_unit() or self.unit is None:
             return column.cells
         self.used.add(self.unit)
-        # Under "Value", any other unit shows that the row is something else, and has it skipped.
+        # Under a heading such as "Value", other units are appended too, so that those rows are refused as readings.
         may_be_other = column.heading.role == UNSTATED
         return [
             f"{cell} {unit}".rstrip()
@@ -84,11 +84,11 @@ class RowLabels:
         return found
 
     def name(self, row: int) -> str:
-        """What tells this row's food or dose from another of the same amount."""
+        """Returns the row's descriptive text, which tells its food or dose from another of the same amount."""
         return " ".join(folded(column.cells[row][:200]) for column in self._names).strip()
 
     def insulin(self, column: Column, row: int, doses: Sequence[Column]) -> Insulin | str | None:
-        """The insulin that the row names for this dose, or why it is no insulin."""
+        """Returns the insulin that the row names for this dose, None if it names none, or a reason to skip it."""
         for source in self._texts:
             text = source.cells[row].strip()
             if not text or not _may_describe(source, column, is_label=source in self.columns):
@@ -108,13 +108,13 @@ class RowLabels:
         phrase = read_phrase(text)
         if source in self.columns and source.meanings & _OF_INSULIN:
             return insulin_in(text)
-        # Beside carbs, a type such as "slow" may be theirs.
+        # If the sheet has carbs, a type such as "slow" may describe them and not the insulin.
         speeds = {"quick", "slow"} if source in self.columns and not self._has_carbs else set()
         allowed = _BESIDE_A_NAME | {"correction"} | speeds
         is_only_a_name = not phrase.unknown and all(word & allowed for word in phrase.words)
         if source in self.columns and "medication" not in source.meanings:
             return brand_in(text) or (insulin_in(text) if is_only_a_name else None)
-        # The same remark on every row tells of the person's regimen, and not of this dose.
+        # The same remark on every row describes the person's regimen, not this dose.
         is_on_every_row = source in self._constant
         return (
             insulin_in(text) if is_only_a_name and not is_on_every_row and not any(map(str.isdecimal, text)) else None
@@ -135,7 +135,7 @@ def _may_describe(source: Column, dose: Column, is_label: bool) -> bool:
 
 
 def _is_about(named: Insulin, dose: Column, row: int, doses: Sequence[Column]) -> bool:
-    """Whether the name is this dose's, and not that of another column in the row."""
+    """Whether the named insulin belongs to this dose, and not to another column in the row."""
     if named.kind == dose.role or named.detail == PRIMING:
         return not (dose.heading.insulin and dose.heading.insulin.detail) or named.detail == PRIMING
     others = [other for other in doses if other is not dose and other.role == named.kind]

@@ -67,7 +67,7 @@ def read(table: Sheet, book: Logbook) -> None:
     for group in groups.values():
         rivals.choose(group, days, book)
     groups = {clock: kept for clock, group in groups.items() if (kept := [c for c in group if c.role])}
-    # Every time is read before any event is added, since a table whose date order is open is read again later.
+    # Read all times before adding events: an unclear date order raises here, and the table is then read again later.
     times_s = {
         clock: _row_times_s(table, times, clock, group, dates, is_undated, lines, len(groups) > 1, book)
         for clock, group in groups.items()
@@ -97,7 +97,7 @@ def _without_shifted_rows(table: Sheet, book: Logbook) -> Sheet:
 def _total_rows(columns: Sequence[Column]) -> set[int]:
     rows: set[int] = set()
     for column in columns:
-        # "Average" may be how someone felt, in a column of text.
+        # In a column of text, "Average" may be how someone felt, so it does not mark a summary row there.
         words = _TOTAL_WORDS if column.is_text and not column.role else _TOTAL_WORDS | {"statistic"}
         totals = set()
         for text in {cell for cell in column.cells if cell > "9"}:
@@ -109,7 +109,7 @@ def _total_rows(columns: Sequence[Column]) -> set[int]:
 
 
 def _dated(date: Column) -> tuple[list[str], Mask]:
-    """Each row's date, which is the one above where it has none, and the rows of which that is so."""
+    """Fills each missing date from the row above. Also returns which rows were filled."""
     is_undated = ~are_filled(date)
     if not is_undated.any():
         return date.cells, is_undated
@@ -133,7 +133,7 @@ def _row_times_s(
     is_one_of_several: bool,
     book: Logbook,
 ) -> Floats:
-    """In UTC; NaN for a row that is skipped."""
+    """Returns the time of each row's amounts in UTC, or NaN for a row that is skipped."""
     clocks = clock_cells(clock, dates, book)
     stated = wall_times(book, dates, clocks)
     problems, walls_s = stated.problems, stated.walls_s
@@ -149,7 +149,7 @@ def _row_times_s(
         book.note("a row without a date takes the date of the row above")
         walls_s += after_midnight_s(walls_s, is_undated, book)
     walls_s += DAY_S * clock.is_next_day + AFTER_MEAL_MIN * 60 * (clock.is_after and not clock.meal)
-    # A row with nothing in it, or a meal that was left out, needs no time.
+    # A row with no amount in these columns needs no time, so its missing time is not reported.
     has_amount = np.any([are_filled(column) for column in group], axis=0) if problems or is_one_of_several else None
     if has_amount is not None:
         walls_s[~has_amount] = np.nan
@@ -167,7 +167,7 @@ def _note_columns(table: Sheet, columns: Sequence[Column], used: set[Column], bo
             column.title or str(column.index + 1), column.role + " if there is no other" * column.is_fallback
         )
     table.account_for(*(column.index for column in (*read, *used)))
-    # The layout is only worked out, so a column that looks like text may matter too.
+    # The layout is only inferred, so even unread columns of text are reported to the user.
     for column in columns:
         if column.title.strip() and column.sample:
             table.left_out[column.index] = column.why_not if column.numbers else ""

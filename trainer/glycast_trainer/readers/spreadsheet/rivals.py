@@ -1,4 +1,4 @@
-"""Choosing among columns that may state the same thing, so that nothing counts twice and nothing foreign counts."""
+"""Chooses among columns that may state the same thing, so that nothing counts twice and nothing unrelated counts."""
 
 import re
 from collections import defaultdict
@@ -15,13 +15,13 @@ _COMPARED_ROWS = 3000
 _MOSTLY = 0.8
 _PART_WORDS = {"meal", "food", "carbs", "correction", "extended", "immediate", "product", "rapid", "long", "basal"}
 _PART_WORDS |= MEAL_TIMES_MIN.keys()
-_LEAST_SURE_MG_DL = 75  # for the middle of a column; no usual meal or dose is so large
+_LEAST_SURE_MG_DL = 75  # a column with a median this high is glucose, as no usual meal or dose is so large
 
 
 def drop_doubtful(columns: Sequence[Column], has_unit_column: bool, book: Logbook) -> None:
-    """Over the whole sheet: a heading that says little or has unknown words gives way to one that is understood."""
+    """Drops or queries the columns whose headings are vague or have unknown words, preferring clear headings."""
     amounts = [column for column in columns if column.role and column.role not in ("date", "time")]
-    # A column of corrections alone leaves room for another of doses.
+    # A column of corrections does not rule out a vaguer column for the other doses.
     sure = {_family(column) for column in amounts if _is_sure(column) and "correction" not in column.meanings}
     for column in amounts:
         if _is_sure(column) or column.role == BY_MEAL:
@@ -43,7 +43,7 @@ def drop_doubtful(columns: Sequence[Column], has_unit_column: bool, book: Logboo
 
 
 def choose(columns: Sequence[Column], days: list[str], book: Logbook) -> None:
-    """Among the columns that share one time of day."""
+    """Leaves out totals and duplicates among the columns that share one time of day."""
     for column in columns:
         if column.role and not column.is_given and "total" in column.meanings and _is_for_the_day(column, days):
             column.leave_out("a day's total")
@@ -56,7 +56,7 @@ def choose(columns: Sequence[Column], days: list[str], book: Logbook) -> None:
 
 
 def _settle_two_wholes(first: Column, second: Column, book: Logbook) -> None:
-    """`Carbs` and `Carbs eaten` in the same rows are not added up. `Insulin 1` and `Insulin 2` are."""
+    """Asks whether columns such as `Carbs` and `Carbs eaten` are duplicates. `Insulin 1` and `Insulin 2` add up."""
     filled = [(bool(a), bool(b)) for a, b in zip(_sums([first]), _sums([second]), strict=True) if a or b]
     are_numbered = len({re.sub(r"[\d\W]", "", column.title) for column in (first, second)}) == 1
     if are_numbered or sum(map(all, filled)) <= len(filled) / 2 or (first.is_given and second.is_given):
@@ -85,7 +85,7 @@ def _is_sure(column: Column) -> bool:
 def _check_weak(
     column: Column, columns: Sequence[Column], is_alone: bool, has_unit_column: bool, book: Logbook
 ) -> None:
-    """The only candidate for its meaning, so its numbers must speak for it."""
+    """Judges a vague heading with no clearer rival by whether its numbers fit the role."""
     if column.role == UNSTATED:
         has_labels = any(other.meanings & {"type", "name", "insulin"} for other in columns if not other.role)
         has_kinds = any("type" in other.meanings and _lists_unknown_kinds(other) for other in columns)
@@ -106,7 +106,7 @@ def _check_weak(
 
 
 def _check_sugar(sugar: Column, columns: Sequence[Column], book: Logbook) -> None:
-    """It is blood sugar if a row has more of it than of carbs, and the food's if other nutrients are listed too."""
+    """A "Sugar" column is blood sugar if it exceeds the carbs. If not, and other nutrients are listed, it is food."""
     carbs = [other for other in columns if other.role == "carbs"]
     has_nutrients = any("nutrient" in other.meanings for other in columns)
     is_within_carbs = bool(carbs) and all(a <= b for a, b in zip(_sums([sugar]), _sums(carbs), strict=True))
@@ -122,7 +122,7 @@ def _lists_unknown_kinds(column: Column) -> bool:
 
 
 def _settle_meals(bare: list[Column], amounts: Sequence[Column], book: Logbook) -> None:
-    """Headings such as "Breakfast" say when, and only the numbers can say what."""
+    """Gives a role to columns headed only by a meal, such as "Breakfast", judging from their numbers."""
     readings = [other for other in amounts if other.role in READING_ROLES]
     for column in bare:
         slot = (column.heading.meal, "after" in column.meanings)
@@ -137,7 +137,7 @@ def _settle_meals(bare: list[Column], amounts: Sequence[Column], book: Logbook) 
     elif given:
         role = given
     elif len(bare) == 1 and len(amounts) > 1 and bare[0].heading.meal != "fasting" and not readings:
-        role = ""  # one such column beside others that are understood, as "Snack" or "Night" may be
+        role = ""  # a lone column such as "Snack" or "Night" is ignored beside columns that are understood
     elif numbers[len(numbers) // 2] >= _LEAST_SURE_MG_DL or book.options.glucose_unit or _are_mmol_l(numbers):
         role = "glucose"
     elif len(bare) == 1 and len(amounts) > 1:
@@ -157,12 +157,12 @@ def _is_given_meal(column: Column) -> bool:
 
 
 def _are_mmol_l(numbers: list[float]) -> bool:
-    """A meter shows tenths, and a pen gives halves."""
+    """Whether small numbers look like mmol/L rather than doses: a meter shows tenths, and a pen gives halves."""
     return numbers[len(numbers) // 2] < 25 and sum(number % 0.5 != 0 for number in numbers) >= len(numbers) / 3
 
 
 def _is_for_the_day(total: Column, days: list[str]) -> bool:
-    """Written once a day beside many rows, repeated on each, or growing through the day."""
+    """Whether a total is the day's: written once a day, repeated on each row, or growing through the day."""
     rows_of, totals_of = defaultdict[str, int](int), defaultdict[str, list[float]](list)
     for day, amount in zip(days, _sums([total]), strict=False):
         rows_of[day] += 1
@@ -195,7 +195,7 @@ def _choose_doses(columns: list[Column]) -> None:
 
 
 def _choose_total_or_parts(columns: list[Column], other_parts: list[Column]) -> None:
-    """`other_parts` count in any case, and a total may or may not include them."""
+    """Reads either a total or its parts, never both. `other_parts` are always read, and a total may include them."""
     for column in sorted(columns, key=lambda column: ("total" not in column.meanings, -column.index)):
         parts = [other for other in columns if other is not column and other.role and "total" not in other.meanings]
         if column.is_given or not (parts or other_parts):
@@ -205,7 +205,7 @@ def _choose_total_or_parts(columns: list[Column], other_parts: list[Column]) -> 
             if sums and sums[-1] == other_parts and column.role == "insulin":
                 column.cells = _less(column, other_parts)
             elif parts and not sums and _exceeds(column, parts):
-                for part in parts:  # only some of its parts have columns
+                for part in parts:  # the total exceeds the parts that have columns, so it is preferred
                     part.is_fallback = True
             elif parts:
                 column.leave_out("a total beside its parts")
@@ -215,7 +215,7 @@ def _choose_total_or_parts(columns: list[Column], other_parts: list[Column]) -> 
 
 
 def _is_plain_twin(column: Column, other: Column) -> bool:
-    """One part can equal the whole by chance, but not on row after row."""
+    """Whether `other` duplicates the column. A part can equal the whole by chance, but not on row after row."""
     return other.meanings.isdisjoint({"correction", "extended", "food", "snack"}) or len(other.numbers) >= 4
 
 

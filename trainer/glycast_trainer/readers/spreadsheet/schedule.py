@@ -25,11 +25,11 @@ _MIDNIGHT = re.compile(r"(0?0:00(:00)?|12:00(:00)? ?am)?", re.IGNORECASE)
 
 
 class TimeColumns(NamedTuple):
-    """The columns that say when."""
+    """The columns that hold dates and times."""
 
     date: Column
     has_own_clock: bool  # the date's cells have a time of day too
-    clocks: list[Column]  # all that hold times of day, the likeliest to be the row's first
+    clocks: list[Column]  # every column of times of day, starting with the likeliest to be the row's time
 
 
 def find_times(columns: Sequence[Column]) -> TimeColumns | None:
@@ -61,12 +61,12 @@ def find_times(columns: Sequence[Column]) -> TimeColumns | None:
 
 
 def settle_other_clocks(columns: Sequence[Column], times: TimeColumns, book: Logbook) -> bool:
-    """No time is assumed for a meal while a column such as `t0` may state it. Returns whether the user was asked."""
+    """Asks about columns such as `t0` that may hold times, before any are assumed. Returns whether it asked."""
     clocks = (clock for clock in times.clocks if _is_plain(clock) or clock.heading.meal)
     if times.has_own_clock or any(clock.is_given or not clock.is_text for clock in clocks):
         return False
     if times.clocks and not (_meal_labels(columns) or any(c.role and _names_a_time(c) for c in columns)):
-        return False  # the first of them is taken
+        return False  # the first column of times will be used
     free = (column for column in columns if not column.role and not column.is_given)
     possible = [c for c in free if c.meanings <= _PLAIN_WORDS | {"meal", "food"} and _mostly(c, _has_colon)]
     for column in possible:
@@ -75,7 +75,7 @@ def settle_other_clocks(columns: Sequence[Column], times: TimeColumns, book: Log
 
 
 def schedule(columns: Sequence[Column], times: TimeColumns) -> dict[RowClock, list[Column]]:
-    """The amounts that share each time. Those that have none are left out."""
+    """Groups the columns of amounts by where their time comes from. Columns with no time are left out."""
     amounts = [column for column in columns if column.role in AMOUNT_ROLES]
     plain = [clock for clock in times.clocks if _is_plain(clock)]
     plain = sorted((clock for clock in plain if clock.meanings == plain[0].meanings), key=lambda clock: clock.index)
@@ -103,12 +103,12 @@ def schedule(columns: Sequence[Column], times: TimeColumns) -> dict[RowClock, li
 
 
 def _is_plain(column: Column) -> bool:
-    """Whether it is the time of the row, and not of something that its heading names."""
+    """Whether the column holds the row's own time, and not the time of something that its heading names."""
     return column.is_given or (not column.heading.unknown and column.meanings <= _PLAIN_WORDS)
 
 
 def _rank(column: Column) -> tuple[bool, int, int]:
-    """`Time` comes before `Start time`, and that before `Wake-up time`."""
+    """A sort key that puts `Time` before `Start time`, and that before `Wake-up time`."""
     return not _is_plain(column), len(column.heading.unknown) + len(column.meanings - TIME_WORDS), column.index
 
 
@@ -142,7 +142,7 @@ def _names_a_time(column: Column) -> bool:
 
 
 def _is_a_row_a_day(amounts: list[Column]) -> bool:
-    """Most rows have amounts under two meals' names, so a row's own time cannot be theirs."""
+    """Whether most rows have amounts for two or more meals, so that one time cannot apply to the whole row."""
     timed = [column for column in amounts if _names_a_time(column)]
     meals_in_rows = [
         {column.heading.meal or column.heading.clock_min for column in timed if not is_blank(column.cells[row])}
@@ -162,14 +162,14 @@ def _beside(amounts: list[Column], clocks: list[Column]) -> dict[Column, RowCloc
 
 
 def _by_meal(amounts: list[Column], clocks: list[Column]) -> dict[Column, RowClock]:
-    """A column that names no meal belongs to the one on its left; a long-acting dose on its own, to bedtime."""
+    """Gives a column with no meal in its heading the meal on its left. A lone long-acting dose gets bedtime."""
     clock_of = {clock.heading.meal: clock for clock in reversed(clocks)}
     anchors = sorted((*clocks, *filter(_names_a_time, amounts)), key=lambda column: column.index)
     meals = [anchor.heading.meal for anchor in anchors]
     positional = _beside(amounts, clocks) if len(clocks) > 1 and not any(map(_names_a_time, amounts)) else {}
     found = {}
     for column in amounts:
-        # After the last meal, a column is that meal's only if the other meals have one like it. Else it is the day's.
+        # A column after the last meal belongs to that meal only if the other meals have one like it.
         left = [anchor for anchor in anchors if anchor.index <= column.index]
         is_inside = bool(left) and bool(set(meals[len(left) :]) - set(meals[: len(left)]))
         is_repeated = sum(other.role == column.role and not _names_a_time(other) for other in amounts) > 1
@@ -199,13 +199,13 @@ def _clock_at(anchor: Column, anchors: list[Column], is_after: bool) -> RowClock
 
 
 def _meal_labels(columns: Sequence[Column]) -> Column | None:
-    """In a logbook with a row for each meal, the column that names it."""
+    """Finds the column that names the meal, in a logbook with a row for each meal."""
     texts = (column for column in columns if not column.role and not column.is_given and column.is_text)
     return next((column for column in texts if _mostly(column, lambda cell: meal_named(cell) is not None)), None)
 
 
 def _with_own_time(clock: RowClock, column: Column, clocks: list[Column]) -> RowClock:
-    """Such as "Insulin time" beside the row's time."""
+    """Gives the column its own time if there is one, such as "Insulin time" beside the row's time."""
     for own in clocks:
         roles = {role for word in own.meanings for role in _OWN_TIME_OF.get(word, ())}
         is_understood = not own.heading.unknown and own.meanings <= _PLAIN_WORDS | _OWN_TIME_OF.keys() | {"blood"}

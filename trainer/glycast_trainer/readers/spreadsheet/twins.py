@@ -1,6 +1,6 @@
-"""Two insulins under bare words, such as `Fast` and `Slow`, or `Short` beside `Lantus`.
+"""Recognises two insulins under bare headings, such as `Fast` and `Slow`, or `Short` beside `Lantus`.
 
-Alone, `Fast` may be a fasting reading and `Slow` a sort of carbs. Beside its twin, each is a pen's doses.
+Alone, `Fast` may be a fasting reading and `Slow` a sort of carbs. When both are there, they are a pen's doses.
 """
 
 from collections.abc import Iterable, Sequence
@@ -13,7 +13,7 @@ _HIGHEST_MIDDLE_U = {"bolus": 40.0, "basal": 80.0}
 
 
 def read_as_doses(columns: Sequence[Column]) -> None:
-    """Gives the bare words their roles. If one of them is in doubt, it is no evidence for the others either."""
+    """Gives these columns the roles bolus and basal, but only if all of them look like doses."""
     bare = [column for column in columns if column.heading.twin and column.numbers and not column.is_given]
     named = [column for column in columns if column.role in DOSE_ROLES]
     kinds = _kinds(column.heading.twin or column.role or column.heading.role for column in columns)
@@ -28,7 +28,7 @@ def _kinds(roles: Iterable[str]) -> set[str]:
 
 
 def _may_be_doses(column: Column, named: Sequence[Column]) -> bool:
-    """A pen gives half units, and a heading that says more must not hold the same insulin."""
+    """Whether the numbers look like a pen's half units, and no clearer heading already holds this insulin."""
     is_taken = any(
         _kinds([other.role]) == {column.heading.twin}
         and other.heading.meal == column.heading.meal

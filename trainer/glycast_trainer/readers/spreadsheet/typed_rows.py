@@ -17,7 +17,7 @@ _FOOD_WORDS = {"meal", "food", "snack"}
 
 
 def by_type(column: Column, columns: Sequence[Column], labels: RowLabels, lines: Places, book: Logbook) -> list[Column]:
-    """One column for each meaning that the rows' labels give this one. Any other column comes back as it is."""
+    """Splits a column of mixed values into one column for each type of row. Other columns are returned unchanged."""
     is_bare_dose = column.role == "insulin" and column.heading.is_weak
     if column.is_given or column.heading.unknown or not (column.role == UNSTATED or is_bare_dose):
         return [column]
@@ -34,7 +34,7 @@ def by_type(column: Column, columns: Sequence[Column], labels: RowLabels, lines:
     empty = [other for other in others if not other.sample and other.meanings & LABEL_WORDS and not has_doses]
     is_of_insulin = any("insulin" in other.meanings for other in (*candidates, *empty))
     if is_bare_dose:
-        # "Units" are insulin's whatever tablets are listed beside them, unless that list has insulins in it too.
+        # A "Units" column is insulin even beside a list of tablets, unless that list also names insulins.
         lists_drugs = is_of_drugs or any("drug" in read_heading(cell, language).meanings for cell in set(label.sample))
         is_typed = (lists_drugs and (bool(named) or "dose" in column.meanings)) or not named <= set(DOSE_ROLES)
     else:
@@ -68,13 +68,13 @@ def by_type(column: Column, columns: Sequence[Column], labels: RowLabels, lines:
 
 
 def _named_roles(label: Column, language: str) -> list[str]:
-    """For each of its cells that names an amount outright."""
+    """Returns the role of each sampled label that clearly names an amount."""
     headings = (read_heading(cell, language) for cell in label.sample)
     return [heading.role for heading in headings if heading.role in AMOUNT_ROLES and not heading.is_weak]
 
 
 def _row_heading(text: str, language: str, is_of_insulin: bool) -> Heading | None:
-    """`text` is the row's label, and its unit on a second line. They are read as a heading would be."""
+    """Interprets a row's label as if it were a heading. `text` is the label, with its unit on a second line."""
     label, _, unit = text.partition("\n")
     heading, alone = read_heading(f"{label} {unit}", language), read_heading(label, language)
     if heading.why_not or heading.or_role:
@@ -88,5 +88,5 @@ def _row_heading(text: str, language: str, is_of_insulin: bool) -> Heading | Non
         is_confirmed = alone.role in AMOUNT_ROLES and not alone.is_weak and heading.has_unit
         role = role if is_confirmed or "product" in alone.meanings or (is_of_insulin and role in DOSE_ROLES) else ""
     elif role == "glucose" and heading.is_weak and "blood" in heading.meanings:
-        role = "fingerstick"  # Juggluco's "Blood"
+        role = "fingerstick"  # Juggluco labels a fingerstick "Blood"
     return heading._replace(role=role, unknown=(), is_weak=False, meal="", clock_min=None) if role else None

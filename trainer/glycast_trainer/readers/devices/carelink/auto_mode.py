@@ -1,6 +1,6 @@
-"""When a Medtronic pump was in Auto Mode or SmartGuard. It goes on logging its schedule then, and does not deliver it.
+"""Finds when a Medtronic pump was in Auto Mode or SmartGuard, in which it logs its schedule but does not deliver it.
 
-No row says that the mode began, and only some say that it ended. But many rows can only be written in one of the modes.
+No row says that the mode began, and only some say that it ended. But many rows can be written in only one mode.
 """
 
 from collections.abc import Iterator, Sequence
@@ -27,7 +27,7 @@ class ModeSign(NamedTuple):
     line: int
     time_s: float
     is_automated: bool
-    is_pulse: bool = False  # five minutes' automatic basal, which is listed as a tiny bolus
+    is_pulse: bool = False  # whether the row is five minutes of automatic basal, listed as a tiny bolus
 
 
 class DayTotal(NamedTuple):
@@ -40,12 +40,12 @@ class DayTotal(NamedTuple):
 
 class _Day(NamedTuple):
     total: DayTotal
-    edges_s: Floats  # of its slots of five minutes
-    likelihood: Floats  # that each slot was automated: 1 between two such signs, 0 between two manual ones
+    edges_s: Floats  # the edges of the day's five-minute slots
+    likelihood: Floats  # how likely each slot was automated: 1 between two automated signs, 0 between manual ones
 
 
 def spans_of_pulses(signs: Sequence[ModeSign]) -> Iterator[Automated]:
-    """Each run of automated signs that has pulses. The signs are in order of time."""
+    """Yields a span for each run of automated signs that includes a pulse. The signs must be in order of time."""
     first, has_pulse = None, False
     for sign, following in pairwise([*signs, ModeSign(0, inf, False)]):
         if not sign.is_automated:
@@ -65,10 +65,10 @@ def spans_of_totals(
     zone: tzinfo,
     scheduled_u_h: float,
 ) -> Iterator[Automated]:
-    """The time over which each day's total was given, within the span that the file knows of.
+    """Yields the spans over which each day's automatic total was delivered, within the time range `known_s`.
 
-    On a day with manual signs, the total at this person's usual pace tells for how long the pump was automated.
-    That time is put where the signs make it likeliest.
+    If a day has signs of manual mode, its total divided by the person's usual hourly amount gives how long the pump was
+    automated. That time is placed where the signs make it likeliest.
     """
     modes = np.array([(sign.time_s, sign.is_automated) for sign in signs] or [(0.0, True)], float)
     days = []

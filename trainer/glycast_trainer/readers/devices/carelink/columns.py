@@ -7,7 +7,7 @@ from glycast_trainer.readers.common.sheet import MISSING, Sheet
 
 
 class CareLinkColumns(NamedTuple):
-    """Each is MISSING where the file does not have it."""
+    """The index of each column, or MISSING if the file does not have it."""
 
     date: int
     clock: int
@@ -56,7 +56,7 @@ def _by_words(table: Sheet) -> CareLinkColumns:
     delivered = table.find("bolus", "delivered")
 
     def duration(of: str, amount: int) -> int:
-        """By its words, or else as the first `mm:ss` just after its amount."""
+        """Finds a duration column by its heading, or else as the first `mm:ss` column just after its amount."""
         beside = (column for column in table.columns("mm ss") if amount != MISSING and 0 < column - amount <= 2)
         return next(chain(table.find_all(of, "duration"), beside), MISSING)
 
@@ -91,7 +91,7 @@ def _by_words(table: Sheet) -> CareLinkColumns:
 
 
 def _by_layout(table: Sheet) -> dict[str, int]:
-    """From what no language translates: ISIG, the glucose units, and the `mm:ss` of the two durations."""
+    """Finds the columns from what is never translated: ISIG, the glucose units, and the `mm:ss` of two durations."""
     units, durations, isig = table.glucose_columns(), table.columns("mm ss"), table.column(r"\bisig")
     if len(units) != 7 or len(durations) < 2 or durations[1] - durations[0] != 4:
         return {}
@@ -99,7 +99,7 @@ def _by_layout(table: Sheet) -> dict[str, int]:
     if (calibration, sensor) != (isig - 2, isig - 1) or sensitivity != target + 3:
         return {}
     temp_duration, bolus_duration = durations[:2]
-    is_paradigm = temp_duration - meter == 4  # no column of basal rates between the meter's ID and the temporary rate
+    is_paradigm = temp_duration - meter == 4  # Paradigm exports have no column of basal rates before the temporary rate
     after_isig = {"daily_units": 1, "raw": 2} if is_paradigm else {"marker": 1, "bolus_number": 2}
     return {
         "date": 1,

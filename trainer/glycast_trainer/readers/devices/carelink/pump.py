@@ -29,7 +29,7 @@ from glycast_trainer.readers.devices.carelink.auto_mode import DayTotal, ModeSig
 from glycast_trainer.readers.devices.carelink.columns import CareLinkColumns
 
 _SAME_MOMENT_S = 60.0
-_RATE_STEP_U_H = 0.05  # the pump rounds a percentage of a rate down to this at worst
+_RATE_STEP_U_H = 0.05  # the pump may round a percentage of a rate down by this much
 _HIGHEST_RATE_U_H = 35.0
 _PROFILE_RATE = re.compile(r"\bRATE=(\d+(?:[.,]\d+)?)")
 _AUTO_INSULIN = "closed loop auto insulin"
@@ -43,11 +43,11 @@ class _Bolus(NamedTuple):
     time_s: float
     units: float
     minutes: float
-    key: tuple[str, str]  # its number and its programmed units, which its programmed row shares
+    key: tuple[str, str]  # the bolus number and programmed units, which match it to its programmed row
 
 
 class PumpRows:
-    """Takes a section's rows in the file's order. `add_insulin` needs all of a file's sections."""
+    """Collects one section's rows in the file's order. Call `add_insulin` only after every section has been read."""
 
     def __init__(self, at: CareLinkColumns, book: Logbook, lines: Sequence[int], times_s: Sequence[float]) -> None:
         self._at, self._book = at, book
@@ -63,7 +63,7 @@ class PumpRows:
 
     @property
     def is_of_a_pump(self) -> bool:
-        """A meter, a sensor and a 780G's daily totals each have a section too."""
+        """Whether this section is a pump's. A meter, a sensor and a 780G's daily totals have sections too."""
         return bool(self._schedule or self._temporaries or self._stops or self._boluses)
 
     def read(self, line: int, time_s: float, cells: list[str]) -> None:
@@ -95,7 +95,7 @@ class PumpRows:
             self._signs += [ModeSign(line, time_s - 1, True), ModeSign(line, time_s, False)]
 
     def add_insulin(self, file_ends_s: float, replaced_s: float) -> None:
-        """`replaced_s` is when another pump took over. Either is inf where the file does not show it."""
+        """`replaced_s` is when another pump took over. Either time is infinity if the file does not show it."""
         for bolus in self._boluses:
             start_s, minutes = self._span(bolus)
             with self._book.skipping(bolus.line), self._book.naming(f"{bolus.key[0]} {bolus.minutes}"):
@@ -111,7 +111,7 @@ class PumpRows:
         automated = self._automated(min(max(file_ends_s, self.last_s), replaced_s))
         stops = last_at_each_time(self._stops[::step])
         rates = basal_rates(schedule, _not_in_schedule(temporaries, schedule), stops, automated)
-        # Where the rows end in automated mode, nothing says that the schedule came back.
+        # If the rows end in automated mode, do not assume that the schedule resumed.
         automated_until_s = max((round(span.time_s + span.minutes * 60, 3) for span in automated), default=-inf)
         known_until_s = min(automated_until_s if automated_until_s >= self.last_s else inf, replaced_s)
         self._book.add_records(rate for rate in rates if rate.time_s < known_until_s)
@@ -148,19 +148,19 @@ class PumpRows:
                 self._signs.append(ModeSign(line, time_s, source not in _MANUAL_BOLUSES, source in _PULSES))
 
     def _span(self, bolus: _Bolus) -> tuple[float, float]:
-        """When it started, and its minutes."""
+        """Returns when the bolus started and how many minutes it lasted."""
         if not bolus.minutes or not bolus.key[0] or not self._programmed_s:
             return bolus.time_s, bolus.minutes
-        # The numbers start again after 255, and both parts of a dual bolus share one.
+        # Bolus numbers restart after 255, and both parts of a dual bolus share one.
         starts_s = [at_s for at_s in self._programmed_s.get(bolus.key, ()) if 0 <= bolus.time_s - at_s < DAY_S / 2]
         start_s = max(starts_s, default=bolus.time_s - bolus.minutes * 60)
         return start_s, (bolus.time_s - start_s) / 60 or bolus.minutes
 
 
 def _not_in_schedule(temporaries: list[Temporary], schedule: list[Scheduled]) -> list[Temporary]:
-    """Some pumps log the rate that results from a temporary one, and others go on logging the schedule's.
+    """Empties the temporary rates that the logged schedule already includes, so that they are not applied twice.
 
-    The rates logged around its start and end show which. Where they do not, the file's other temporary rates decide.
+    Only some pumps include them. The rates logged around the start and end show which; failing that, the others decide.
     """
     times_s = [rate.time_s for rate in schedule]
 
@@ -181,7 +181,7 @@ def _not_in_schedule(temporaries: list[Temporary], schedule: list[Scheduled]) ->
     verdicts = list(map(is_logged, temporaries))
     of_percentages = [verdict for verdict, one in zip(verdicts, temporaries, strict=True) if one.rate_u_h is None]
     usually = of_percentages.count(True) > of_percentages.count(False)
-    # With no minutes, a temporary rate still ends the one before it.
+    # A temporary rate with 0 minutes still ends the one before it.
     return [
         one._replace(minutes=0.0) if (usually if verdict is None else verdict) else one
         for verdict, one in zip(verdicts, temporaries, strict=True)

@@ -1,4 +1,4 @@
-"""CareLink's readings, meals and settings. pump.py has its insulin."""
+"""Reads CareLink's readings, meals and settings. The insulin is read in pump.py."""
 
 import re
 from collections import defaultdict
@@ -17,14 +17,14 @@ from glycast_trainer.readers.devices.carelink.pump import PumpRows
 
 _MARKER = re.compile(r"\s*([^\W\d]+)\s*:\s*(\d+(?:[.,]\d+)?)\s*(\w*)")
 _EXCHANGES = {"exchange", "exchange_10_g", "exchange_12_g"}
-_BOOKKEEPING = r"\b(isig|id|prime|reservoir|estimate|raw|step size|action curve)\b"  # as are the index and the wizard
-CALIBRATION_DELAY_S = 20 * 60.0  # a pump logs a meter value again when the sensor has taken it, up to 15 minutes on
+_BOOKKEEPING = r"\b(isig|id|prime|reservoir|estimate|raw|step size|action curve)\b"  # columns that give no events
+CALIBRATION_DELAY_S = 20 * 60.0  # a pump logs a meter value again up to 15 minutes later, when it calibrates
 
 
 def _read(table: Sheet, book: Logbook) -> None:
     at = find_columns(table)
     table.account_for(*at, 0, *table.find_all("wizard"), *table.columns(_BOOKKEEPING))
-    # The preamble of a second device follows the rows of the first.
+    # Drop the title lines of the next device's section, which follow this device's rows.
     table = table.where(lambda cells: cells[at.clock].lstrip()[:1].isdecimal() or cells[at.sensor].strip())
     rows = timed_rows(table, book, at.date, at.clock, trace=at.sensor)
     rows.add_readings(book, "cgm", at.sensor)
@@ -56,7 +56,7 @@ def _read(table: Sheet, book: Logbook) -> None:
 
 
 def finish(book: Logbook) -> None:
-    """Adds the insulin. A pump's totals follow in a section of their own, and the readings show where the file ends."""
+    """Adds the insulin last, because it needs the daily totals of a later section and the time of the last reading."""
     sections = sorted((one for one in book.held if isinstance(one, PumpRows)), key=lambda one: one.first_line)
     pumps: list[PumpRows] = []
     for section in sections:
@@ -74,7 +74,7 @@ def finish(book: Logbook) -> None:
 
 
 def _read_meter(table: Sheet, rows: TimedRows, at: CareLinkColumns, book: Logbook) -> None:
-    """A value typed in for a calibration may stand only in that column, or again beside the meter's own row."""
+    """A calibration value may be the only record of a fingerstick, or may repeat the meter's own row."""
     taken_s = defaultdict[object, list[float]](list)
     for column in (at.meter, at.calibration):
         unit = table.glucose_unit(book, column)
@@ -87,7 +87,7 @@ def _read_meter(table: Sheet, rows: TimedRows, at: CareLinkColumns, book: Logboo
 
 
 def _read_marker(book: Logbook, line: int, time_s: float, text: str) -> None:
-    """Guardian has no pump, and keeps what was logged as text, such as `Insulin: 3,00`."""
+    """Guardian has no pump, and stores logged entries as text, such as `Insulin: 3,00`."""
     if marker := _MARKER.match(text):
         what, unit = mentions(marker[1]), mentions(marker[3])
         if "insulin" in what:
@@ -105,7 +105,7 @@ def _therapy(table: Sheet, cells: list[str], at: CareLinkColumns, book: Logbook)
         (split_amount(cells[column]) or (0.0,))[0] for column in (at.carb_ratio, at.sensitivity, at.daily_units)
     )
     if ratio and mentions(table.names[at.carb_ratio] + " " + table.names[at.carbs]) & _EXCHANGES:
-        ratio = (book.options.exchange_grams or 0.0) / ratio  # such a pump states units for one exchange
+        ratio = (book.options.exchange_grams or 0.0) / ratio  # such a pump states its ratio in units for each exchange
     isf_mg_dl = to_mg_dl(sensitivity, unit_named(table.names[at.sensitivity]) or "")
     return Therapy.from_plausible(isf_mg_dl_per_u=isf_mg_dl, carb_ratio_g_per_u=ratio, daily_units=daily)
 
