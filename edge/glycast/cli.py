@@ -1,7 +1,9 @@
 """The command line. A command's module is imported only when it is asked for, so the gateway stays small."""
 
 import argparse
+import glob
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -11,30 +13,42 @@ from glycast import __version__
 from glycast.domain.errors import GlycastError
 from glycast.domain.extras import TRAINER_PACKAGES
 
-# Each module has add_arguments(parser) and run(args) -> exit status.
-COMMANDS = {
-    "setup": ("glycast.commands.setup", "from a few questions to a first reading and a phone that rings"),
-    "demo": ("glycast_trainer.commands.demo", "the whole path, on a simulated person or on your own file"),
-    "import": ("glycast_trainer.commands.import_", "print exports from devices and apps as one diary"),
-    "train": ("glycast_trainer.commands.train", "fit one person's model and write a bundle"),
-    "evaluate": ("glycast_trainer.commands.evaluate", "compare methods on your data and write a report"),
-    "run": ("glycast.commands.run", "the gateway: forecasts and alerts over MQTT"),
-    "replay": ("glycast.commands.replay", "print what the gateway would have published"),
-    "log": ("glycast.commands.log", "send a reading, dose, meal or exercise to the gateway"),
-    "watch": ("glycast.commands.watch", "follow forecasts and alerts in a terminal"),
-    "snooze": ("glycast.commands.snooze", "quieten one kind of alert for a while"),
-    "sensor-off": ("glycast.commands.sensor_off", "say that no sensor is worn for now"),
-    "what-if": ("glycast.commands.what_if", "ask how a meal, dose or exercise would move the forecast"),
-    "export": ("glycast.commands.export", "print the gateway's stored events as a diary"),
-    "backup": ("glycast.commands.backup", "write one private file with all that a new gateway needs"),
-    "restore": ("glycast.commands.restore", "bring back a backup, or put a diary into the gateway's journal"),
-    "learn": ("glycast_trainer.commands.learn", "learn from the gateway's journal, and keep the model if it is better"),
-    "test-alert": ("glycast.commands.test_alert", "ring your phones by the way that a real alert takes"),
-    "doctor": ("glycast.commands.doctor", "check the bundle, broker, clock, disk, feeds and phones"),
-    "cohort": ("glycast_trainer.commands.cohort", "train a folder of people in parallel"),
-    "series": ("glycast_trainer.commands.series", "fit the HCNN to any evenly sampled series and run it on"),
-    "population": ("glycast_trainer.commands.population", "rebuild the population model from many diaries"),
+_EDGE, _TRAINER = "glycast.commands", "glycast_trainer.commands"
+# Each command has its module and its summary. The module has add_arguments(parser) and run(args) -> exit status.
+_GROUPS = {
+    "Getting started": {
+        "setup": (f"{_EDGE}.setup", "answer a few questions, and hear your phone ring"),
+        "run": (f"{_EDGE}.run", "start the gateway, which watches glucose and sends alerts"),
+        "test-alert": (f"{_EDGE}.test_alert", "ring your phones by the way that a real alert takes"),
+        "doctor": (f"{_EDGE}.doctor", "check that everything works, and say what to mend"),
+        "demo": (f"{_TRAINER}.demo", "see it work on a simulated person, or on your own file"),
+    },
+    "Every day": {
+        "log": (f"{_EDGE}.log", "record a reading, dose, meal or exercise"),
+        "watch": (f"{_EDGE}.watch", "follow forecasts and alerts in this terminal"),
+        "what-if": (f"{_EDGE}.what_if", "ask how a meal, dose or exercise would move the forecast"),
+        "snooze": (f"{_EDGE}.snooze", "quieten one kind of alert for a while"),
+        "sensor-off": (f"{_EDGE}.sensor_off", "say that no sensor is worn for now"),
+    },
+    "Keeping your data": {
+        "backup": (f"{_EDGE}.backup", "write one private file with all that a new gateway needs"),
+        "restore": (f"{_EDGE}.restore", "bring back a backup, or add a diary to the gateway"),
+        "export": (f"{_EDGE}.export", "print all that the gateway has stored, as a diary"),
+    },
+    "Teaching it from your past": {
+        "import": (f"{_TRAINER}.import_", "print exports from devices and apps as one diary"),
+        "evaluate": (f"{_TRAINER}.evaluate", "find out how well it would have done on your data"),
+        "train": (f"{_TRAINER}.train", "make your own model from your exports"),
+        "learn": (f"{_TRAINER}.learn", "improve the model from what the gateway has stored"),
+    },
+    "For programmers and researchers": {
+        "replay": (f"{_EDGE}.replay", "print what the gateway would have published"),
+        "cohort": (f"{_TRAINER}.cohort", "train a folder of people in parallel"),
+        "population": (f"{_TRAINER}.population", "rebuild the population model from many diaries"),
+        "series": (f"{_TRAINER}.series", "fit the HCNN to any evenly sampled series and run it on"),
+    },
 }
+COMMANDS = {name: command for group in _GROUPS.values() for name, command in group.items()}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -42,12 +56,29 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"{self.prog}: {message}; see `{self.prog} --help`\n")
 
 
+def _overview() -> str:
+    lines = ["A personal glucose forecaster. For more on one command: glycast COMMAND --help"]
+    for title, group in _GROUPS.items():
+        lines += ["", f"{title}:", *(f"  {name:<12}{summary}" for name, (_, summary) in group.items())]
+    return "\n".join(lines)
+
+
+def _typed_arguments() -> list[str]:
+    """Windows' shells leave a pattern such as *.csv to the program."""
+    if os.name != "nt":
+        return sys.argv[1:]
+    return [name for word in sys.argv[1:] for name in ("*" in word and sorted(glob.glob(word))) or [word]]  # noqa: PTH207
+
+
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
-    parser = _Parser(prog="glycast", description="A personal glucose forecaster.")
+    parser = _Parser(prog="glycast", description=_overview(), formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.usage = "glycast COMMAND ..."
     parser.add_argument("--version", action="version", version=f"glycast {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(
+        dest="command", required=True, metavar="COMMAND", prog="glycast", help=argparse.SUPPRESS
+    )
     for name, (module_name, summary) in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
+        command = commands.add_parser(name, description=summary[0].upper() + summary[1:] + ".")
         if argv and argv[0] == name:
             module = importlib.import_module(module_name)
             module.add_arguments(command)
@@ -56,8 +87,10 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="replace")  # a sign that the system's code page lacks must not end a command
     try:
-        args = _parse(sys.argv[1:] if argv is None else argv)
+        args = _parse(_typed_arguments() if argv is None else argv)
         status = int(args.run_command(args))
         sys.stdout.flush()
         return status

@@ -1,11 +1,12 @@
 """log, snooze, what-if, watch and export, against a running gateway."""
 
 import json
+import re
 import subprocess
 
 import pytest
 
-from glycast.cli import main
+from glycast.cli import COMMANDS, main
 from support.broker import free_port
 from support.gateways import GLYCAST, quick_settings, running_gateway
 
@@ -73,3 +74,11 @@ def test_watch_shows_an_active_alert_and_outlives_junk(glycast, broker, listener
 def test_no_broker_is_one_line(capsys):
     assert main(["log", "carbs", "10", "--broker", f"mqtt://127.0.0.1:{free_port()}"]) == 1
     assert capsys.readouterr().err.count("\n") == 1
+
+
+def test_the_help_names_each_command_once_with_a_familys_first(capsys):
+    with pytest.raises(SystemExit):
+        main(["--help"])
+    listed = re.findall(r"^  ([a-z][a-z-]+)  +[a-z]", capsys.readouterr().out, re.MULTILINE)
+    assert sorted(listed) == sorted(COMMANDS)
+    assert listed[0] == "setup" and listed.index("snooze") < listed.index("train") < listed.index("series")

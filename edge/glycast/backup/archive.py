@@ -120,7 +120,7 @@ class BackupReader:
                 pass
 
     def chunks(self, name: str) -> Iterator[bytes]:
-        if name not in self._archive.NameToInfo:
+        if name not in self.names:
             raise self.damaged(f"{name!r:.80} is missing")
         with self._refusing_damage(), self._archive.open(name) as member:
             while chunk := member.read(CHUNK_BYTES):

@@ -26,7 +26,8 @@ class JournalSpan(NamedTuple):
         if not self.events:
             return "no events"
         count = "1 event" if self.events == 1 else f"{self.events:,} events"
-        return f"{count} up to {datetime.fromtimestamp(self.last_s, find_zone(None)):%-d %B %Y at %H:%M}"
+        last = datetime.fromtimestamp(self.last_s, find_zone(None))
+        return f"{count} up to {last.day} {last:%B %Y at %H:%M}"
 
 
 @contextlib.contextmanager
@@ -36,6 +37,7 @@ def journal_snapshot(state: Path, scratch: Path) -> Iterator[tuple[IO[bytes], Jo
         with reading_journal(state) as journal:
             span = _checked_span(journal)
             descriptor, name = tempfile.mkstemp(prefix=".glycast-", dir=scratch)
+            cleanup.callback(Path(name).unlink, missing_ok=True)
             file = cleanup.enter_context(os.fdopen(descriptor, "rb"))
             _copy(journal, Path(name))
         yield file, span
@@ -58,11 +60,10 @@ def _copy(journal: sqlite3.Connection, empty_file: Path) -> None:
     """The file loses its name before it gets a byte, so that nothing is left if the process is killed."""
     try:
         with contextlib.closing(sqlite3.connect(empty_file)) as copy:
-            copy.execute("PRAGMA journal_mode = OFF")  # which would need the name
+            copy.execute("PRAGMA journal_mode = OFF")  # a rollback journal would need the file's name
             copy.execute("PRAGMA synchronous = OFF")
-            empty_file.unlink()
+            with contextlib.suppress(PermissionError):  # Windows cannot remove a file that is open
+                empty_file.unlink()
             journal.backup(copy)
     except sqlite3.OperationalError as error:
         raise GlycastError(f"cannot copy the journal to {empty_file.parent} ({error}); make room there") from None
-    finally:
-        empty_file.unlink(missing_ok=True)

@@ -6,6 +6,8 @@ import stat
 from pathlib import Path
 from typing import NamedTuple
 
+from glycast.domain.system import is_root
+
 
 class FileOwner(NamedTuple):
     """A user and a group, by number, since a container's are unknown to its host."""
@@ -20,7 +22,7 @@ class FileOwner(NamedTuple):
             status = path.stat()
             is_ours = status.st_uid == self.user and not self.group_reads
             is_shared = status.st_gid == self.group != 0 and status.st_mode & stat.S_IRGRP
-            if os.geteuid() != 0 or is_ours or is_shared or status.st_mode & stat.S_IROTH:
+            if not is_root() or is_ours or is_shared or status.st_mode & stat.S_IROTH:
                 return path.is_file() and status.st_size == len(content) and path.read_bytes() == content
         return False
 
@@ -30,7 +32,7 @@ class FileOwner(NamedTuple):
         for inner in path.iterdir() if is_folder else ():
             self.take(inner)
         path.chmod((0o750 if is_folder else 0o640) & (0o777 if self.group_reads else 0o700))
-        if os.geteuid() == 0:
+        if is_root():
             os.chown(path, self.user, self.group, follow_symlinks=False)
 
 

@@ -93,7 +93,7 @@ def _link(path: Path, second_name: Path) -> bool:
     """Better than moving it, where it works: a power cut then finds the old file or the new one, and never neither."""
     try:
         os.link(path, second_name, follow_symlinks=False)
-    except OSError:
+    except (OSError, NotImplementedError):
         return False
     return True
 

@@ -1,12 +1,11 @@
 """Makes a gateway's folders what a backup says, without losing what they held."""
 
 import contextlib
-import fcntl
 import os
 import shlex
 import shutil
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,10 +17,12 @@ from glycast.backup.journals import JournalSpan, sound_span
 from glycast.backup.merging import merge_journals
 from glycast.backup.owners import FileOwner, owner_of, settings_owner
 from glycast.backup.rehoming import RehomedSettings
-from glycast.backup.replacing import Replacement, write_draft
+from glycast.backup.replacing import DRAFTS, Replacement, write_draft
 from glycast.domain.errors import GlycastError
+from glycast.domain.system import HAS_FILE_OWNERS
 from glycast.domain.zones import find_zone
 from glycast.gateway.storage.database import FILE_NAME
+from glycast.gateway.storage.lock import locked
 from glycast.settings import SettingsSection
 from glycast.settings.file import default_state, parse_toml
 from glycast.settings.last_good import COPY_NAME, state_named_in
@@ -63,10 +64,10 @@ def _restore(backup: BackupReader, state: Path | None, config: Path | None) -> R
     owner, has_settings = owner_of(state), archive.SETTINGS in backup.names
     with contextlib.ExitStack() as locks, Replacement() as replacement:
         replacement.make_folder(state, owner)
-        locks.enter_context(_without_gateway(state, f"a gateway is running on {state}; {_STOP_IT}, and try again"))
+        locks.enter_context(locked(state, f"a gateway is running on {state}; {_STOP_IT}, and try again"))
         if has_settings and present_state and present_state.is_dir() and not present_state.samefile(state):
             refusal = f"a gateway is running with the settings in {config}; {_STOP_IT}, or choose another --config"
-            locks.enter_context(_without_gateway(present_state, refusal))
+            locks.enter_context(locked(present_state, refusal))
         _check_room(backup, state)
         restoring = _Restoring(backup, replacement, state, owner)
         backed_up, journal = restoring.draft_journal()
@@ -152,20 +153,6 @@ class _Restoring:
         return folder
 
 
-@contextlib.contextmanager
-def _without_gateway(state: Path, refusal: str) -> Iterator[None]:
-    """Holds the lock that a gateway takes on its folder, so that none can start meanwhile either."""
-    lock = os.open(state, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise GlycastError(refusal) from None
-        yield
-    finally:
-        os.close(lock)
-
-
 def _check_room(backup: BackupReader, state: Path) -> None:
     present_bytes = sum(path.stat().st_size for path in state.glob(f"{FILE_NAME}*"))
     needed_bytes = backup.unpacked_bytes + 3 * present_bytes  # a copy, its events in the other journal, and the log
@@ -218,5 +205,6 @@ def _zone_notes(backup: BackupReader) -> list[str]:
 def _explain(error: OSError | sqlite3.Error) -> str:
     if not isinstance(error, OSError):
         return f"the journals could not be joined ({error}); check that the disk has room"
-    place = f"{str(error.filename).partition('/.restoring')[0]}: " if error.filename else ""
-    return f"{place}{error.strerror}" + ("; run this with sudo" if isinstance(error, PermissionError) else "")
+    place = f"{str(error.filename).partition(os.sep + DRAFTS)[0]}: " if error.filename else ""
+    needs_sudo = HAS_FILE_OWNERS and isinstance(error, PermissionError)
+    return f"{place}{error.strerror}" + ("; run this with sudo" if needs_sudo else "")

@@ -8,6 +8,7 @@ from pathlib import Path
 from glycast.backup import archive, write_backup
 from glycast.backup.writing import WrittenBackup
 from glycast.domain.errors import GlycastError
+from glycast.domain.system import HAS_FILE_OWNERS, is_root
 from glycast.settings import add_settings_arguments, load_settings
 from glycast.settings.file import whereabouts_from_arguments
 
@@ -27,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
     print(f"Wrote {args.file} ({max(status.st_size / 1e6, 0.1):.1f} MB), with {_listed(written)}.")
     print("It holds health data and passwords, and is not encrypted. Keep it somewhere safe, off this machine.")
     sys.stdout.flush()
-    if status.st_mode & 0o077:
+    if HAS_FILE_OWNERS and status.st_mode & 0o077:
         print("That disk cannot keep a file private: whoever has the disk can read it.", file=sys.stderr)
     for what in written.left_out:
         print(f"Not in the backup: {what}", file=sys.stderr)
@@ -58,4 +59,4 @@ def _listed(written: WrittenBackup) -> str:
 def _user_behind_sudo() -> tuple[int, int] | None:
     """A file of root's could not be copied off the machine by the person who asked for it."""
     user, group = os.environ.get("SUDO_UID", ""), os.environ.get("SUDO_GID", "")
-    return (int(user), int(group)) if os.geteuid() == 0 and user.isdecimal() and group.isdecimal() else None
+    return (int(user), int(group)) if is_root() and user.isdecimal() and group.isdecimal() else None

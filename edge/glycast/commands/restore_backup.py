@@ -13,6 +13,7 @@ from glycast.backup import restore_backup
 from glycast.backup.restoring import RestoredBackup
 from glycast.domain.errors import GlycastError
 from glycast.gateway.plugins.interface import load_plugins
+from glycast.gateway.storage.lock import CAN_RUN_GATEWAY, CANNOT_RUN_HERE
 from glycast.settings import load_settings
 from glycast.settings.file import CONFIG_VARIABLE, default_settings_path, settings_path_without_flag
 from glycast.setup.gateway import is_service
@@ -38,6 +39,9 @@ def restore_whole_gateway(file: Path, args: argparse.Namespace) -> int:
     sys.stdout.flush()
     for note in (*restored.notes, *_mistakes(restored.config)):
         print(note, file=sys.stderr, flush=True)
+    if not CAN_RUN_GATEWAY:
+        print(f"\nNothing rings, since {CANNOT_RUN_HERE}. `glycast export` and `glycast learn` work on this copy.")
+        return 0
     print("\nNothing rings until the gateway runs. If the old machine is still on, switch it off. Then:")
     print(_steps(restored))
     return 0
@@ -46,7 +50,8 @@ def restore_whole_gateway(file: Path, args: argparse.Namespace) -> int:
 @contextlib.contextmanager
 def _undoing_when_ended() -> Iterator[None]:
     """A dropped SSH connection then puts things back, as Ctrl-C does."""
-    earlier = {number: signal.signal(number, signal.default_int_handler) for number in (signal.SIGHUP, signal.SIGTERM)}
+    endings = {signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)}  # Windows has no SIGHUP
+    earlier = {number: signal.signal(number, signal.default_int_handler) for number in endings}
     try:
         yield
     finally:

@@ -11,7 +11,7 @@ from glycast.domain.errors import GlycastError
 from glycast.domain.events import Event
 from glycast.domain.times import DAY_S, format_time
 from glycast.domain.zones import find_zone
-from glycast.formats.diary import is_diary, read_diary
+from glycast.formats.diary import read_diary
 from glycast.gateway.storage.journal import Journal
 from glycast.ledger.diaries import enter_diaries
 from glycast.settings import settings_from_arguments
@@ -34,8 +34,6 @@ def restore_diaries(args: argparse.Namespace) -> int:
 
 
 def _read(path: Path, zone: ZoneInfo) -> list[Event]:
-    if not is_diary(path):
-        raise GlycastError(f"{path} is not a diary; make one of it with `glycast import {path} > diary.csv`")
     events, bad_rows = read_diary(path, zone)
     if bad_rows and not events:
         raise GlycastError(f"{path}, line {bad_rows[0].line}: {bad_rows[0].error}; no row of it could be read")

@@ -6,6 +6,8 @@ import os
 import signal
 import sys
 
+from glycast.domain.errors import GlycastError
+from glycast.gateway.storage.lock import CAN_RUN_GATEWAY, CANNOT_RUN_HERE
 from glycast.settings import add_settings_arguments
 from glycast.settings.last_good import working_settings
 
@@ -15,6 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if not CAN_RUN_GATEWAY:
+        raise GlycastError(CANNOT_RUN_HERE)
     working = working_settings(args)
     # If numba is needed after all, it would load SciPy for routines that no model here uses. That costs some 15 MB.
     sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]

@@ -7,6 +7,7 @@ from pathlib import Path
 from glycast.doctor.observations import Observations
 from glycast.domain.errors import GlycastError
 from glycast.domain.times import MINUTE_S
+from glycast.gateway.storage.lock import CAN_RUN_GATEWAY, CANNOT_RUN_HERE
 from glycast.settings import Settings
 from glycast.settings.file import default_settings_path, settings_path_without_flag
 from glycast.setup import feed, phone
@@ -75,6 +76,8 @@ def run(args: argparse.Namespace) -> int:
         print(
             "glycast is not a medical device. Keep your sensor's own alarms on. Enter takes the answer in brackets.\n"
         )
+        if not CAN_RUN_GATEWAY:
+            print(f"Here setup can only write the settings, since {CANNOT_RUN_HERE}.\n")
     ask_unit_and_zone(interview, draft)
     is_new_feed = feed.ask_feed(interview, draft)
     phone.ask_phone(interview, draft)
@@ -82,6 +85,9 @@ def run(args: argparse.Namespace) -> int:
     ask_therapy(interview, draft)
     settings = draft.save()
     print(f"\nThe settings are in {draft.path}.")
+    if not CAN_RUN_GATEWAY:
+        _show(f"Nothing was tested, and nothing is watched: {CANNOT_RUN_HERE}. Run `glycast setup` there.")
+        return 1 if not args.no_check and (feed.feeds_in_use(draft) or draft.tables("notify")) else 0
     if args.no_check:
         _show(upload_directions(interview, draft), phone.phone_directions(draft))
     unproved = [] if args.no_check else _prove(interview, draft, settings, is_new_feed)

@@ -11,6 +11,7 @@ from glycast.core.evidence.clock import SKEW_S
 from glycast.doctor.findings import FAIL, OK, WARN, CheckResult, span
 from glycast.doctor.observations import Observations
 from glycast.domain.errors import GlycastError
+from glycast.domain.system import HAS_FILE_OWNERS
 from glycast.domain.times import format_time
 from glycast.gateway.clock import is_synchronized
 from glycast.gateway.storage.database import open_read_only
@@ -60,6 +61,6 @@ def _check_journal(path: Path) -> CheckResult:
         return CheckResult(FAIL, f"cannot read {path} ({error}); run this as the gateway's user")
     except sqlite3.Error as error:
         return CheckResult(FAIL, f"{path} is damaged ({error}); restart the gateway, which recovers what it can")
-    if path.stat().st_mode & 0o007:
+    if HAS_FILE_OWNERS and path.stat().st_mode & 0o007:
         return CheckResult(WARN, f"other users may open the journal; run `chmod 600 {path}`")
     return CheckResult(OK, f"the journal is sound; events stored: {events:,}")

@@ -10,8 +10,8 @@ from glycast.core.evidence.clock import ClockReading
 # Asking the kernel would take adjtimex, for which a hardened unit kills the process.
 _TIMESYNC = Path("/run/systemd/timesync")
 _RECHECK_S = 5.0
-# Unlike the monotonic clock, this one goes on while a laptop sleeps.
-_STEADY_CLOCK = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
+# Unlike time.monotonic, Linux's BOOTTIME and macOS's MONOTONIC go on while a laptop sleeps. Windows has neither.
+_STEADY_CLOCK = getattr(time, "CLOCK_BOOTTIME", getattr(time, "CLOCK_MONOTONIC", None))
 
 
 class Clock(Protocol):
@@ -41,7 +41,8 @@ class SystemClock:
     def now(self) -> ClockReading:
         if not self._synchronized and time.monotonic() - self._checked_s > _RECHECK_S:
             self._synchronized, self._checked_s = is_synchronized(), time.monotonic()
-        return ClockReading(time.time(), time.clock_gettime(_STEADY_CLOCK), self._synchronized)
+        steady_s = time.monotonic() if _STEADY_CLOCK is None else time.clock_gettime(_STEADY_CLOCK)
+        return ClockReading(time.time(), steady_s, self._synchronized)
 
 
 class ManualClock:

@@ -38,8 +38,7 @@ def load_model(path: Path | None, zone: ZoneInfo | None) -> Model:
     forecaster.observe(state, Event(_TRIAL_S, "cgm", 120.0))
     forecaster.what_if(state, _TRIAL_S, [meal])
     forecaster.forecast(state, _TRIAL_S + 600).low_risk(70.0, 30.0)
-    if outlook := getattr(forecaster, "outlook", None):
-        outlook(state, _TRIAL_S)
+    forecaster.outlook(state, _TRIAL_S)
     layout = hashlib.sha256(str(forecaster.layout.dtype).encode()).hexdigest()[:12]
     return Model(forecaster, f"{__version__} {layout} form-{CHECKPOINT_FORM} {forecaster.zone} {bundle.digest}")
 

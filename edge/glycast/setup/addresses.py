@@ -1,7 +1,6 @@
 """Addresses for a phone, as text and as a QR code."""
 
 import contextlib
-import fcntl
 import io
 import ipaddress
 import re
@@ -28,7 +27,9 @@ def home_address(listen: str) -> str:
     """By which a phone reaches a server that listens there."""
     if listen not in ("0.0.0.0", "::"):
         return f"[{listen}]" if ":" in listen else listen
-    with contextlib.suppress(OSError, StopIteration), socket.socket(type=socket.SOCK_DGRAM) as handle:
+    with contextlib.suppress(ImportError, OSError, StopIteration), socket.socket(type=socket.SOCK_DGRAM) as handle:
+        import fcntl  # only Linux can be asked in this way; other systems are found by their name
+
         routes = [line.split() for line in Path("/proc/net/route").read_text().splitlines()[1:]]
         interface = next(route[0] for route in routes if route[1] == "00000000")  # of the default route
         return socket.inet_ntoa(fcntl.ioctl(handle, _GET_ADDRESS, struct.pack("256s", interface.encode()))[20:24])

@@ -12,6 +12,7 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
 from glycast.domain.errors import GlycastError
+from glycast.domain.system import HAS_FILE_OWNERS
 from glycast.gateway.plugins.interface import load_plugins
 from glycast.settings import Settings, load_settings
 from glycast.settings.people import checked_name
@@ -124,7 +125,7 @@ class SettingsDraft:
         """For the owner alone; and for the settings' group if only that could read them, as on an installed Pi."""
         path.unlink(missing_ok=True)
         with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-            if self._before is not None:
+            if HAS_FILE_OWNERS and self._before is not None:
                 earlier = self.path.stat()
                 with contextlib.suppress(PermissionError):
                     os.fchown(file.fileno(), earlier.st_uid, earlier.st_gid)

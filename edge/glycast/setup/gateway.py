@@ -1,6 +1,5 @@
 """A gateway that runs with the new settings: the installed service, or else one that lasts as long as setup."""
 
-import fcntl
 import importlib.util
 import os
 import socket
@@ -13,6 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from glycast.domain.errors import GlycastError
+from glycast.gateway.storage.lock import locked
 from glycast.settings import Settings
 from glycast.setup.draft import SettingsDraft
 from glycast.setup.interview import Interview
@@ -38,7 +38,7 @@ def choose_broker(interview: Interview, draft: SettingsDraft) -> None:
 def is_service(path: Path) -> bool:
     """Whether the installer's unit runs the gateway with this settings file."""
     with suppress(OSError):
-        return f"--config {path}\n" in UNIT_FILE.read_text()
+        return f"--config {path}\n" in UNIT_FILE.read_text(encoding="utf-8")
     return False
 
 
@@ -97,15 +97,11 @@ def _own_gateway(path: Path) -> Iterator[Callable[[], None]]:
 
 
 def _is_in_use(state: Path) -> bool:
-    """A gateway holds a lock on its state folder."""
-    with suppress(FileNotFoundError):
-        folder = os.open(state, os.O_RDONLY)
-        try:
-            fcntl.flock(folder, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
-        finally:
-            os.close(folder)
+    try:
+        with suppress(FileNotFoundError), locked(state, "a gateway holds the lock"):
+            pass
+    except GlycastError:
+        return True
     return False
 
 

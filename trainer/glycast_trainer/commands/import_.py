@@ -1,9 +1,9 @@
 """`glycast import`: any supported files as one diary on standard output."""
 
 import argparse
-import io
 import sys
 
+from glycast.domain.system import print_as_utf8
 from glycast_trainer.readers.sources import add_source_arguments, load_as_dated
 from glycast_trainer.readers.writing import write_event_list
 
@@ -13,8 +13,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A diary is UTF-8 in any locale, and an unbuffered stream would cost a system call a row.
-        sys.stdout.reconfigure(encoding="utf-8", write_through=False)
+    print_as_utf8()
     write_event_list(load_as_dated(args), sys.stdout)
     return 0

@@ -91,7 +91,9 @@ class ChartScreen:
 
 def screen_for(recording: DemoRecording, page_url: str | None) -> LineScreen | ChartScreen:
     columns, rows = shutil.get_terminal_size()
-    can_draw = sys.stdout.isatty() and os.environ.get("TERM") != "dumb" and "utf" in sys.stdout.encoding.lower()
+    # Of Windows' consoles, only Windows Terminal is sure to understand the codes that move the cursor.
+    knows_codes = "WT_SESSION" in os.environ if os.name == "nt" else os.environ.get("TERM") != "dumb"
+    can_draw = sys.stdout.isatty() and knows_codes and "utf" in sys.stdout.encoding.lower()
     return (
         ChartScreen(recording, page_url)
         if can_draw and columns >= _LEAST_COLUMNS and rows >= _LEAST_ROWS

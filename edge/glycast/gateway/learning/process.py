@@ -74,7 +74,7 @@ def _watch(child: "subprocess.Popen[bytes]", memory_limit_mb: float, stopping: t
 
 def _lower_priority(pid: int) -> None:
     """Each step is tried apart, since a system or its sandbox may offer only some of them."""
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(OSError, AttributeError):
         os.setpriority(os.PRIO_PROCESS, pid, 19)
     with contextlib.suppress(OSError, AttributeError):
         os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))

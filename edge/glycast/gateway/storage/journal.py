@@ -1,15 +1,16 @@
 """The journal: every person's events, checkpoints and alert state, undelivered alerts, and plug-ins' state."""
 
 import contextlib
-import fcntl
 import os
 import sqlite3
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 from glycast.domain.errors import GlycastError
 from glycast.gateway.storage.database import FILE_NAME, Database
 from glycast.gateway.storage.journal_store import JournalStore
+from glycast.gateway.storage.lock import locked
 from glycast.gateway.storage.plugin_state import JournalPluginState
 
 RETRY_S = 2.0  # after a write has failed
@@ -20,12 +21,10 @@ class Journal:
     """Collects changes from every person and plug-in, and writes them as one transaction."""
 
     def __init__(self, folder: Path) -> None:
-        self._lock = _claim(folder)
-        try:
+        with contextlib.ExitStack() as unlock_on_error:
+            unlock_on_error.enter_context(_claimed(folder))
             self.database = Database(folder)
-        except BaseException:
-            os.close(self._lock)
-            raise
+            self._lock = unlock_on_error.pop_all()
         rows = self.database.query("SELECT number, topic, payload FROM outbox ORDER BY number")
         self.outbox: dict[int, tuple[str, str]] = {number: (topic, payload) for number, topic, payload in rows}
         self._last_number = max(self.outbox, default=0)
@@ -77,7 +76,7 @@ class Journal:
         self._retry_s = 0.0
         self.flush(everything=True)
         self.database.close()
-        os.close(self._lock)
+        self._lock.close()
 
     def _note_change(self, store: JournalStore | JournalPluginState, is_urgent: bool = True) -> None:
         self._changed_stores.add(store)
@@ -93,19 +92,14 @@ class Journal:
                 connection.execute("DELETE FROM outbox WHERE number = ?", (number,))
 
 
-def _claim(folder: Path) -> int:
-    """Lock the folder itself, which takes no room on the disk and ends with the process."""
+@contextlib.contextmanager
+def _claimed(folder: Path) -> Iterator[None]:
     folder.mkdir(0o700, parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK) and not (folder / FILE_NAME).exists():
         raise GlycastError(f"cannot write in {folder}; choose another folder with --state")
-    lock = os.open(folder, os.O_RDONLY)
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        os.close(lock)
-        raise GlycastError(f"another gateway is running on {folder}; stop it, or choose another --state") from None
-    # A folder that holds other things too is the user's to keep as they like; the journal itself is always private.
-    if all(FILE_NAME in entry.name for entry in folder.iterdir()):
-        with contextlib.suppress(OSError):
-            folder.chmod(0o700)
-    return lock
+    with locked(folder, f"another gateway is running on {folder}; stop it, or choose another --state"):
+        # A folder that holds other things too is the user's to keep as they like; the journal itself is always private.
+        if all(FILE_NAME in entry.name for entry in folder.iterdir()):
+            with contextlib.suppress(OSError):
+                folder.chmod(0o700)
+        yield
