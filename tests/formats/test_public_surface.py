@@ -1,4 +1,4 @@
-"""docs/python.md is a promise, so its example is run and its signatures are checked."""
+"""docs/reference/python.md is a promise, so its example is run and its signatures are checked."""
 
 import importlib
 import inspect
@@ -10,7 +10,7 @@ from support.models import person
 from support.paths import PROJECT
 from support.studies import saved
 
-PAGE = (PROJECT / "docs" / "python.md").read_text()
+PAGE = (PROJECT / "docs" / "reference" / "python.md").read_text()
 
 
 @pytest.mark.slow

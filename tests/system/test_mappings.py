@@ -18,7 +18,7 @@ from support.feeds import fed_gateway
 from support.gateways import host_of, running_gateway
 from support.paths import PROJECT
 
-MANUAL = (PROJECT / "docs" / "feeds.md").read_text()
+MANUAL = (PROJECT / "docs" / "reference" / "feeds.md").read_text()
 REJECTED = "glycast/me/rejected"
 BARE = "[[mappings]]\ntopic = 'glucose/current'\nunit = 'mmol/L'"
 
@@ -126,7 +126,7 @@ def test_a_bare_number_that_comes_back_is_no_reading_either(tmp_path, broker, li
 
 def test_a_phone_s_step_counter_and_heart_rate(tmp_path, broker, listener):
     counter, pulse = Statestream(listener, "phone_steps"), Statestream(listener, "watch_heart_rate")
-    manual = (PROJECT / "docs" / "home-assistant.md").read_text()
+    manual = (PROJECT / "docs" / "reference" / "home-assistant.md").read_text()
     tables = next(block for block in re.findall(r"```toml\n(.*?)```", manual, re.DOTALL) if "phone_steps" in block)
     with fed_gateway(tmp_path, broker, tables):
         counter.send("9000", 1)

@@ -91,7 +91,7 @@ def test_home_assistant_can_do_all_that_it_needs(broker, tmp_path):
 
 
 def test_every_topic_that_the_manual_maps_gets_through_and_doctor_knows_which_do_not(broker, tmp_path, monkeypatch):
-    manual = "".join((PROJECT / "docs" / name).read_text() for name in ("feeds.md", "home-assistant.md"))
+    manual = "".join((PROJECT / "docs" / "reference" / name).read_text() for name in ("feeds.md", "home-assistant.md"))
     recipes = re.findall(r"```toml\n(\[\[mappings.*?)```", manual, re.DOTALL)
     tables = [table for recipe in recipes for table in tomllib.loads(recipe)["mappings"]]
     mapped = {table[key] for table in tables for key in ("topic", "time_topic") if key in table} | {"home/me/cgm"}
