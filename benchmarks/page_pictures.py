@@ -1,4 +1,4 @@
-"""Draws docs/page.png: the live page at a phone's size, for a simulated person. It needs Chromium."""
+"""Draws docs/images/page.png: the live page at a phone's size, for a simulated person. It needs Chromium."""
 
 import argparse
 import base64
@@ -36,7 +36,7 @@ def picture(tab: Page, whole: bool) -> bytes:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=PROJECT / "docs" / "page.png")
+    parser.add_argument("--out", type=Path, default=PROJECT / "docs" / "images" / "page.png")
     parser.add_argument("--whole", action="store_true", help="the whole page, not only the first screen")
     args = parser.parse_args()
     with scratch() as folder, running_broker(folder) as broker, sync_playwright() as driver:
