@@ -1,4 +1,4 @@
-"""One private file with all that a new gateway needs. Neither direction needs a running gateway or a clock."""
+"""A backup is one private file with all that a new gateway needs. Neither writing nor restoring it needs a gateway."""
 
 from glycast.backup.archive import is_backup
 from glycast.backup.restoring import restore_backup

@@ -29,7 +29,7 @@ BACKUP_VERSION = 1
 MARK, CONTENTS, SETTINGS = "glycast-backup", "contents.json", "settings.toml"
 JOURNAL, PAGE_KEY = "state/journal.sqlite", "state/page.key"
 PLAIN_NAME = r"\w[\w.-]{0,99}"  # one step of a path, and neither hidden nor `..`
-MOST_SMALL_BYTES = 2**20  # for all but the journal and the bundles
+MOST_SMALL_BYTES = 2**20  # for each member other than the journal and the bundles
 CHUNK_BYTES = 2**18
 
 BUNDLE_FILE = re.compile(rf"(bundles/\d{{1,6}}|state/learning/{PLAIN_NAME}/bundle(\.previous)?)/{PLAIN_NAME}")
@@ -38,7 +38,7 @@ _SMALL_FILE = re.compile(
     r"|files/\d{1,6}|broker/glycast\.(passwords|acl)"
 )
 _MOST_INDEX_BYTES = 2**21  # some 20,000 members
-# A journal packs to about a fifth. Only a nearly empty one packs much further, and the allowance covers that.
+# These guard against a ZIP bomb. A real journal packs to about a fifth; the allowance is for a nearly empty one.
 _MOST_PACKING, _ALLOWANCE_BYTES = 100, 2**25
 _FIRST_NAME_AT = 30  # in bytes from the start of a ZIP file
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, struct.error, EOFError, ValueError, RuntimeError, OverflowError)
@@ -46,10 +46,10 @@ _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, struct.error, EOFError, ValueErro
 
 @dataclass(slots=True)
 class BackupContents:
-    """What a backup says of itself. Each table leads from a setting's value, as it is written, to a member."""
+    """What a backup says of itself. Each dictionary maps a setting's value to the member that holds what it names."""
 
-    gateway: str  # the name that it went by, which is the machine's unless the settings give one
-    zone: str  # the machine's
+    gateway: str  # the gateway's name, which is the machine's unless the settings give one
+    zone: str  # the old machine's time zone
     files: dict[str, str] = field(default_factory=dict)
     variables: dict[str, str] = field(default_factory=dict)
     bundles: dict[str, str] = field(default_factory=dict)
@@ -59,7 +59,7 @@ class BackupContents:
 
 
 def is_backup(path: Path) -> bool:
-    """Whether it begins as one. It may still be damaged."""
+    """Whether the file begins as a backup does. It may still be damaged further on."""
     if not path.is_file():
         return False
     with path.open("rb") as file:

@@ -21,7 +21,7 @@ def mosquitto_folder(config: Path) -> Path:
 
 
 def broker_address(values: Any) -> BrokerSettings | None:
-    """Without its login, whose files may not be here. None if the address has a mistake."""
+    """The broker's address, or None if it has a mistake. The login is left out, since its files may not be here."""
     with contextlib.suppress(GlycastError, AttributeError):
         return read_broker(SettingsSection({"url": values.get("broker", {}).get("url")}))
     return None

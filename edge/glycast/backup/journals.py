@@ -1,4 +1,4 @@
-"""Copying a journal whole while the gateway writes to it, and judging a copy."""
+"""Copying a journal whole while the gateway writes to it, and checking that a copy is sound."""
 
 import contextlib
 import os

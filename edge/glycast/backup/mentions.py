@@ -13,10 +13,10 @@ SERVICE_CREDENTIALS = Path("/run/credentials/glycast.service")
 
 
 class Mention(NamedTuple):
-    """One such setting."""
+    """One setting that names a file, a variable or a bundle."""
 
     kind: Literal["file", "variable", "bundle"]
-    table: Any  # which holds it, and through which it can be changed
+    table: Any  # the table that holds the setting; changing this table changes the settings
     table_name: str
     key: str
     value: str
@@ -28,13 +28,13 @@ class Mention(NamedTuple):
     def path(self, settings_folder: Path) -> Path:
         value = self.value
         if "CREDENTIALS_DIRECTORY" not in os.environ:
-            value = re.sub(r"^\$\{?CREDENTIALS_DIRECTORY\}?(?=/)", str(SERVICE_CREDENTIALS), value)
+            value = re.sub(r"^\$\{?CREDENTIALS_DIRECTORY\}?(?=/)", SERVICE_CREDENTIALS.as_posix(), value)
         # Unlike Path's, this expanduser does not raise for a user who is unknown here.
         return settings_folder / os.path.expandvars(os.path.expanduser(value))  # noqa: PTH111
 
 
 def mentions_in(values: Any) -> list[Mention]:
-    """Goes by the keys' endings, so that a new plug-in's secrets are found without its being known here."""
+    """Goes by the keys' endings (_file and _env), so that a new plug-in's secrets are found with no change here."""
     found = [mention for name, table in values.items() for mention in _in_table(table, name)]
     broker = values.get("broker")
     if isinstance(broker, dict) and "url" in broker and not {"password_file", "password_env"} & set(broker):
@@ -45,7 +45,7 @@ def mentions_in(values: Any) -> list[Mention]:
 
 
 def printable(text: str) -> str:
-    """For one line of a message, since the text may come from a stranger's file."""
+    """Makes text safe for one line of a message. It may come from a backup that someone else has made."""
     return "".join(each if each.isprintable() else "?" for each in text[:200])
 
 

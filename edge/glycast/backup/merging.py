@@ -28,7 +28,7 @@ ORDER BY {_KEY} LIMIT {_ROWS_AT_ONCE}"""
 
 
 class MergedJournal(NamedTuple):
-    """The outcome."""
+    """The result of joining two journals."""
 
     folder: Path  # the one of the two whose journal now has the events of both
     span: JournalSpan
@@ -37,8 +37,8 @@ class MergedJournal(NamedTuple):
 def merge_journals(backed_up: Path, present: Path) -> MergedJournal:
     """Both are folders with a sound copy of a journal, which may be changed.
 
-    Only events are joined. Snoozes and the feeds' bookkeeping of two gateways would not fit together, so those are
-    the present journal's if it is the backup's own, only later, and the backup's if it is a new machine's first days.
+    Only events are joined, since two gateways' snoozes and feed bookkeeping would not fit together. Those are taken
+    from the present journal if it is a later state of the one that was backed up, and otherwise from the backup.
     """
     then, now = _span_ever_held(backed_up), _span_ever_held(present)
     is_newer = (now.last_s, now.events) >= (then.last_s, then.events)
@@ -58,14 +58,14 @@ def merge_journals(backed_up: Path, present: Path) -> MergedJournal:
 
 
 def _span_ever_held(folder: Path) -> JournalSpan:
-    """With what has been deleted, since a deletion must not make a journal look older, or like another one."""
+    """Counts deleted events too, since a deletion must not make a journal look older, or like another journal."""
     sql = "SELECT count(*), coalesce(min(time_s), 0), coalesce(max(time_s), 0) FROM events WHERE kind != ''"
     with contextlib.closing(sqlite3.connect(folder / FILE_NAME)) as journal:
         return JournalSpan(*journal.execute(sql).fetchone())
 
 
 def _differing(kept: Path, other: Path) -> Iterator[tuple[str, list[Event]]]:
-    """The other journal's events that the kept one lacks or has otherwise, some of one person's at a time."""
+    """The other journal's events that are missing or different in the kept one, in batches for one person each."""
     with contextlib.closing(sqlite3.connect(kept / FILE_NAME)) as both:
         both.execute("ATTACH ? AS other", (str(other / FILE_NAME),))
         after = ("", 0.0, "", 0.0, "")
@@ -76,7 +76,7 @@ def _differing(kept: Path, other: Path) -> Iterator[tuple[str, list[Event]]]:
 
 
 def _carry_over(events: list[Event], into: JournalStore, out_of: JournalStore, are_newer: bool) -> None:
-    """The ledger then counts anew, since the two journals may know one dose from different sources."""
+    """Copies the claims, and has the ledger pair them again: the two journals may know one dose from two sources."""
     entry = LedgerEntry(into)
     for theirs in filter(None, map(out_of.find, events)):
         own = into.find(theirs.event)

@@ -27,7 +27,7 @@ class FileOwner(NamedTuple):
         return False
 
     def take(self, path: Path) -> None:
-        """The file, or the folder with all that is in it."""
+        """Gives this owner the file, or the folder with all that is in it."""
         is_folder = path.is_dir()
         for inner in path.iterdir() if is_folder else ():
             self.take(inner)
@@ -37,7 +37,7 @@ class FileOwner(NamedTuple):
 
 
 def owner_of(folder: Path) -> FileOwner:
-    """Of a folder that is yet to be made, that of the nearest one above it."""
+    """A folder that does not exist yet counts as belonging to the owner of the nearest folder above it."""
     status = next(each for each in (folder, *folder.parents) if each.exists()).stat()
     return FileOwner(status.st_uid, status.st_gid)
 
@@ -46,7 +46,7 @@ def settings_owner(folder: Path, gateway: FileOwner) -> FileOwner:
     """`gateway` owns the state folder, and so is the user who must be able to read the settings."""
     own = owner_of(folder)
     readers = folder.stat().st_mode & (stat.S_IRGRP | stat.S_IROTH) if folder.exists() else 0
-    # As the installer has it: root's, and open to the gateway's group, so that the gateway cannot change them.
+    # The installer gives the settings to root and lets the gateway's group read them, so it cannot change them.
     if own.user == 0 and own.group != 0 and (readers == stat.S_IRGRP or own.group == gateway.group):
         return own._replace(group_reads=True)
     return gateway if gateway.user != 0 else own

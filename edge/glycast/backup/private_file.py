@@ -20,7 +20,7 @@ def private_file(path: Path) -> Iterator[IO[bytes]]:
             file.flush()
             os.fsync(descriptor)
             if nameless is not None:
-                # Only with a folder's descriptor does Python use linkat, which can follow this link. It goes unused.
+                # src_dir_fd is not used as a folder. It only makes Python call linkat, which follows a link in /proc.
                 os.link(f"/proc/self/fd/{descriptor}", draft, src_dir_fd=descriptor)
         draft.replace(path)
         sync_folder(path.parent)
@@ -30,7 +30,7 @@ def private_file(path: Path) -> Iterator[IO[bytes]]:
 
 
 def sync_folder(folder: Path) -> None:
-    """Makes its names outlast a power cut, on the file systems that can."""
+    """Writes the folder's list of names to the disk, so that a rename outlasts a power cut. Not every system can."""
     with contextlib.suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -40,7 +40,7 @@ def sync_folder(folder: Path) -> None:
 
 
 def _open_nameless(folder: Path) -> int | None:
-    """Such a file leaves nothing behind, even if the process is killed. Not every file system has them."""
+    """A file without a name leaves nothing behind, even if the process is killed. Not every file system has them."""
     with contextlib.suppress(OSError, AttributeError):
         if Path("/proc/self/fd").is_dir():
             return os.open(folder, os.O_RDWR | os.O_TMPFILE, 0o600)

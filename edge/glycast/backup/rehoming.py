@@ -24,7 +24,7 @@ from glycast.settings.file import SETTINGS_VERSION, default_name, default_state
 
 
 class RehomedSettings:
-    """Works it all out when it is made, and writes nothing."""
+    """The backup's settings as they will be on this machine, and the files to put beside them. It writes nothing."""
 
     def __init__(
         self,
@@ -72,7 +72,7 @@ class RehomedSettings:
         return tomlkit.dumps(values).encode()
 
     def free_path(self, name: str) -> Path:
-        """For something that no setting names."""
+        """An unused path beside the settings, for a file that no setting names."""
         path = next(path for path in self._candidates(name) if not os.path.lexists(path))
         self._taken.add(path)
         return path
@@ -113,7 +113,7 @@ class RehomedSettings:
             mention.table[mention.key] = name
 
     def _is_as_good(self, mention: Mention, member: str) -> bool:
-        """Whether what is already at that place can stay."""
+        """Whether the file or bundle that is already at the setting's path can stay in place of the backup's."""
         path = self._folder / mention.value
         if any(each in self.to_write for each in (path, *path.parents)):
             return False
@@ -142,7 +142,7 @@ class RehomedSettings:
         return filter(lambda path: path not in self._taken, chain([wanted], others))
 
     def _may_replace(self, path: Path) -> bool:
-        """Only the present settings' own secrets and bundles. The folder may hold anything else too."""
+        """Only what the present settings name may be replaced, since the folder may hold the user's other files too."""
         return path in self._replaceable and (path.is_symlink() or path.is_file() or (path / MANIFEST).is_file())
 
     def _holds(self, path: Path, member: str) -> bool:
@@ -186,7 +186,7 @@ def _is_reached_by_phones(values: Mapping[str, Any]) -> bool:
 
 
 def _name_for(mention: Mention) -> str:
-    """One that was beside the settings keeps its name. Any other is called after its setting, as in page-password."""
+    """A file that lay beside the settings keeps its name. Any other is named after its setting: page-password."""
     if mention.kind != "variable" and _is_plain(mention.value):
         return mention.value
     words = f"{mention.table_name.removeprefix('people.')} {re.sub('_(file|env)$', '', mention.key)}"

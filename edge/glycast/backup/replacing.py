@@ -17,7 +17,7 @@ DRAFTS, ASIDE = ".restoring", "before-restore"
 
 
 class Replacement:
-    """Write each new entry at its `draft`, and then `commit`. On leaving the `with` sooner, all is as it was."""
+    """Write each new entry at its `draft`, and then `commit`. Leaving the `with` before that undoes everything."""
 
     def __init__(self) -> None:
         self.kept_aside: list[Path] = []  # the folders
@@ -49,7 +49,7 @@ class Replacement:
         return drafts
 
     def draft(self, target: Path, owner: FileOwner) -> Path:
-        """If nothing is written there, the target is only put aside."""
+        """Where to write the target's replacement. If nothing is written there, the target is only put aside."""
         self._owners[target] = owner
         return self.scratch(target.parent) / target.name
 
@@ -90,7 +90,7 @@ def write_draft(path: Path, chunks: Iterable[bytes]) -> None:
 
 
 def _link(path: Path, second_name: Path) -> bool:
-    """Better than moving it, where it works: a power cut then finds the old file or the new one, and never neither."""
+    """A second name is safer than a move: after a power cut, either the old file or the new one is in place."""
     try:
         os.link(path, second_name, follow_symlinks=False)
     except (OSError, NotImplementedError):

@@ -27,14 +27,14 @@ from glycast.settings import SettingsSection
 from glycast.settings.file import default_state, parse_toml
 from glycast.settings.last_good import COPY_NAME, state_named_in
 
-# The log goes first: beside another journal than its own, it would ruin it.
+# SQLite's write-ahead log is put aside first, since it would ruin the new journal if it were left beside it.
 _JOURNAL_FILES = (f"{FILE_NAME}-wal", f"{FILE_NAME}-shm", f"{FILE_NAME}-journal", FILE_NAME)
 _BESIDE_JOURNAL = ("page.key", "learning")
 _STOP_IT = "stop it (on a Pi: sudo systemctl stop glycast)"
 
 
 class RestoredBackup(NamedTuple):
-    """Where things now are."""
+    """What a restore did, and where it put things."""
 
     state: Path
     config: Path | None  # None if the backup has no settings
@@ -45,9 +45,9 @@ class RestoredBackup(NamedTuple):
 
 
 def restore_backup(file: Path, state: Path | None, config: Path | None = None) -> RestoredBackup:
-    """With no `state`, the one that the settings now in `config` use. With no `config`, they go in the state folder.
+    """`state` defaults to the folder that the settings now in `config` use, and `config` to a file in `state`.
 
-    The backup itself has no say in either folder.
+    Paths inside the backup never decide where it is restored to.
     """
     with unpacking(file) as backup:
         check_packed_bundles(backup)
@@ -136,7 +136,7 @@ class _Restoring:
             write_draft(draft / name, self._backup.chunks(f"{member}/{name}"))
 
     def _copy_present_journal(self) -> Path | None:
-        """Even reading the journal in its place would leave files there."""
+        """It is copied first, because SQLite leaves files beside a journal even when it only reads it."""
         if not (self._state / FILE_NAME).exists():
             return None
         folder = self._replacement.scratch(self._state) / ".present"
@@ -155,7 +155,7 @@ class _Restoring:
 
 def _check_room(backup: BackupReader, state: Path) -> None:
     present_bytes = sum(path.stat().st_size for path in state.glob(f"{FILE_NAME}*"))
-    needed_bytes = backup.unpacked_bytes + 3 * present_bytes  # a copy, its events in the other journal, and the log
+    needed_bytes = backup.unpacked_bytes + 3 * present_bytes  # for a copy, the merged events and SQLite's log
     if needed_bytes > (free_bytes := shutil.disk_usage(state).free):
         raise GlycastError(
             f"restoring needs {needed_bytes // 10**6 + 1:,} MB in {state}, and {free_bytes // 10**6:,} MB are free; "
@@ -176,7 +176,7 @@ def _without_dots(folder: Path) -> Path:
 
 
 def _values_in(config: Path) -> Mapping[str, Any]:
-    """Broken settings may be the very reason for restoring."""
+    """Settings that cannot be read count as empty, since they may be the very reason for restoring."""
     with contextlib.suppress(FileNotFoundError, GlycastError):
         return parse_toml(config.read_bytes(), config)
     return {}

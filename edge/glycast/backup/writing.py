@@ -30,7 +30,7 @@ class WrittenBackup(NamedTuple):
 
 
 def write_backup(file: Path, settings: Settings, owner: tuple[int, int] | None = None) -> WrittenBackup:
-    """Of the settings it uses only `name`, `state` and `file`. `owner` is a user and group to give the backup to."""
+    """Only `name`, `state` and `file` of the settings are used. `owner` is the backup's user and group."""
     target = Path(os.path.realpath(file))
     _check_target(file, target)
     contents = BackupContents(settings.name, str(find_zone(None)))

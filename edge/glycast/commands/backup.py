@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
     try:
         load_settings(settings.file)
     except GlycastError as error:
-        # The broker's secret may be the service's alone. That is no mistake, and has been told if it matters.
+        # Perhaps only the service can read the broker's password. That is no mistake, and `left_out` has reported it.
         if "broker.password_" not in str(error):
             print(f"The settings have a mistake, which would stop a new gateway: {error}", file=sys.stderr)
     return 0

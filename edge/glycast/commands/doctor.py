@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     if unknown := [name for name in args.checks if name not in CHECKS]:
         raise GlycastError(f"there is no check named {unknown[0]!r}; choose from {', '.join(CHECKS)}")
     settings = settings_from_arguments(args)
-    load_plugins(settings)  # the gateway would run without a table that has a mistake, and that must not pass
+    load_plugins(settings)  # raises for a table with a mistake, which the gateway itself would only skip
     observed, levels = Observations(settings), Counter[str]()
     for name in args.checks or CHECKS:
         for level, text in CHECKS[name](observed):

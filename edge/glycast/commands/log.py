@@ -82,7 +82,7 @@ def _time_s(text: str, zone: ZoneInfo) -> float:
 
 
 def _await_forecast(session: Session, event: Event) -> tuple[dict[str, object], dict[str, object]]:
-    """With the assessment, which comes just before it if it has changed."""
+    """Returns the forecast and the assessment. A changed assessment is published just before its forecast."""
     assessment: dict[str, object] = {}
     for heard in session.listen(_ANSWER_S if event.is_modelled else _REJECTION_S):
         body = json_object(heard.payload)

@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _read(paths: list[Path], args: argparse.Namespace) -> tuple[list[Event], list[BadRow]]:
-    """A diary's bad rows are kept, because the gateway would have answered them."""
+    """Also returns a diary's bad rows, because the gateway would have published a rejection for each."""
     from glycast_trainer.readers.sources import load_events
 
     if args.date_order or args.glucose_unit or not all(path.is_file() and is_diary(path) for path in paths):

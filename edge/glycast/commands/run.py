@@ -22,7 +22,7 @@ def run(args: argparse.Namespace) -> int:
     working = working_settings(args)
     # If numba is needed after all, it would load SciPy for routines that no model here uses. That costs some 15 MB.
     sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
-    # After the settings, so that a mistake in them is told at once.
+    # These imports are slow, so they come after the settings have been checked for mistakes.
     from glycast.gateway.daemon import Gateway
     from glycast.gateway.watchdog import Watchdog
 
@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
 
     def stop(number: int, _: object) -> None:
         gateway.stop()
-        signal.signal(number, signal.SIG_DFL)  # a second one ends it at once
+        signal.signal(number, signal.SIG_DFL)  # a second signal ends the process at once
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)

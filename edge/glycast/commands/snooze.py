@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def send_snooze(args: argparse.Namespace, kind: str, minutes: float) -> datetime | None:
-    """The end of the snooze as the gateway confirms it, in the person's zone; None once it has been ended."""
+    """Returns the snooze's end as the gateway confirms it, in the person's zone, or None if it was cancelled."""
     check_snooze(kind, minutes)
     settings = settings_from_arguments(args)
     person = settings.only_person()

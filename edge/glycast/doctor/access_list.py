@@ -22,7 +22,7 @@ class Grant(NamedTuple):
 
 
 def check_access(broker: BrokerSettings, topics: Sequence[str]) -> Iterator[CheckResult]:
-    """Silent where the list is not this broker's, or cannot be read."""
+    """Finds nothing if the installer's access list belongs to another broker, or cannot be read."""
     with contextlib.suppress(OSError, UnicodeError, KeyError):
         settings = dict(_lines(MOSQUITTO_SETTINGS))
         if broker.host not in _THIS_MACHINE or settings["listener"].split()[:1] != [str(broker.port)]:
@@ -41,7 +41,7 @@ def check_access(broker: BrokerSettings, topics: Sequence[str]) -> Iterator[Chec
 
 
 def _lines(path: Path) -> Iterator[tuple[str, str]]:
-    for line in path.read_text().splitlines():
+    for line in path.read_text(encoding="utf-8").splitlines():
         word, _, rest = line.strip().partition(" ")
         yield word, rest.strip()
 

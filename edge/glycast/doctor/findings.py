@@ -9,7 +9,7 @@ class CheckResult(NamedTuple):
     """One line of the doctor's answer."""
 
     level: str
-    text: str  # unless it is OK, with the cure
+    text: str  # for a warning or a failure, it also says what to do
 
 
 def span(seconds: float) -> str:

@@ -67,7 +67,7 @@ class Observations:
 
     @cached_property
     def newest_readings(self) -> dict[str, tuple[float, str]]:
-        """Each person's: its time and kind. From the journal, or for a gateway elsewhere from its forecast."""
+        """Each person's newest reading as time and kind, from the journal or else from the published forecast."""
         newest = {}
         for person in self.settings.people:
             with contextlib.suppress(LookupError, TypeError, GlycastError):

@@ -23,7 +23,7 @@ class Clock(Protocol):
 
 
 def is_synchronized() -> bool | None:
-    """None where the system does not say."""
+    """Whether the clock has been set from the network since booting, or None where the system does not say."""
     try:
         return (_TIMESYNC / "synchronized").exists() if _TIMESYNC.is_dir() else None
     except OSError:

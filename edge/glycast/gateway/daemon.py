@@ -37,7 +37,7 @@ from glycast.settings import Settings
 from glycast.settings.last_good import WorkingSettings
 
 TURN_S = 0.02  # the longest that one kind of work goes on before the next has its turn
-READ_S = 0.25  # reading gets longer, since another person's low may be behind a burst
+READ_S = 0.25  # reading from the broker gets a longer turn, since one person's low may be behind another's burst
 ROUND_S = 1.0  # between looks at timers, bundles and health
 _INCOMING = ("event", "snooze", "what-if", "test-alert")
 
@@ -91,7 +91,7 @@ class Gateway(GatewayParts):
 
     @contextmanager
     def started(self) -> Iterator[None]:
-        """`run` is this, with calls of `turn` and `make_round`. A simulation makes those calls on its own clock."""
+        """Starts and stops the gateway. Within it, `run` or a simulation calls `turn` and `make_round`."""
         self.inbox.claim()
         with ExitStack() as cleanup:
             self._start(cleanup)
@@ -173,7 +173,7 @@ class Gateway(GatewayParts):
         self._starter.start_waiting(self.clock.now().steady_s)
         if not self._starter.mistakes:
             self._working.keep_as_good()
-        # First of all, so that a plug-in's thread which waits for the loop lets go before it is joined.
+        # Clean-up runs backwards, so this frees a plug-in's thread that waits for the loop before it is joined.
         cleanup.callback(setattr, self.inbox, "is_closed", True)
         self._learning.start()
         cleanup.callback(self._learning.stop)
@@ -186,7 +186,7 @@ class Gateway(GatewayParts):
         self.plugins.by_name[name] = plugin
         if self.connection.is_ready:
             self.plugins.call_hook(name, plugin.on_connect)
-        self.scheduler.say_again()  # one that starts late must learn of the alerts that are already active
+        self.scheduler.say_again()  # a plug-in that starts late must learn of the alerts that are already active
 
     def _change_id(self) -> None:
         self.connection.change_id(self._twins.client_id)
@@ -275,7 +275,7 @@ class Gateway(GatewayParts):
 
 
 def _client_id(settings: Settings) -> str:
-    """The same at each start, so that the broker keeps events meanwhile; short enough for any broker."""
+    """The id is the same at each start, so that the broker keeps events for a stopped gateway. Any broker takes it."""
     return "glycast-" + hashlib.sha256(f"{settings.name} {settings.state.resolve()}".encode()).hexdigest()[:14]
 
 

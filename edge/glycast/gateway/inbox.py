@@ -37,7 +37,7 @@ class Inbox:
         return threading.get_ident() == self._loop_thread
 
     def claim(self) -> None:
-        """This thread is the loop."""
+        """Marks the calling thread as the gateway's loop."""
         self._loop_thread = threading.get_ident()
 
     def close(self) -> None:
@@ -51,7 +51,7 @@ class Inbox:
             self._waker.send(b"!")
 
     def call(self, function: Callable[[], Result], must_be_stored: bool = False) -> Result:
-        """Run it on the loop. Another thread gets the result after the journal's next write, or try at one."""
+        """Runs the function on the loop. Another thread gets the result once the journal has next tried to write."""
         if self.is_on_loop and not self.is_closed:
             if must_be_stored:
                 raise RuntimeError("the loop cannot wait for its own write to the journal")

@@ -9,7 +9,7 @@ _LOOKED_AT = 250  # at each end of an array: senders sort by time, one way or th
 
 
 def live_lows(items: Sequence[object], now_s: float, low_mg_dl: float) -> list[object]:
-    """The readings of the last minutes if one of them is low, since a later one may show that it is over."""
+    """If a reading of the last minutes is low, returns all of those readings: a later one may show that it is over."""
     live, is_low = [], False
     for item in items if len(items) <= 2 * _LOOKED_AT else [*items[:_LOOKED_AT], *items[-_LOOKED_AT:]]:
         for event in check_items([item], now_s).events:

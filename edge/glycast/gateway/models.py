@@ -44,7 +44,7 @@ def load_model(path: Path | None, zone: ZoneInfo | None) -> Model:
 
 
 def with_therapy(model: Model, therapy: Therapy) -> Model:
-    """For one of the people who share a loaded model. Their checkpoints hold only for these settings."""
+    """One person's view of a shared model. Its fingerprint includes their therapy, on which checkpoints depend."""
     if not therapy:
         return model
     return Model(model.forecaster.with_therapy(therapy), f"{model.fingerprint} {therapy.known()}")
@@ -59,7 +59,7 @@ class ModelSlot:
     people: list[str] = field(default_factory=list)
     model: Model | None = None
     problem: str = ""
-    contents: object = None  # of the folder, when it was last loaded
+    contents: object = None  # the folder's files, sizes and times when it was last loaded
 
 
 class Models:
@@ -95,7 +95,7 @@ class Models:
         self._load_next_waiting()
 
     def follow(self, people: Iterable[PersonSettings]) -> None:
-        """Whoever now has another folder goes on with the old model until `poll` has loaded the new one."""
+        """A person whose bundle is now in another folder keeps the old model until `poll` has loaded the new one."""
         for person in people:
             if (old := self.of[person.name]).path != person.model:
                 old.people.remove(person.name)

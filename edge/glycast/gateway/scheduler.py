@@ -43,7 +43,7 @@ class PersonScheduler:
         publish: Callable[[Message], None],
         tell: Callable[[str, Alert | ActiveAlerts], None],
     ) -> None:
-        """`tell` takes alerts to the phones, so that they depend on no message being made."""
+        """`tell` hands alerts straight to the phones, so that they ring even if making an MQTT message fails."""
         self.monitors, self._clock, self._publish, self._tell = monitors, clock, publish, tell
         self._events = {name: TokenBucket(BURST_EVENTS, EVENTS_A_SECOND) for name in monitors}
         self._rejections = {name: TokenBucket(BURST_REJECTIONS, 1) for name in monitors}
@@ -91,7 +91,7 @@ class PersonScheduler:
             self._note_bug(person, name, error, is_vital=name == "event")  # the event may have been a low
 
     def look_ahead(self, person: str, payload: bytes, retained: bool) -> None:
-        """For an event message that has to wait its turn. A low in it is stored now, and is a harmless repeat then."""
+        """Stores a low from a message that has to wait its turn. When that turn comes, the low is a harmless repeat."""
         if len(payload) <= _SHORT_BYTES and not retained:
             try:
                 self._store_live_lows(person, payload_items(payload), BY_MQTT)
@@ -152,7 +152,7 @@ class PersonScheduler:
         self._work(self._news, for_s)
 
     def work_in_background(self, for_s: float) -> bool:
-        """Timers, and the next slices of long jobs. Returns whether there were any."""
+        """Runs due timers and the next slices of long jobs. Returns whether there were any."""
         had_work = bool(self._background)
         self._work(self._background, for_s)
         return had_work

@@ -21,7 +21,7 @@ def therapy_in_journal(person: PersonSettings, folder: Path) -> Therapy:
 
 
 def keep_profile(person: PersonSettings, profiles: PluginState, profile: Therapy) -> bool:
-    """Whether that changes the person's therapy."""
+    """Stores a feed's profile, and returns whether that changes the person's therapy settings."""
     before = therapy_of(person, profiles)
     if profile != stored_profile(profiles.get(person.name)):
         profiles.put(person.name, profile.known())
@@ -29,6 +29,6 @@ def keep_profile(person: PersonSettings, profiles: PluginState, profile: Therapy
 
 
 def stored_profile(stored: Any) -> Therapy:
-    """From the JSON value in the journal, which may be missing or have a later release's fields."""
+    """Reads the JSON value in the journal, which may be missing or have a later release's fields."""
     known = stored if isinstance(stored, dict) else {}
     return Therapy.from_plausible(**{name: known.get(name) for name in PLAUSIBLE})

@@ -1,7 +1,7 @@
 """Notices another gateway with this one's identity, as when a memory card has been copied.
 
 A broker keeps one connection for each identity. The two would throw each other off in turn, and each would get only
-the doses that came while it was on. Each marks its health message, so on coming back it can see who spoke meanwhile.
+the doses that came while it was on. Each run puts a random mark in its health message, to tell them apart.
 """
 
 import secrets
@@ -28,7 +28,7 @@ class TwinWatch:
         self._started_s, self._sightings, self._connection = started_s, 0, -1
 
     def must_change_id(self, health: Delivery) -> bool:
-        """Given what the broker had retained on this gateway's health topic. Then connect anew with `client_id`."""
+        """Judges the retained message on this gateway's health topic. If True, connect again with `client_id`."""
         if not health.retained or self._sightings >= _SIGHTINGS:
             return False
         if health.connection == self._connection:

@@ -19,12 +19,12 @@ _UNMISTAKABLE = "abcdefghjkmnpqrstuvwxyz23456789"
 
 
 def new_secret(length: int = 20) -> str:
-    """Easy to type on a phone; five bits a character."""
+    """A random secret that is easy to type on a phone. Each character adds about five bits."""
     return "".join(secrets.choice(_UNMISTAKABLE) for _ in range(length))
 
 
 def home_address(listen: str) -> str:
-    """By which a phone reaches a server that listens there."""
+    """The host that a phone must use to reach a server on this machine that listens on `listen`."""
     if listen not in ("0.0.0.0", "::"):
         return f"[{listen}]" if ":" in listen else listen
     with contextlib.suppress(ImportError, OSError, StopIteration), socket.socket(type=socket.SOCK_DGRAM) as handle:

@@ -15,7 +15,7 @@ DAYS = 820  # iOS refuses a server's certificate that lasts over 825
 
 
 class UploadCertificate(NamedTuple):
-    """As PEM text."""
+    """A certificate, its key and the authority that signed it, all as PEM text."""
 
     authority: str  # for the phone to trust
     certificate: str

@@ -36,7 +36,7 @@ class SettingsDraft:
         if not isinstance(people, dict) or not all(isinstance(each, dict) for each in people.values()):
             raise GlycastError(f"{path}: people must hold a table for each person, such as [people.me]")
         if not people and any(name in self.document for name in _PERSONAL_TABLES):
-            people["me"] = tomlkit.table()  # whom those tables were about
+            people["me"] = tomlkit.table()  # with no [people], those tables were about the default person
         if person is None and len(people) > 1:
             raise GlycastError(f"the settings name {len(people)} people; choose one with --person")
         self.name = checked_name(person or next(iter(people), "me"), "person")
@@ -58,7 +58,7 @@ class SettingsDraft:
         return [table for table in (found if isinstance(found, list) else [found]) if isinstance(table, dict)]
 
     def tables(self, name: str) -> list[Any]:
-        """This person's."""
+        """The tables of that name that are about this person."""
         return [table for table in self.all_tables(name) if table.get("person", self.name) == self.name]
 
     def add_table(self, name: str, values: Mapping[str, Any]) -> Any:
@@ -79,7 +79,7 @@ class SettingsDraft:
             del self.document[name][next(index for index, each in enumerate(tables) if each is table)]
 
     def secret(self, table: Mapping[str, Any], key: str) -> str | None:
-        """As the table now gives it, if it can be read."""
+        """The secret that the table now gives, directly or by a file or a variable. None if it cannot be read."""
         if file := table.get(f"{key}_file"):
             path = self.path.parent / os.path.expandvars(Path(file).expanduser())
             with contextlib.suppress(OSError, UnicodeError):
@@ -87,7 +87,7 @@ class SettingsDraft:
         return os.environ.get(table.get(f"{key}_env", "")) or table.get(key)
 
     def set_secret(self, table: Any, key: str, value: str, file_name: str) -> None:
-        """In a file of its own beside the settings. An empty value removes the key."""
+        """Keeps the secret in a file of its own beside the settings. An empty value removes the key."""
         if value == (self.secret(table, key) or ""):
             return
         for old in (key, f"{key}_env", f"{key}_file"):
@@ -96,7 +96,7 @@ class SettingsDraft:
             table[f"{key}_file"] = self.add_file(file_name, value).name
 
     def add_file(self, name: str, text: str) -> Path:
-        """Never over one that is there: another table, or the copy of the earlier settings, may rely on it."""
+        """No file is overwritten, since another table, or the copy of the earlier settings, may rely on it."""
         wanted = self.path.with_name(name if len(self.document["people"]) == 1 else f"{self.name}-{name}")
         others = (wanted.with_stem(f"{wanted.stem}-{number}") for number in count(2))
         path = next(path for path in chain([wanted], others) if not path.exists())
@@ -122,7 +122,7 @@ class SettingsDraft:
         return load_settings(self.path)
 
     def _write(self, path: Path, content: bytes) -> None:
-        """For the owner alone; and for the settings' group if only that could read them, as on an installed Pi."""
+        """Only the owner may read the file. On an installed Pi the gateway's group may too, as with the settings."""
         path.unlink(missing_ok=True)
         with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
             if HAS_FILE_OWNERS and self._before is not None:

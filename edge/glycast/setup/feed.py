@@ -27,7 +27,7 @@ def feeds_in_use(draft: SettingsDraft) -> list[str]:
 
 
 def ask_feed(interview: Interview, draft: SettingsDraft) -> bool:
-    """Returns whether the feed is another than before."""
+    """Returns whether the person now has a different feed."""
     earlier = feeds_in_use(draft)
     choices = FEEDS | {NONE: "a meter only, or readings over MQTT"} | ({KEEP: " and ".join(earlier)} if earlier else {})
     feed = interview.choice("feed", "Where do readings come from?", choices, KEEP if earlier else NONE)

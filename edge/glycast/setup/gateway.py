@@ -24,7 +24,7 @@ _MQTT_PORT = 1883
 
 
 def choose_broker(interview: Interview, draft: SettingsDraft) -> None:
-    """The embedded one unless a flag or the settings name another; on a port that is free."""
+    """Uses the embedded broker, on a free port, unless a flag or the settings name another broker."""
     if interview.flags.broker:
         draft.document.setdefault("broker", {})
         draft.document["broker"]["url"] = interview.flags.broker

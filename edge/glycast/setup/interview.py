@@ -35,7 +35,7 @@ class Interview:
         return parse(default)
 
     def choice(self, key: str, question: str, choices: Mapping[str, str], default: str | None = None) -> str:
-        """By name or by number."""
+        """The answer may be a choice's name or its number."""
         names = {name.lower(): name for name in choices} | {str(number): name for number, name in enumerate(choices, 1)}
 
         def parse(answer: str) -> str:
@@ -52,7 +52,7 @@ class Interview:
         return self.choices[key]
 
     def secret(self, key: str, question: str, default: str | None = None) -> str:
-        """Its flag names a file, since other users of a machine can see a command line."""
+        """A secret's flag names a file that holds it, since other users of a machine can see a command line."""
         if file := getattr(self.flags, f"{key}_file", None):
             try:
                 return Path(file).read_text(encoding="utf-8-sig").strip("\r\n")
@@ -67,7 +67,7 @@ class Interview:
         return default
 
     def refuse_flags(self, keys: Sequence[str], needed: str) -> None:
-        """Those that answer questions which are not going to be asked, rather than ignore them in silence."""
+        """Raises for flags whose questions will not be asked, so that they are not ignored in silence."""
         for key in keys:
             if getattr(self.flags, key) is not None:
                 raise GlycastError(f"{_flag(key)} needs {_flag(needed)} beside it, to say what it is for")
@@ -82,7 +82,7 @@ class Interview:
         self._read(f"{request} ")
 
     def _read(self, prompt: str, is_secret: bool = False) -> str | None:
-        """None when nobody can be asked."""
+        """Returns the line that was typed, or None when nobody can be asked."""
         if not self.may_ask:
             return None
         try:

@@ -21,7 +21,7 @@ def unused_port(draft: SettingsDraft, name: str, but: Any = None) -> int:
 
 
 def host_of(table: Any, given: str | None) -> str:
-    """By which a phone reaches that table's server. In a container only the user knows it, and has `given` it."""
+    """The host at which a phone reaches that table's server. In a container it must be `given` by the user."""
     return home_address(given or table.get("listen", "localhost"))
 
 

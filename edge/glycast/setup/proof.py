@@ -17,7 +17,7 @@ BUTTON_S = 45.0
 
 
 def wait_for_reading(settings: Settings, person: str, after_s: float, wait_s: float) -> bool:
-    """A fresh one, later than `after_s`. Meanwhile it passes on what the gateway finds wrong, such as a password."""
+    """Waits for a fresh reading later than `after_s`, and prints the gateway's problems, such as a wrong password."""
     print(
         f"Waiting up to {wait_s / MINUTE_S:g} min for a reading. A sensor sends one every 5 minutes or so.", flush=True
     )

@@ -58,7 +58,7 @@ def _add_certificate(draft: SettingsDraft, table: Any, host: str) -> None:
 
 
 def _take_standard_port(interview: Interview, draft: SettingsDraft, table: Any) -> None:
-    """Where it cannot be had, another port is better than none: readings and doses still arrive there."""
+    """Moves HTTPS to port 443 if that can be had. If not, readings and doses still arrive on another port."""
     wanted, earlier = https.STANDARD_PORT, https_port_of(table)
     if earlier == wanted:
         return

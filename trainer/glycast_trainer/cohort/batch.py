@@ -69,7 +69,7 @@ class CohortRun:
         return outcome
 
     def _read(self, member: Member, log: list[str]) -> list[Event]:
-        """Just as `glycast train` would, with what that tells standard error going to the log."""
+        """Reads the person's files as `glycast train` would. The readers' warnings go to the person's log."""
         timezone = member.zone.key if member.zone else self._args.timezone
         own = {"files": [path.absolute() for path in member.sources], "timezone": timezone}
         with _READING, contextlib.redirect_stderr(io.StringIO()) as told:

@@ -25,12 +25,12 @@ class MemberOutcome(NamedTuple):
 
 
 def check_summary_path(path: Path) -> None:
-    if path.exists() and not re.match(rb"\W*person\W+status\W+method", path.read_bytes()):  # also once saved again
+    if path.exists() and not re.match(rb"\W*person\W+status\W+method", path.read_bytes()):  # even re-saved
         raise GlycastError(f"{path} exists and is not a cohort's summary; choose another folder for --out")
 
 
 def _cell(value: object) -> object:
-    """A spreadsheet would run a name such as =1+1."""
+    """Quotes text such as =1+1, which a spreadsheet would otherwise run as a formula."""
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 

@@ -91,6 +91,6 @@ class TextChart:
 
 
 def _write(line: list[Span], column: int, text: str, style: str) -> None:
-    """Only where it fits whole, so that two numbers never run together into a third."""
+    """Writes the text only where it fits whole, so that two numbers never run together into a third."""
     if column + len(text) <= len(line) and all(cell.text == " " for cell in line[max(column - 1, 0) :]):
         line[column : column + len(text)] = [Span(char, style) for char in text]

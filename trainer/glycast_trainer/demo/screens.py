@@ -102,7 +102,7 @@ def screen_for(recording: DemoRecording, page_url: str | None) -> LineScreen | C
 
 
 def _painted(line: list[Span], room: int) -> str:
-    """Cut to the terminal's width, since a line that wraps would spoil the next redrawing."""
+    """The coloured line, cut to the terminal's width, since a line that wraps would spoil the next redrawing."""
     painted = ""
     for style, spans in groupby(line, attrgetter("style")):
         text = "".join(span.text for span in spans)[:room]

@@ -63,7 +63,7 @@ def stream(
 
 
 def _moments(events: Sequence[Event]) -> Iterator[tuple[float, list[Event]]]:
-    """Each time that has events, and times between, so that a gap is lived through."""
+    """Yields each time that has events, and empty times in a gap, so that the gateway notices the silence."""
     last_s = events[0].time_s
     for time_s, together in groupby(events, attrgetter("time_s")):
         while time_s - last_s > 1.5 * STEP_S:

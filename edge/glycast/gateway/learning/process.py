@@ -15,7 +15,7 @@ _CHILD_VARIABLE = "GLYCAST_END_WITH_PARENT"
 
 
 def available_memory_mb() -> float | None:
-    """None where the system does not say."""
+    """Returns None on a system that does not say."""
     return _megabytes_in(Path("/proc/meminfo"), "MemAvailable")
 
 
@@ -48,7 +48,7 @@ def run_in_background(
 
 
 def end_with_parent() -> None:
-    """For the child to call. Its standard input is a pipe, which the system closes however the gateway ends."""
+    """Makes the child end with the gateway. Its standard input is a pipe, which closes however the gateway ends."""
 
     def wait() -> None:
         os.read(0, 1)
@@ -59,7 +59,7 @@ def end_with_parent() -> None:
 
 
 def _watch(child: "subprocess.Popen[bytes]", memory_limit_mb: float, stopping: threading.Event) -> str | None:
-    """None once the child has ended by itself. Otherwise, why it must be ended."""
+    """Waits for the child. Returns None if it ended by itself, and otherwise the reason why it must be ended."""
     deadline_s = time.monotonic() + LONGEST_RUN_S
     while child.poll() is None:
         # A limit on address space would not do: the numerical libraries reserve far more than they use.

@@ -15,7 +15,7 @@ from glycast.gateway.learning.process import available_memory_mb, run_in_backgro
 from glycast.gateway.learning.rounds import RoundResult, bundle_in_use, configured_bundle_id, last_round, save_round
 from glycast.settings import PersonSettings, Settings
 
-# Real seconds. The first round waits, so that a gateway which keeps restarting does not keep training.
+# These are real seconds, even in the demo. The first round waits, so that restarts do not keep a Pi training.
 FIRST_ROUND_AFTER_S = 3600.0
 LOOK_EVERY_S = 10.0
 _RETRY_S = DAY_S  # after a round that failed or had too few days
@@ -34,7 +34,7 @@ class LearningTimer:
     def __init__(self, settings: Settings, now_s: Callable[[], float]) -> None:
         self._settings, self._now_s = settings, now_s
         self.people: list[PersonSettings] = []  # each with the bundle that is now to be used as `model`
-        self.rounds: dict[str, LearningRound] = {}  # as health tells of them; of rounds run by hand too
+        self.rounds: dict[str, LearningRound] = {}  # each person's last round, also if it was run by hand
         self._results: dict[str, RoundResult] = {}
         self._configured_ids: dict[str, str] = {}
         self._unsaved: dict[str, RoundResult] = {}  # failures that the disk had no room for
@@ -85,7 +85,7 @@ class LearningTimer:
         if (result := self._results.get(person)) is None:
             return True
         pause_s = _RETRY_S if result.outcome in ("failed", "waiting") else self._settings.learning.every_days * DAY_S
-        # The distance, so that a round dated in the future by a wrong clock does not hold learning up for ever.
+        # With abs(), a round that a wrong clock dated in the future does not hold learning up for ever.
         return abs(self._now_s() - result.time_s) >= pause_s
 
     def _learn(self, person: PersonSettings) -> None:

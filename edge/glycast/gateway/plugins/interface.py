@@ -111,13 +111,13 @@ class Host(Protocol):
         """The counted events of that span, in event_order. A long one is read in parts, with others served between."""
 
     def claims(self, person: str, since_s: float, until_s: float = math.inf) -> list[Claim]:
-        """Likewise the standing claims, also those in whose place another source's is counted. They are in no order."""
+        """The span's claims that are not deleted, in no order. That includes copies of another source's claim."""
 
     def claims_by_id(self, person: str, prefixes: Sequence[str]) -> list[Claim]:
         """The claims whose ids start in one of these ways, of any age and in whatever state. Ask for few at a time."""
 
     def use_profile(self, person: str, profile: Therapy) -> None:
-        """A feed's therapy settings. They are kept in the journal, and hold where the settings file gives none."""
+        """Stores a feed's therapy settings in the journal. They hold where the settings file gives none."""
 
     def latest(self, person: str) -> dict[str, Any]:
         """The retained payloads so far, by name: assessment, alerts, forecast, outlook, record."""
@@ -142,7 +142,7 @@ class Plugin:
         """An alert was raised, repeated or cleared. It comes before its message is made, and also if that fails."""
 
     def on_alerts(self, person: str, alerts: ActiveAlerts) -> None:
-        """The active alerts, or what they say, have changed. Likewise."""
+        """The active alerts, or what they say, have changed. This too comes before the message is made."""
 
     def on_message(self, message: Message) -> None:
         """Each message of the core and each change of health, also while the broker is away. Do not alter it."""

@@ -48,7 +48,7 @@ class Plugins:
         self._handlers.append((name, topic_filter, handler))
 
     def delivery_jobs(self, delivery: Delivery) -> list[tuple[str, Job]]:
-        """For the backlog: one for each handler of this topic."""
+        """One job for the backlog for each handler of this message's topic."""
         return [
             (_queue_name(name), self._job(name, handler, delivery.topic, delivery.payload, delivery.retained))
             for name, topic_filter, handler in self._handlers
@@ -57,7 +57,7 @@ class Plugins:
         ]
 
     def connect_jobs(self) -> list[tuple[str, Job]]:
-        """For the backlog, so that each plug-in learns of a reconnect after the messages that came before it."""
+        """Jobs for the backlog, so that each plug-in learns of a reconnect after the messages that came before it."""
         return [(_queue_name(name), self._job(name, plugin.on_connect)) for name, plugin in self.by_name.items()]
 
     def on_alerts(self, person: str, news: Alert | ActiveAlerts) -> None:
@@ -229,12 +229,12 @@ class _StateOnLoop:
 
 
 def _as_items(events: Sequence[Event | Mapping[str, Any]]) -> list[Mapping[str, Any]]:
-    """The JSON forms, so that a plug-in's events pass the same checks as anyone's."""
+    """Turns events into their JSON forms, so that a plug-in's events pass the same checks as anyone's."""
     return [event_fields(event) if isinstance(event, Event) else event for event in events]
 
 
 def _take_step(steps: Iterator[object]) -> bool:
-    """False once there is none left."""
+    """Runs the next step, and returns False if there was none left."""
     return any(True for _ in steps)
 
 

@@ -52,7 +52,7 @@ class PluginStarter:
                 yield Problem(source=SETTINGS, person=None, message=mistake)
 
     def _try(self, table: SettingsSection) -> str:
-        """Why it cannot run, or nothing once it does."""
+        """Tries to start the table's plug-in. Returns why it cannot run, or an empty text once it does."""
         try:
             self._start(table.name, open_plugin(table, self._settings))
         except GlycastError as error:

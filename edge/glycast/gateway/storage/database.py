@@ -46,7 +46,7 @@ _NO_SOURCES = """
 PRAGMA temp_store = MEMORY;
 CREATE TEMPORARY TABLE sources (person, time_s, kind, value, id, sources, overruled);
 """
-# Read from both ends, so that one bad page costs only its own rows.
+# What is rescued from a damaged file. Tables are read from both ends, so that one bad page costs only its own rows.
 _SALVAGE = (
     "events ORDER BY person, time_s, kind, value, id",
     "events ORDER BY person DESC, time_s DESC, kind DESC, value DESC, id DESC",
@@ -75,7 +75,7 @@ class Database:
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
         self.failure = ""  # why the last write failed, until one succeeds
-        self.damage = ""  # what was set aside since the start
+        self.damage = ""  # says that a damaged file was set aside, if that has happened since the start
         self._is_writable = False
         self._connection = sqlite3.connect(":memory:", check_same_thread=False)
         if not self.write(lambda connection: None):
@@ -96,7 +96,7 @@ class Database:
         return []
 
     def write(self, change: Callable[[sqlite3.Connection], None]) -> bool:
-        """One transaction. True once it is on the disk."""
+        """Runs the change as one transaction, and returns whether it is on the disk."""
         try:
             try:
                 self._commit(change)
@@ -183,7 +183,7 @@ class Database:
 
 
 def _check_version(connection: sqlite3.Connection, path: Path) -> bool:
-    """Whether the file is still empty."""
+    """Raises for a file that is no journal, or is too new. Returns whether the file is still empty."""
     if not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
         return True
     if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:

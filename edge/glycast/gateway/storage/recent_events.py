@@ -35,7 +35,7 @@ class RecentEvents:
             del self.events[: bisect_left(self.events, self.from_s, key=_time_of)]
 
     def newest_reading(self, until_s: float) -> Event | None:
-        """None says only that it is not among these."""
+        """None means only that no reading is among the recent events; the journal may have an older one."""
         for event in reversed(self.events):
             if event.time_s <= until_s and event.is_reading:
                 return event
