@@ -14,6 +14,7 @@ check_machine() {
 install_debian_packages() {
     local packages=()
     "$python" -c 'import ensurepip' 2>/dev/null || packages+=(python3-venv)
+    command -v ld >/dev/null || packages+=(binutils) # it links the compiled model
     if has_own_mosquitto && [[ ! -x /usr/sbin/mosquitto ]]; then packages+=(mosquitto); fi
     if [[ -z $root ]] && ((${#packages[@]})); then
         apt-get update -qq

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Builds FOLDER/python: Debian's 64-bit ARM Python under QEMU, with the gateway's packages and this checkout.
+# Builds FOLDER/python: Debian's 64-bit ARM Python and linker under QEMU, with the gateway's packages and this checkout.
 # It needs Debian 12 or later on x86-64 and about 1 GB. It needs no root, and changes nothing outside FOLDER.
 set -euo pipefail
 
@@ -16,7 +16,7 @@ unpack_debian() {
     mkdir -p "$folder/lists/partial" "$folder/apt/archives/partial" "$sysroot"
     touch "$folder/status"
     apt-get "${arm[@]}" update
-    apt-get "${arm[@]}" install -y --download-only --no-install-recommends python3 libstdc++6
+    apt-get "${arm[@]}" install -y --download-only --no-install-recommends python3 libstdc++6 binutils
     for package in "$folder"/apt/archives/*.deb; do dpkg-deb --extract "$package" "$sysroot"; done
     [ -e "$sysroot/lib" ] || ln -s usr/lib "$sysroot/lib"
 }
@@ -50,12 +50,17 @@ unpack_debian
 qemu=$(find_qemu) || { echo "prepare.sh: QEMU is missing; install qemu-user, or run apt-get update" >&2; exit 1; }
 install_packages
 describe_processor
+mkdir -p "$folder/bin"
+cat >"$folder/bin/ld" <<WRAPPER
+#!/bin/sh
+exec "$qemu" -cpu cortex-a72 -L "$sysroot" "$sysroot/usr/bin/aarch64-linux-gnu-ld.bfd" "\$@"
+WRAPPER
 cat >"$folder/python" <<WRAPPER
 #!/bin/sh
 unset OPENBLAS_CORETYPE
 export PYTHONHOME="$sysroot/usr" PYTHONPATH="$checkout/edge:$checkout/trainer:$folder/packages"
-export NUMBA_CACHE_DIR="$folder/numba"
+export NUMBA_CACHE_DIR="$folder/numba" PATH="$folder/bin:\$PATH"
 # With -0, Python takes this script for its own executable, so its child processes are emulated too.
 exec "$qemu" -cpu cortex-a72 -L "$sysroot" -0 "$folder/python" "$sysroot/usr/bin/python3" "\$@"
 WRAPPER
-chmod +x "$folder/python"
+chmod +x "$folder/bin/ld" "$folder/python"

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from glycast.cli import main
 from glycast.model import kernels
+from glycast.model.bundle import population_path
 from support.broker import PATIENCE_S, wait_until
 from support.gateways import GatewayProcess
 
@@ -58,3 +59,14 @@ def test_doctor_says_why_numba_is_still_needed(monkeypatch, capsys):
     monkeypatch.setattr(kernels.LIBRARY, "why_not", "the compiler failed: no room")
     main(["doctor", "bundle"])
     assert "110 MB more: the compiler failed: no room" in capsys.readouterr().out
+
+
+def test_a_measured_low_rings_where_onnxruntime_cannot_be_loaded(tmp_path, broker, listener, reading):
+    (tmp_path / "onnxruntime.py").write_text("raise ImportError('libstdc++ is too old')")
+    flags = ["--broker", broker.url, "--state", tmp_path / "state", "--model", population_path()]
+    with GatewayProcess(*flags, env=os.environ | {"PYTHONPATH": str(tmp_path)}) as gateway:
+        gateway.wait_for_log()
+        listener.send("glycast/me/event", reading(58))
+        assert listener.wait_for("glycast/me/alert")["kind"] == "low"
+        gateway.wait_for_log("onnxruntime cannot be loaded (libstdc++ is too old); install glycast again")
+        assert "damaged" not in gateway.log

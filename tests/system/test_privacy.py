@@ -38,7 +38,7 @@ def test_it_contacts_nothing_but_its_broker_and_imports_no_trainer(tmp_path, rea
     assert len(places - {(str(port), "127.0.0.1")}) <= 1  # paho wakes its thread through a socket to itself
     imported = set(re.findall(r"^import '(\w+)", gateway.log, re.MULTILINE))
     assert "numpy" in imported and not imported & {"onnx", "scipy", "jax", "glycast_trainer"}
-    assert not imported & {"numba", "llvmlite", "onnxruntime"}
+    assert "onnxruntime" in imported and not imported & {"numba", "llvmlite"}
 
 
 def certificate(folder, name):

@@ -12,8 +12,7 @@ from glycast.model import kernels
 from glycast.model.bundle import load_bundle, population_path
 from glycast.model.compiler import just_in_time
 from glycast.model.compiler.library import library_name, load_library, with_checksum
-from glycast.model.compiler.linker import link
-from glycast.model.compiler.object_code import compile_object
+from glycast.model.compiler.object_code import compile_library
 from glycast.model.forecaster import Forecaster
 
 
@@ -24,7 +23,7 @@ def build(path: Path) -> None:
     draft = path.with_suffix(".draft")
     try:
         with draft.open("wb") as file:
-            file.write(with_checksum(link(compile_object(kernels.KERNELS))))
+            file.write(with_checksum(compile_library(kernels.KERNELS)))
             file.flush()
             os.fsync(file.fileno())
         _try_out(draft)

@@ -5,7 +5,7 @@ their shape, Records, and NamedTuples of those. It returns one number or nothing
 """
 
 from glycast.model.compiler.ahead_of_time import KernelLibrary
-from glycast.model.experts import curves, network, row_program, trees
+from glycast.model.experts import curves, trees
 from glycast.model.features import daily_profile, history, table
 from glycast.model.mixing import averaging, mixer, pending
 from glycast.model.physiology import rnn_kalman
@@ -25,8 +25,6 @@ KERNELS = (
     rnn_kalman.write_run_from_rest,
     curves.from_horizons,
     curves.screen,
-    row_program.run,
-    network.run_network,
     trees.predict_trees,
     averaging.reset,
     mixer.mix,

@@ -6,8 +6,7 @@ import numpy as np
 
 from glycast.model.bundle import Arrays, Bundle
 from glycast.model.experts.expert import CorrectedRnn, Expert
-from glycast.model.experts.network import Network
-from glycast.model.experts.onnx_file import UnsupportedGraphError
+from glycast.model.experts.network import shared_network
 from glycast.model.experts.trees import BoostedTrees, trees_from_arrays
 from glycast.model.forecast import Floats
 from glycast.model.mixing.averaging import Modes
@@ -56,18 +55,11 @@ def load_experts(bundle: Bundle) -> dict[str, Expert]:
         name = entry["name"]
         if entry["kind"] == TREES:
             experts[name] = BoostedTrees(trees_from_arrays(bundle.arrays[name]))
+        elif entry["kind"] == NETWORK:
+            experts[name] = shared_network(bundle.networks[name])
         else:
-            experts[name] = load_network(bundle, name) if entry["kind"] == NETWORK else load_corrected_rnn(bundle, name)
+            experts[name] = load_corrected_rnn(bundle, name)
     return experts
-
-
-def load_network(bundle: Bundle, name: str) -> Network:
-    try:
-        return Network(bundle.networks[name])
-    except UnsupportedGraphError:
-        from glycast.model.experts.runtime import OnnxRuntimeNetwork  # only now, as it takes about 20 MB
-
-        return OnnxRuntimeNetwork(bundle.networks[name])
 
 
 def load_corrected_rnn(bundle: Bundle, name: str) -> CorrectedRnn:

@@ -38,7 +38,7 @@ def test_the_kernels_are_compiled_ahead_of_time():
     done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=EMULATED_S)
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "the model is compiled for this machine" in done.stdout
-    assert "numpy" in imported and not imported & {"numba", "llvmlite", "onnxruntime"}
+    assert "onnxruntime" in imported and not imported & {"numba", "llvmlite"}
 
 
 def test_replay_gives_the_same_forecasts_and_alerts(tmp_path):

@@ -10,8 +10,7 @@ from glycast import __version__
 from glycast.model import loading
 from glycast.model.bundle import Arrays, Bundle
 from glycast.model.experts.expert import CorrectedRnn, Expert
-from glycast.model.experts.network import Network
-from glycast.model.experts.runtime import OnnxRuntimeNetwork
+from glycast.model.experts.network import shared_network
 from glycast.model.experts.trees import BoostedTrees, Trees, trees_to_arrays
 from glycast.model.forecast import Floats
 from glycast.model.forecaster import Forecaster
@@ -42,7 +41,7 @@ def as_experts(trained: Mapping[str, Trained]) -> dict[str, Expert]:
 def _as_expert(one: Trained) -> Expert:
     if isinstance(one, Fit):
         return CorrectedRnn(one.rnn, one.errors)
-    return BoostedTrees(one) if isinstance(one, Trees) else Network(one.graph)
+    return BoostedTrees(one) if isinstance(one, Trees) else shared_network(one.graph)
 
 
 def _sample_rows() -> Floats:
@@ -53,17 +52,6 @@ def _sample_rows() -> Floats:
         *((33 + 5 * k, "cgm", 126 + 4 * k) for k in range(8)),
     ]
     return np.array([(_SAMPLE_START_S + 60 * minutes, KINDS.index(kind), value) for minutes, kind, value in events])
-
-
-def _with_onnxruntime(bundle: Bundle) -> Forecaster:
-    """The sample forecast is onnxruntime's, so that every gateway checks its own way of running the networks by it."""
-    forecaster = Forecaster(bundle)
-    ensemble = forecaster.ensemble
-    ensemble.experts = tuple(
-        OnnxRuntimeNetwork(bundle.networks[name]) if isinstance(expert, Network) else expert
-        for name, expert in zip(ensemble.names, ensemble.experts, strict=True)
-    )
-    return forecaster
 
 
 def assemble(
@@ -86,5 +74,5 @@ def assemble(
             networks[name], kind = one.graph, loading.NETWORK
         entries.append({"name": name, "kind": kind})
     draft = Bundle({**manifest, "experts": entries, "trainer": f"glycast {__version__}"}, arrays, networks)
-    sample = {**arrays["self_check"], "expected": _with_onnxruntime(draft).run_sample(_sample_rows())}
+    sample = {**arrays["self_check"], "expected": Forecaster(draft).run_sample(_sample_rows())}
     return replace(draft, arrays={**arrays, "self_check": sample})

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -12,9 +13,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from glycast.model.compiler.function import report_fallback
 from glycast.model.compiler.library import is_whole, library_name, load_library
 
-JUST_IN_TIME_VARIABLE = "GLYCAST_JUST_IN_TIME"
+_NO_LINKER = "the linker `ld` is missing; install binutils, as with `sudo apt install binutils`"
 _KEPT_LIBRARIES = 8  # several installations may share a folder
 
 log = logging.getLogger(__name__)
@@ -47,13 +49,18 @@ class KernelLibrary:
     def load(self) -> None:
         """Compiles first, if need be. That takes about half a minute on a PC."""
         with self._lock:
-            if not self.why_not and not self.load_if_built():
-                try:
-                    self._build_and_load()
-                except (CannotCompileError, OSError) as error:
-                    self.why_not = str(error)
-                    say = log.info if _obstacle() else log.warning
-                    say("numba compiles the model in this process, which takes more memory: %s", error)
+            if self.why_not or self.load_if_built():
+                return
+            self.why_not = _obstacle() or ("" if shutil.which("ld") else _NO_LINKER)
+            if self.why_not:
+                say = log.warning if self.why_not == _NO_LINKER else log.info
+                say("numba compiles the model in this process, which takes more memory: %s", self.why_not)
+                return
+            try:
+                self._build_and_load()
+            except (CannotCompileError, OSError) as error:
+                self.why_not = str(error)
+                report_fallback(self.why_not)
 
     def _load(self, path: Path) -> None:
         load_library(path, self._kernels)
@@ -62,8 +69,6 @@ class KernelLibrary:
             path.touch()  # the libraries that are cleared away are those longest unused
 
     def _build_and_load(self) -> None:
-        if obstacle := _obstacle():
-            raise CannotCompileError(obstacle)
         with contextlib.ExitStack() as cleanup:
             folder = next(filter(_is_writable, cache_folders()), None)
             if folder is None:
@@ -100,7 +105,7 @@ def cache_folders() -> list[Path]:
 
 
 def _obstacle() -> str:
-    for variable in (JUST_IN_TIME_VARIABLE, "NUMBA_DISABLE_JIT"):
+    for variable in ("GLYCAST_JUST_IN_TIME", "NUMBA_DISABLE_JIT"):
         if os.environ.get(variable, "0") not in ("", "0"):
             return f"{variable} is set"
     if sys.platform != "linux" or platform.machine() not in ("x86_64", "aarch64") or sys.maxsize < 2**32:

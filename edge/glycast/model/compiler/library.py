@@ -13,20 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from glycast.model.compiler.fingerprint import fingerprint
+from glycast.model.compiler.function import CompiledFunction
 
 _CHECKSUM_BYTES = 32
 _FASTCALL_WITH_KEYWORDS = 0x80 | 0x2
 _PROCESSOR_LINES = ("vendor_id", "cpu family", "model", "flags", "CPU implementer", "CPU part", "Features")
-_MADE_BY = (
-    "entry_points",
-    "just_in_time",
-    "library",
-    "linker",
-    "object_code",
-    "object_file",
-    "processors",
-    "runtime_ir",
-)
+_MADE_BY = ("entry_points", "just_in_time", "library", "object_code", "runtime_ir")
 
 
 class EntryContext(NamedTuple):
@@ -57,7 +49,7 @@ def entry_name(index: int) -> str:
 def library_name(kernels: Sequence[Any]) -> str:
     """It changes with the kernels, the code that builds them, the versions of the tools, and the processor."""
     sources = [Path(__file__).with_name(f"{name}.py") for name in _MADE_BY]
-    # Importing these two to ask their versions would cost what the library is there to save.
+    # Importing numba and llvmlite to ask their versions would take the memory that the library is there to save.
     sources += [
         Path(spec.origin or "").with_name("_version.py") for spec in map(find_spec, ("numba", "llvmlite")) if spec
     ]
@@ -86,7 +78,7 @@ def is_whole(path: Path) -> bool:
 
 
 def load_library(path: Path, kernels: Sequence[Any]) -> None:
-    """From now on, calling a kernel runs the library's code."""
+    """After this, calling a kernel runs the library's code."""
     library = ctypes.CDLL(str(path), os.RTLD_NOW)
     new_function = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p)(
         ("PyCFunction_NewEx", ctypes.pythonapi)
@@ -96,6 +88,7 @@ def load_library(path: Path, kernels: Sequence[Any]) -> None:
         _definitions.append(_MethodDefinition(kernel.__name__.encode(), address, _FASTCALL_WITH_KEYWORDS, None))
         context = EntryContext(np.ndarray, np.void, kernel.call_just_in_time, _raise_pickled)
         kernel.__call__ = new_function(ctypes.addressof(_definitions[-1]), context, None)
+    CompiledFunction.library_is_loaded = True
 
 
 def _raise_pickled(pickled: bytes) -> None:

@@ -1,6 +1,9 @@
-"""Has numba compile the kernels, and gathers them with their entry points into one object file."""
+"""Has numba compile the kernels into one object file, and the system's linker make a shared library of that."""
 
+import subprocess
+import tempfile
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from llvmlite import binding, ir
@@ -11,7 +14,19 @@ from glycast.model.compiler.library import entry_name
 from glycast.model.compiler.runtime_ir import add_runtime
 
 
-def compile_object(kernels: Sequence[Any]) -> bytes:
+def compile_library(kernels: Sequence[Any]) -> bytes:
+    """It names no other library: the C, maths and Python functions that it calls are in every Python process."""
+    object_code = _compile_object(kernels)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "kernels.o").write_bytes(object_code)
+        command = ["ld", "-shared", "-z", "noexecstack", "-o", "kernels.so", "kernels.o"]
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+        if done.returncode:
+            raise OSError(f"ld ended with status {done.returncode}: {' '.join(done.stderr.split())}")
+        return Path(folder, "kernels.so").read_bytes()
+
+
+def _compile_object(kernels: Sequence[Any]) -> bytes:
     """Position-independent code for this machine's processor."""
     results = [_compile(kernel) for kernel in kernels]
     triple, cpu, features = cpu_target.target_context.codegen().magic_tuple()

@@ -1,60 +1,51 @@
-"""The expert that is a GRU, an Elman network or an echo state network, read from ONNX."""
+"""The expert that is a GRU, an Elman network or an echo state network, run by onnxruntime."""
 
+import hashlib
 import math
-from typing import Annotated, NamedTuple
+import threading
+from weakref import WeakValueDictionary
 
 import numpy as np
-from numpy.typing import NDArray
 
-from glycast.model.compiler import compiled
-from glycast.model.experts import row_program
 from glycast.model.experts.curves import from_horizons
 from glycast.model.experts.expert import StepContext
-from glycast.model.experts.onnx_file import read_onnx
-from glycast.model.experts.row_program import RowProgram, Translation
-from glycast.model.features.table import HORIZONS, NETWORK_INPUTS
+from glycast.model.experts.runtime import open_network
+from glycast.model.features.table import FEATURES, HORIZONS, NETWORK_INPUTS
 from glycast.model.forecast import LOW_OUTPUTS, Floats
-from glycast.model.layout import Layout, Matrix, Vector, clear
+from glycast.model.layout import Layout, clear
 from glycast.model.state import NetworkState
 
-_NO_LOGITS = np.empty(0)
-
-
-class NetworkPlaces(NamedTuple):
-    """Where a network's inputs and outputs begin among its program's cells."""
-
-    features: Annotated[NDArray[np.int64], "inputs", 3]  # for each input: its first cell, its first feature, its size
-    memory: int
-    next_memory: int
-    mean_mg_dl: int
-    spread_mg_dl: int
-    low_logits: int
+_MOST_UNITS = 2**16
+_in_use: WeakValueDictionary[bytes, "Network"] = WeakValueDictionary()  # by the graph's checksum
 
 
 class Network:
     """Takes one step of its memory for each reading, and forecasts from that memory and the features."""
 
-    def __init__(self, content: bytes) -> None:
-        graph = read_onnx(content)
-        translation = Translation(graph)
-        places, self._program = translation.places, translation.program
-        sizes = {name: place.stop - place.start for name, place in places.items()}
-        self._has_logits = "low_logits" in places
-        wanted = {"next_memory": sizes["memory"], "mean_mg_dl": HORIZONS, "spread_mg_dl": HORIZONS}
-        if any(sizes[name] != size for name, size in wanted.items()) or sizes.get("low_logits") not in (
-            None,
-            LOW_OUTPUTS,
-        ):
-            raise ValueError("one of its networks has outputs of the wrong size")
-        inputs = []
-        for name in graph.inputs.keys() - {"memory"}:
-            known = NETWORK_INPUTS.get(name, slice(0, 0))
-            if sizes[name] > known.stop - known.start:
+    def __init__(self, graph: bytes) -> None:
+        self._session = open_network(graph)
+        given, answered = self._session.get_inputs(), self._session.get_outputs()
+        widths = {each.name: _width(each.name, each.shape) for each in given}
+        units = widths["memory"]
+        self.layout = Layout(NetworkState, units=units)
+        self._memory, self._features = np.zeros(units, np.float32), np.zeros(FEATURES, np.float32)
+        inputs = {"memory": self._memory}
+        for name in widths.keys() - {"memory"}:
+            # A network that is older than some of a group's features reads only the first ones.
+            inputs[name] = self._features[NETWORK_INPUTS.get(name, slice(0))][: widths[name]]
+            if inputs[name].size < widths[name]:
                 raise ValueError(f"one of its networks reads `{name}` features that only a later glycast has")
-            inputs.append((places[name].start, known.start, sizes[name]))
-        starts = (places[name].start if name in places else 0 for name in NetworkPlaces._fields[1:])
-        self._places = NetworkPlaces(np.array(inputs, np.int64).reshape(-1, 3), *starts)
-        self.layout = Layout(NetworkState, units=sizes["memory"])
+        sizes = {"next_memory": units, "mean_mg_dl": HORIZONS, "spread_mg_dl": HORIZONS}
+        if any(each.name == "low_logits" for each in answered):
+            sizes["low_logits"] = LOW_OUTPUTS
+        self._answers = {name: np.zeros(size, np.float32) for name, size in sizes.items()}
+        # onnxruntime reads and writes these rows in place, which halves the cost of a call.
+        self._binding = self._session.io_binding()
+        for bind, rows in ((self._binding.bind_input, inputs), (self._binding.bind_output, self._answers)):
+            for name, row in rows.items():
+                bind(name, "cpu", 0, np.float32, (1, row.size), row.ctypes.data)
+        self._lock = threading.Lock()  # the same rows serve every person and every thread
+        self._session.run_with_iobinding(self._binding)  # refuses a graph whose outputs have other sizes
 
     def begin(self, state: NetworkState, time_min: float) -> None:
         clear(state)
@@ -70,27 +61,25 @@ class Network:
             state.memory[:] = state.next_memory
 
     def predict(self, state: NetworkState, step: StepContext, features: Floats, out: Floats) -> Floats | None:
-        logits = np.empty(LOW_OUTPUTS) if self._has_logits else _NO_LOGITS
-        return logits if run_network(self._program, self._places, state, features, out, logits) else None
+        with self._lock:
+            self._memory[:], self._features[:] = state.memory, features
+            try:
+                self._session.run_with_iobinding(self._binding)
+            except Exception:  # onnxruntime's errors share no narrower base
+                out[:] = math.nan  # the ensemble drops this expert, says so in the forecast, and goes on
+                return None
+            state.next_memory[:], mean, spread, *logits = self._answers.values()
+            from_horizons(mean, spread, features, out)
+            return logits[0].astype(np.float64) if logits and math.isfinite(sum(logits[0].tolist())) else None
 
 
-@compiled
-def run_network(
-    program: RowProgram, places: NetworkPlaces, state: NetworkState, features: Vector, out: Matrix, logits: Vector
-) -> bool:
-    """Returns whether there are logits, all finite. A kernel holds Python's lock, so threads can share the cells."""
-    cells = program.cells
-    for place in places.features:
-        for i in range(place[2]):
-            cells[place[0] + i] = features[place[1] + i]
-    for i in range(state.memory.size):
-        cells[places.memory + i] = state.memory[i]
-    row_program.run(program)
-    for i in range(state.memory.size):
-        state.next_memory[i] = cells[places.next_memory + i]
-    from_horizons(cells[places.mean_mg_dl :], cells[places.spread_mg_dl :], features, out)
-    total = 0.0
-    for i in range(logits.size):
-        logits[i] = cells[places.low_logits + i]
-        total += logits[i]
-    return logits.size > 0 and math.isfinite(total)
+def shared_network(graph: bytes) -> Network:
+    """People whose bundles hold the same graph share one Network, for as long as any of them uses it."""
+    checksum = hashlib.sha256(graph).digest()
+    return _in_use.get(checksum) or _in_use.setdefault(checksum, Network(graph))
+
+
+def _width(name: str, shape: list[int | str | None]) -> int:
+    if len(shape) != 2 or not isinstance(shape[1], int) or not 0 < shape[1] <= _MOST_UNITS:
+        raise ValueError(f"one of its networks takes `{name}` in the shape {shape}, which is no row of a usable size")
+    return shape[1]

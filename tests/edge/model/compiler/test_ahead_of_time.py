@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -20,10 +21,12 @@ REPLAY = """
 import sys
 from glycast.cli import main
 main(["replay", *sys.argv[1:]])
-print([name for name in ("numba", "llvmlite", "onnxruntime") if name in sys.modules], file=sys.stderr)
+print([name for name in ("numba", "llvmlite") if name in sys.modules], file=sys.stderr)
 """
 
-pytestmark = pytest.mark.skipif(bool(ahead_of_time._obstacle()), reason="kernels cannot be compiled ahead of time here")
+pytestmark = pytest.mark.skipif(
+    bool(ahead_of_time._obstacle()) or not shutil.which("ld"), reason="kernels cannot be compiled ahead of time here"
+)
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -55,7 +58,7 @@ def test_every_way_of_running_the_kernels_gives_the_same_forecasts(variable, tmp
 
 
 @pytest.mark.slow
-def test_arguments_of_another_kind_are_never_misread():
+def test_arguments_of_another_kind_are_never_misread(fallbacks):
     profile, times_min, out = DailyProfile.blank(), np.arange(0.0, 1440, 90), np.empty(16)
     profile["hours"], profile["mg_dl_hours"] = 1.0, np.arange(49) * 10.0
     daily_profile.write_curve(profile, 0, times_min, out)
@@ -68,6 +71,31 @@ def test_arguments_of_another_kind_are_never_misread():
         daily_profile.level_mg_dl(Pump.blank(), 0)
     with pytest.raises(TypeError, match="arguments"):
         daily_profile.level_mg_dl(profile)
+    assert [cause.split()[0] for cause in fallbacks()] == ["write_curve"] * 3 + ["level_mg_dl"] * 3
+
+
+STRIDED = """
+import numpy as np
+from glycast.model import kernels
+from glycast.model.experts import curves
+kernels.LIBRARY.load()
+curves.screen(np.ones((2, 2, 1)), np.empty(4)[::2])
+"""
+NO_KERNEL = """
+from glycast.model import kernels
+from glycast.model.physiology import rnn
+kernels.LIBRARY.load()
+__name__ = "glycast.core.somewhere"
+rnn.counted(1.0, 2.0)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("code", "cause"), [(STRIDED, "screen was given other"), (NO_KERNEL, "counted is called")])
+def test_a_fall_back_in_another_process_is_logged_and_reaches_the_test(code, cause, fallbacks):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    (noted,) = fallbacks()
+    assert cause in noted and f"takes more memory: {noted}" in done.stderr
 
 
 def test_an_error_in_a_kernel_is_raised_as_in_python():
@@ -138,6 +166,19 @@ def test_without_a_folder_to_write_to_it_is_built_for_this_run(with_builder, bui
 @pytest.mark.parametrize(
     ("code", "cause"), [("raise ValueError('odd code')", "ValueError: odd code"), ("os.kill(os.getpid(), 9)", "memory")]
 )
-def test_a_build_that_fails_says_why(with_builder, code, cause):
+def test_a_build_that_fails_says_why(with_builder, code, cause, fallbacks):
     own = with_builder(code)
     assert own.path is None and cause in own.why_not
+    assert fallbacks() == [own.why_not]
+
+
+@pytest.mark.slow
+def test_without_a_linker_numba_compiles_in_the_process_and_doctor_says_why(built, tmp_path):
+    def doctor(cache):
+        environment = os.environ | {"PATH": str(tmp_path), "NUMBA_CACHE_DIR": str(cache)}
+        command = [sys.executable, "-m", "glycast", "doctor", "bundle"]
+        return " ".join(subprocess.run(command, env=environment, capture_output=True, text=True).stdout.split())
+
+    said = doctor(tmp_path / "cache")
+    assert "the linker `ld` is missing; install binutils" in said and "passes its self-check" in said
+    assert "the model is compiled for this machine" in doctor(built.parent)  # only building needs the linker
