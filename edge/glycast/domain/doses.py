@@ -3,11 +3,11 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Container, Iterator, Sequence
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from typing import NamedTuple
 
 from glycast.domain.events import Event
-from glycast.domain.times import DAY_S, HOUR_S, MINUTE_S, clock_time
+from glycast.domain.times import DAY_S, HOUR_S, MINUTE_S, clock_time, local_time
 
 
 class AmountRule(NamedTuple):
@@ -111,4 +111,4 @@ def review_doses(events: Sequence[Event], zone: tzinfo) -> list[str]:
             if not is_usual and (text := too_large(dose, alike[start:index], zone)):
                 doubted.append((dose, text))
     doubted.sort(key=lambda found: found[0].time_s)
-    return [f"{datetime.fromtimestamp(dose.time_s, zone):%Y-%m-%d}: {text}" for dose, text in doubted]
+    return [f"{local_time(dose.time_s, zone):%Y-%m-%d}: {text}" for dose, text in doubted]

@@ -1,6 +1,6 @@
-"""Times as text."""
+"""Converts between seconds since 1970, local times and text."""
 
-from datetime import datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import lru_cache
 from time import gmtime, strftime
 
@@ -10,6 +10,7 @@ MINUTE_S = 60.0
 HOUR_S = 3600.0
 DAY_S = 86400.0
 LATEST_S = 4102444800.0  # the year 2100
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def parse_time(text: object, zone: tzinfo | None = None) -> float:
@@ -31,9 +32,14 @@ def parse_time(text: object, zone: tzinfo | None = None) -> float:
 def format_time(time_s: float) -> str:
     """ISO 8601 in UTC, with milliseconds only where there are some."""
     seconds, milliseconds = divmod(round(time_s * 1000), 1000)
-    text = strftime("%Y-%m-%dT%H:%M:%S", gmtime(seconds))
+    text = strftime("%Y-%m-%dT%H:%M:%S", gmtime(seconds) if seconds >= 0 else local_time(seconds, UTC).timetuple())
     return f"{text}.{milliseconds:03}Z" if milliseconds else f"{text}Z"
 
 
 def clock_time(time_s: float, zone: tzinfo) -> str:
-    return f"{datetime.fromtimestamp(time_s, zone):%H:%M}"
+    return f"{local_time(time_s, zone):%H:%M}"
+
+
+def local_time(time_s: float, zone: tzinfo) -> datetime:
+    """Like datetime.fromtimestamp, which fails on Windows for times before 1970. Anonymised exports have those."""
+    return datetime.fromtimestamp(time_s, zone) if time_s >= 0 else (EPOCH + timedelta(seconds=time_s)).astimezone(zone)

@@ -1,9 +1,10 @@
 """Time zones by name."""
 
-from datetime import datetime
+from datetime import tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from glycast.domain.errors import GlycastError
+from glycast.domain.times import local_time
 
 
 def find_zone(name: str | None) -> ZoneInfo:
@@ -21,6 +22,6 @@ def find_zone(name: str | None) -> ZoneInfo:
         raise GlycastError(f"unknown time zone {name!r}; use a name such as Europe/Berlin or UTC") from None
 
 
-def utc_offset_s(zone: ZoneInfo, time_s: float) -> float:
-    offset = datetime.fromtimestamp(time_s, zone).utcoffset()
+def utc_offset_s(zone: tzinfo, time_s: float) -> float:
+    offset = local_time(time_s, zone).utcoffset()
     return offset.total_seconds() if offset else 0.0

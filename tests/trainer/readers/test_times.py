@@ -1,6 +1,8 @@
 """Zones, the repeated autumn hour, and whether the day or the month comes first."""
 
 import math
+import sys
+import time
 from argparse import Namespace
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -96,3 +98,33 @@ def test_models_get_no_time_before_1970(tmp_path, capsys, dates, modelled):
     events = load_events(Namespace(files=[tmp_path / "old.csv"], timezone="UTC"))
     assert [format_time(event.time_s) for event in events] == [f"{modelled}T08:00:00Z"]
     assert "before 1970" in capsys.readouterr().err
+
+
+def test_dates_before_1970_are_imported_where_the_c_library_refuses_them(tmp_path, monkeypatch):
+    """Windows raises OSError from gmtime and datetime.fromtimestamp for such times."""
+
+    def as_on_windows(convert):
+        def checked(time_s, *arguments):
+            if time_s < 0:
+                raise OSError(22, "Invalid argument")
+            return convert(time_s, *arguments)
+
+        return checked
+
+    class WindowsDatetime(datetime):
+        fromtimestamp = staticmethod(as_on_windows(datetime.fromtimestamp))
+
+    # The amounts are large enough for the warnings that name a date and a time.
+    text = "Date,Time,Glucose,Carbs,Bolus\n" + "".join(f"1961-04-{day},08:00,100,40,4\n" for day in range(10, 16))
+    text += "1961-04-16,08:00,100,900,40\n1961-04-16,12:00,100,800,4\n"
+    expected = import_contents(tmp_path, text, zone="America/New_York")
+    for name, module in list(sys.modules.items()):
+        if name.startswith("glycast") and vars(module).get("datetime") is datetime:
+            monkeypatch.setattr(module, "datetime", WindowsDatetime)
+    monkeypatch.setattr("glycast.domain.times.gmtime", as_on_windows(time.gmtime))
+    format_time.cache_clear()
+    result = import_contents(tmp_path, text, zone="America/New_York")
+    assert result == expected
+    assert result.of("fingerstick")[0] == ("1961-04-10T13:00:00Z", 100)
+    assert "900 g at 1961-04-16 08:00" in result.said and "carbs on 1961-04-16" in result.said
+    assert "1961-04-16: 40 U at 08:00" in result.said

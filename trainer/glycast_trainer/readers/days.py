@@ -1,12 +1,13 @@
 """Totals of events for each day, in the person's time zone."""
 
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
 
 from glycast.domain.events import PRIMING, READING_KINDS
 from glycast.domain.times import DAY_S, HOUR_S
+from glycast.domain.zones import utc_offset_s
 from glycast_trainer.readers.common.event_list import EventList, Floats, distinct_whole
 
 
@@ -21,8 +22,7 @@ class TotalsByDay(NamedTuple):
 def wall_times_s(times_s: Floats, zone: tzinfo) -> Floats:
     """Converts to local time with one offset for each day, so it is an hour out on part of two days a year."""
     days, day_of = distinct_whole(np.floor(times_s / DAY_S))
-    offsets = (datetime.fromtimestamp((day + 0.5) * DAY_S, zone).utcoffset() for day in days.tolist())
-    return times_s + np.array([offset.total_seconds() if offset else 0.0 for offset in offsets])[day_of]
+    return times_s + np.array([utc_offset_s(zone, (day + 0.5) * DAY_S) for day in days.tolist()])[day_of]
 
 
 def day_totals(events: EventList, zone: tzinfo) -> dict[str, TotalsByDay]:

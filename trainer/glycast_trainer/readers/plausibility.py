@@ -5,14 +5,14 @@ each check fires on real diaries, and how often it finds a time shift that was a
 """
 
 from collections.abc import Iterator
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, tzinfo
 from typing import NamedTuple
 
 import numpy as np
 
 from glycast.domain.doses import review_doses
 from glycast.domain.events import INPUT_KINDS, READING_KINDS
-from glycast.domain.times import DAY_S, HOUR_S
+from glycast.domain.times import DAY_S, HOUR_S, local_time
 from glycast_trainer.readers.common.event_list import EventList, Floats, Mask
 from glycast_trainer.readers.days import TotalsByDay, day_totals, wall_times_s
 
@@ -109,7 +109,7 @@ def _single_amounts(events: EventList, zone: tzinfo) -> Iterator[Doubt]:
     for kind, most in MOST_AT_ONCE.items():
         if (too_much := events.are(kind) & (values > most) & ~is_weekly).any():
             (what, unit), largest = _WORDS[kind], events[int(np.argmax(values * too_much))]
-            when = datetime.fromtimestamp(largest.time_s, zone).strftime("%Y-%m-%d %H:%M")
+            when = local_time(largest.time_s, zone).strftime("%Y-%m-%d %H:%M")
             others = f", and {too_much.sum() - 1:,} more are over {most:g} {unit}" if too_much.sum() > 1 else ""
             yield Doubt(f"a {what} of {largest.value:g} {unit} at {when} is beyond belief{others}", too_much)
 
@@ -130,7 +130,7 @@ def _daily_amounts(events: EventList, totals: dict[str, TotalsByDay], zone: tzin
     for kind, most in MOST_IN_A_DAY.items():
         if kind in totals and (too_much := totals[kind].amounts > most).any():
             days, amounts, _ = totals[kind]
-            day = datetime.fromtimestamp(days[np.argmax(amounts)] * DAY_S, UTC).date()
+            day = local_time(days[np.argmax(amounts)] * DAY_S, UTC).date()
             others = f", and {too_much.sum() - 1:,} more days are over {most:g}" if too_much.sum() > 1 else ""
             text = f"{amounts.max():,.0f} {_WORDS[kind][1]} of {kind} on {day} is beyond belief{others}"
             yield Doubt(f"{text}; are totals or copies being counted?", on_days(kind, days[too_much]))

@@ -2,9 +2,11 @@
 
 from datetime import date, datetime, time, timedelta, tzinfo
 
+from glycast.domain.times import local_time
+
 
 def day_of(time_s: float, zone: tzinfo) -> date:
-    return datetime.fromtimestamp(time_s, zone).date()
+    return local_time(time_s, zone).date()
 
 
 def day_bounds_s(day: date, zone: tzinfo) -> tuple[float, float]:

@@ -1,13 +1,11 @@
 """Wall-clock times to UTC, keeping both passes of the hour that is repeated in autumn."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import timedelta, tzinfo
 from itertools import groupby, pairwise
 from statistics import median
 
-from glycast.domain.times import DAY_S
-
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+from glycast.domain.times import DAY_S, EPOCH
 
 
 def offsets_s(zone: tzinfo, wall_s: float) -> tuple[float, float]:
@@ -81,5 +79,5 @@ def _untangled(walls_s: Sequence[float], night: list[int], trace: Sequence[float
 
 
 def _offset_s(zone: tzinfo, wall_s: float, fold: int) -> float:
-    offset = (_EPOCH + timedelta(seconds=wall_s)).replace(tzinfo=zone, fold=fold).utcoffset()
+    offset = (EPOCH + timedelta(seconds=wall_s)).replace(tzinfo=zone, fold=fold).utcoffset()
     return offset.total_seconds() if offset else 0.0
