@@ -99,10 +99,10 @@ class Timeline:
         return self._guarded(lambda: forecaster.forecast(state, time_s))
 
     def outlook(self, time_s: float, night_hours: NightHours | None = None) -> Any:
-        make = getattr(self.model.forecaster, "outlook", None) if self.model else None
-        if make is None or self._state is None:
+        if self.model is None or self._state is None:
             return None
-        return self._guarded(lambda: make(self._state, time_s, night_hours))
+        forecaster, state = self.model.forecaster, self._state
+        return self._guarded(lambda: forecaster.outlook(state, time_s, night_hours))
 
     def _step(self, event: Event) -> str:
         self._checkpoint_before(event.time_s)

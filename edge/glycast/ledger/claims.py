@@ -1,7 +1,6 @@
 """A claim is a source's report that something happened, such as "4 U at 12:03, with the id X"."""
 
 import hashlib
-from dataclasses import replace
 from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
@@ -73,12 +72,6 @@ def short_mark(text: str, length: int = 8) -> str:
 def version_mark(event: Event) -> str:
     minutes = "" if event.minutes is None else f"{event.minutes:.3f}"
     return short_mark(f"{event.time_s:.3f} {event.kind} {event.value:.6f} {event.detail} {minutes}", 12)
-
-
-def claim_of(event: Event, source: Source) -> Claim:
-    if event.deleted:
-        return Claim(replace(event, deleted=False), (source,), ClaimState.DELETED)
-    return Claim(event, (source,))
 
 
 @lru_cache(maxsize=64)

@@ -15,7 +15,6 @@ from glycast.ledger.claims import (
     Claim,
     ClaimState,
     Source,
-    claim_of,
     short_mark,
     version_mark,
 )
@@ -155,7 +154,7 @@ class LedgerEntry:
             if known.stands or overruled:
                 self._put(known._replace(state=ClaimState.WITHDRAWN, overruled=overruled), known)
         elif known is None:
-            self._put(claim_of(event, source), None)
+            self._put(Claim(replace(event, deleted=False), (source,), ClaimState.DELETED), None)
         elif known.state is ClaimState.DELETED:
             return Outcome.KNOWN
         else:

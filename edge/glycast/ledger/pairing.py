@@ -2,6 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from operator import attrgetter
 from typing import Any
 
 from glycast.domain.events import PRIMING, READING_KINDS, Event, event_order
@@ -21,6 +22,7 @@ _MOST_COMPARED = 50  # bounds the work, should thousands of equal events share a
 # The lowest rank wins, as a device's own record has the best time. Other routes, such as MQTT, come after the page.
 _RANKS = {UPLOAD: 0, SITE: 1, PAGE: 2, UNKNOWN: 4, FILE: 5}
 _OTHER_RANK = 3
+_value, _time_s = attrgetter("event.value"), attrgetter("event.time_s")
 
 Group = list[Claim]  # the claims of one dose, meal or reading; the first is the one to count
 
@@ -167,11 +169,3 @@ def _split(ordered: Sequence[Claim], place: Callable[[Claim], float], most_apart
         if end == len(ordered) or place(ordered[end]) - place(ordered[end - 1]) > most_apart:
             yield list(ordered[first:end])
             first = end
-
-
-def _value(claim: Claim) -> float:
-    return claim.event.value
-
-
-def _time_s(claim: Claim) -> float:
-    return claim.event.time_s

@@ -30,9 +30,7 @@ from glycast_trainer.readers.plausibility import Doubt, doubts
 from glycast_trainer.readers.therapy import current_therapy
 
 CALENDAR_CYCLE_S = 28 * 365.25 * DAY_S
-MOST_SLIPS = (
-    0.05  # of the events of one kind; more that are impossible mean a misread file, and not slips of the finger
-)
+MOST_SLIPS = 0.05  # if a larger share of one kind of event is impossible, the file was misread rather than mistyped
 
 
 class Imported(NamedTuple):

@@ -76,6 +76,6 @@ def _read_as(role: str, column: int, table: Sheet, book: Logbook) -> None:
             if brand and role in ("insulin", brand.kind):
                 book.add(line, time_s_of[line], brand.kind, cell, detail=brand.detail)
             elif role == "insulin":
-                book.add_untyped_insulin(line, time_s_of[line], cell)
+                book.add_insulin(line, time_s_of[line], cell)
             else:
                 book.add(line, time_s_of[line], kind, cell, unit)

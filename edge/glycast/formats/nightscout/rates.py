@@ -91,8 +91,7 @@ def pump_rates(
     taken to have held before its own start too.
     """
     temporaries, suspensions = _temporaries_and_suspensions(documents)
-    profiles = [one.profile for one in documents if one.profile]
-    switches = [one.switch for one in documents if one.switch]
+    profiles, switches = profiles_and_switches(documents)
     # People who inject their basal often copy it into the profile too, to make the site's calculator work.
     injects = not temporaries and any(record.kind == "basal" for one in documents for record in one.amounts)
     if injects and (profiles or switches):
@@ -105,6 +104,10 @@ def pump_rates(
         for rate in (*still_running, *rates[len(earlier) :])
         if rate.time_s <= end_s
     ]
+
+
+def profiles_and_switches(documents: Sequence[PumpDocument]) -> tuple[list[Profile], list[Switch]]:
+    return [one.profile for one in documents if one.profile], [one.switch for one in documents if one.switch]
 
 
 def _temporaries_and_suspensions(documents: Sequence[PumpDocument]) -> tuple[list[Temporary], list[Suspension]]:

@@ -16,7 +16,7 @@ from glycast.formats.nightscout.profile import (
     read_switch,
     therapy_in_force,
 )
-from glycast.formats.nightscout.rates import pump_action, pump_rates, read_temporary
+from glycast.formats.nightscout.rates import profiles_and_switches, pump_action, pump_rates, read_temporary
 from glycast.formats.nightscout.treatments import (
     ID_PREFIX,
     document_id,
@@ -114,7 +114,7 @@ def statements(result: ReadResult, documents: Iterable[TherapyDocument], route: 
 
 def stated_therapy(documents: Iterable[TherapyDocument], time_s: float) -> Therapy:
     """The insulin sensitivity and carb ratio of the profile in force at that time."""
-    return therapy_in_force(*_profiles_and_switches(_in_order(documents)), time_s)
+    return therapy_in_force(*profiles_and_switches(_in_order(documents)), time_s)
 
 
 class ProfileWatch:
@@ -133,10 +133,6 @@ class ProfileWatch:
 
 def _in_order(documents: Iterable[TherapyDocument]) -> list[TherapyDocument]:
     return sorted(documents, key=lambda one: (one.time_s, one.key))
-
-
-def _profiles_and_switches(documents: Sequence[TherapyDocument]) -> tuple[list[Profile], list[Switch]]:
-    return [one.profile for one in documents if one.profile], [one.switch for one in documents if one.switch]
 
 
 def _once_each(documents: Sequence[TherapyDocument], result: ReadResult) -> dict[RawEvent, list[RawEvent]]:

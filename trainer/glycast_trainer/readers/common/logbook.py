@@ -16,6 +16,7 @@ from glycast.domain.parsing import parse_event
 from glycast.domain.therapy import Therapy
 from glycast.domain.units import MG_DL, to_mg_dl
 from glycast.formats.raw_event import RawEvent
+from glycast_trainer.readers.common.doses import Insulin
 from glycast_trainer.readers.common.event_list import EventList, Floats, Places, distinct
 from glycast_trainer.readers.common.numbers import G_L, NOTHING, split_amount, unit_named
 from glycast_trainer.readers.common.options import ReadOptions
@@ -100,10 +101,12 @@ class Logbook:
         for record in records:
             self.add(*record)
 
-    def add_untyped_insulin(self, origin: int, time_s: float, units: str) -> None:
-        """For a file that does not say which insulin it was."""
-        amount = split_amount(units)
-        self.add(origin, time_s, self.untyped_insulin_kind(amount[0]) if amount else "bolus", units)
+    def add_insulin(self, origin: int, time_s: float, units: str, insulin: Insulin | None = None) -> None:
+        """Adds a dose. If the file does not say which insulin it was, --long-acting-from decides by its size."""
+        if insulin is None:
+            amount = split_amount(units)
+            insulin = Insulin(self.untyped_insulin_kind(amount[0]) if amount else "bolus")
+        self.add(origin, time_s, insulin.kind, units, detail=insulin.detail)
 
     def untyped_insulin_kind(self, units: float) -> str:
         if self.options.long_acting_from_u is None:

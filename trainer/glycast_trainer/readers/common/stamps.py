@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import repeat
-from math import isnan
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -50,18 +49,6 @@ class WallTimes(NamedTuple):
     problems: dict[int, str]  # why a row's time could not be read, by the row's index
     order: str
     why: str  # how the date order is known; empty if no date depends on it
-
-
-def read_stamps(
-    dates: Sequence[str], clocks: Sequence[str] | None, given_order: str | None
-) -> tuple[list[Stamp | str], str, str]:
-    """As read_wall_times: for each row its stamp or why it has none; then the date order and how that is known."""
-    times = read_wall_times(dates, clocks, given_order)
-    pairs = enumerate(zip(times.walls_s.tolist(), times.offsets_s.tolist(), strict=True))
-    stamps = [
-        times.problems.get(i) or Stamp(wall_s, None if isnan(east_s) else east_s) for i, (wall_s, east_s) in pairs
-    ]
-    return stamps, times.order, times.why
 
 
 def read_wall_times(dates: Sequence[str], clocks: Sequence[str] | None, given_order: str | None) -> WallTimes:

@@ -84,10 +84,7 @@ def _read(table: Sheet, book: Logbook) -> None:
     logged.add(book, "carbs", at.carbs)
     logged.note_columns(book, {at.insulin: "insulin", at.duration: "exercise"})
     for line, time_s, cells in logged:
-        if insulin := insulin_in(cells[at.subtype]):
-            book.add(line, time_s, insulin.kind, cells[at.insulin], detail=insulin.detail)
-        else:
-            book.add_untyped_insulin(line, time_s, cells[at.insulin])
+        book.add_insulin(line, time_s, cells[at.insulin], insulin_in(cells[at.subtype]))
         # Among the rows that have a time, only exercise has a duration.
         with book.skipping(line):
             effort = "intense" if "intense" in mentions(cells[at.subtype]) else ""

@@ -53,7 +53,7 @@ def _read_table(table: Sheet, book: Logbook) -> None:
         # Such as "Carbs 45 grams", "Insulin 4.50 units" and "Exercise Heavy (30 minutes)".
         what, amount = mentions(f"{cells[event_type]} {cells[description]}"), _AMOUNT.search(cells[description])
         if amount and "insulin" in what:
-            book.add_untyped_insulin(line, time_s, amount[0])
+            book.add_insulin(line, time_s, amount[0])
         elif amount and "carbs" in what:
             book.add(line, time_s, "carbs", amount[0])
         elif amount and "exercise" in what:

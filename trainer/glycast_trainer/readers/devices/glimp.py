@@ -49,10 +49,7 @@ def _read(table: Sheet, book: Logbook) -> None:
     for line, time_s, cells in rows:
         # Prefer the calibrated value to the raw one, as the app does.
         book.add(line, time_s, "fingerstick" if cells[source] == _TYPED_IN else "cgm", cells[glucose] or cells[raw])
-        if insulin := insulin_in(cells[name]):
-            book.add(line, time_s, insulin.kind, cells[dose], detail=insulin.detail)
-        else:
-            book.add_untyped_insulin(line, time_s, cells[dose])
+        book.add_insulin(line, time_s, cells[dose], insulin_in(cells[name]))
 
 
 FORMAT = SheetFormat("Glimp", lambda _: False, _read)

@@ -42,10 +42,7 @@ def _read(table: Sheet, book: Logbook) -> None:
             add_reading(book, line, time_s, cells[sensor])
             book.add(line, time_s, "fingerstick", cells[meter])
             book.add(line, time_s, "carbs", cells[carbs])
-            if named := _insulin_in_remark(cells[remark]):
-                book.add(line, time_s, named.kind, cells[insulin], detail=named.detail)
-            else:
-                book.add_untyped_insulin(line, time_s, cells[insulin])
+            book.add_insulin(line, time_s, cells[insulin], _insulin_in_remark(cells[remark]))
 
 
 FORMAT = SheetFormat("xDrip", _matches, _read)

@@ -8,7 +8,7 @@ import numpy as np
 from glycast.domain.errors import GlycastError
 from glycast.model.forecast import Floats
 from glycast_trainer.readers.common.rows import Row
-from glycast_trainer.readers.common.stamps import Stamp, read_stamps
+from glycast_trainer.readers.common.stamps import read_wall_times
 from glycast_trainer.readers.common.text import folded
 from glycast_trainer.readers.series.cells import cell_number
 
@@ -51,9 +51,8 @@ def on_grid(rows: list[Row], columns: list[int], values: Floats, date_order: str
         times, is_dated = span, False
     elif is_dated:
         clocks = texts[1] if len(texts) > 1 else None if any(":" in t for t in texts[0]) else ["0:00"] * len(rows)
-        stamps = read_stamps(texts[0], clocks, date_order)[0]
-        times = np.array([s.wall_s - (s.offset_s or 0) if isinstance(s, Stamp) else np.nan for s in stamps])
-        has_offset = all(isinstance(stamp, Stamp) and stamp.offset_s is not None for stamp in stamps)
+        stated = read_wall_times(texts[0], clocks, date_order)
+        times, has_offset = stated.walls_s - np.nan_to_num(stated.offsets_s), not np.isnan(stated.offsets_s).any()
     if np.isnan(times).any():
         raise GlycastError(f"line {rows[int(np.argmax(np.isnan(times)))][0]} has no time that can be read")
     order = np.argsort(times, kind="stable")

@@ -91,7 +91,7 @@ def _read_marker(book: Logbook, line: int, time_s: float, text: str) -> None:
     if marker := _MARKER.match(text):
         what, unit = mentions(marker[1]), mentions(marker[3])
         if "insulin" in what:
-            book.add_untyped_insulin(line, time_s, marker[2])
+            book.add_insulin(line, time_s, marker[2])
         elif "meal" in what and unit & _EXCHANGES:
             book.add_exchanges(line, time_s, number(marker[2]))
         elif "meal" in what:
