@@ -24,7 +24,7 @@ _TICK_S = 0.001  # times are kept to the millisecond
 _DELIVERY_S = 30.0  # readings that arrive this close together count as one delivery
 _IN_STEP_S = 2 * MINUTE_S  # if two deliveries are equally late to within this, the sender's clock runs but is set wrong
 _RUNNING_S = 8 * MINUTE_S  # a sensor that read this recently is still running
-_REFUSALS_LAST_S = HOUR_S
+_REFUSALS_LAST_S = HOUR_S  # refusals that are further apart than this start a new run
 _NEAR_LOW_MG_DL = 100.0
 _SAVED = {"sensor": LiveReading, "meter": LiveReading, "possible": PossibleReading, "question": DoseQuestion}
 
@@ -118,6 +118,7 @@ class ArrivalLog:
     def _note_sensor(
         self, readings: Sequence[Event], ambiguous: Mapping[Event, AmbiguousValue], now_s: float, behind_s: float
     ) -> None:
+        """Keeps the newest sensor reading as the live one, dated now if its sender's clock appears to be wrong."""
         newest, known = _newest(readings), self.facts.sensor
         misdated_s = _misdated_s(newest, now_s, behind_s)
         refusals, delay_s = None, self.facts.delay_s

@@ -15,10 +15,10 @@ WINDOW_MIN = 30.0  # the calibrated probability is that of a reading under LOW_M
 FAR_MG_DL = 160.0  # above this glucose the probability is too small to learn from, so it is not computed
 MEMORY_S = 14 * DAY_S
 PRIOR_INFORMATION = 10.0  # the prior weighs as much as about 60 samples at a risk of 20%
-_LEAST_P = 0.05
+_LEAST_P = 0.05  # smaller probabilities are not sampled
 _SAMPLE_S = 14.5 * MINUTE_S  # samples closer together than this would count the same outcome twice
 _UNBROKEN_S = 20 * MINUTE_S
-_MOST_SHIFT = 1.0
+_MOST_SHIFT = 1.0  # the largest correction, in log odds
 
 
 def shifted(p: float, log_odds: float) -> float:

@@ -12,8 +12,8 @@ from glycast.domain.times import HOUR_S, MINUTE_S
 
 STILL_ACTING_S = 6 * HOUR_S  # an older mistake no longer moves the forecast much
 AHEAD_S = 55 * MINUTE_S  # just under an hour, the usual error of a wrong time zone
-LATE_S = 8 * MINUTE_S
-MOVED_S = 30 * MINUTE_S
+LATE_S = 8 * MINUTE_S  # an entry dated further from now than this is checked for a wrong clock
+MOVED_S = 30 * MINUTE_S  # an edit that changes the amount and moves it this far may be a reused id
 _SERIES_GAP_S = 16 * MINUTE_S  # an extended bolus is stored as a series of small ones, which reaches into the future
 _RESEND_LASTS_S = 10 * MINUTE_S
 _SAME_CAUSE_PAUSE_S = 6 * HOUR_S  # a wrong clock spoils every dose, but deserves only one alert

@@ -16,7 +16,7 @@ from glycast.ledger.entry import Change, LedgerEntry, Outcome
 from glycast.ledger.pairing import SAME_AMOUNT, WIZARD_S
 
 PLANNED_S = DAY_S  # a meal or dose may be logged this far ahead; it counts once its time comes
-HELD_EVENTS = 300
+HELD_EVENTS = 300  # how many events from the future are kept, in case the clock is put forward
 
 Sources = Source | Mapping[str | None, Source]  # one source for a whole delivery, or a source for each event's id
 BY_MQTT = Source(MQTT)

@@ -22,7 +22,7 @@ NEAR_CHECKPOINT_S = 30 * MINUTE_S  # these checkpoints stay in memory, since mea
 NEAR_CHECKPOINTS = 3
 STORED_CHECKPOINT_S = 6 * HOUR_S
 LONGEST_REPLAY_EVENTS = 30_000  # some three months; it bounds the work after a new bundle or a very old event
-FAILURES_BEFORE_RESTART = 3
+FAILURES_BEFORE_RESTART = 3  # after this many readings in a row with no forecast, the model's state starts afresh
 
 
 class Model(NamedTuple):
@@ -159,6 +159,7 @@ class Timeline:
                 self._store.save_checkpoint(checkpoint)
 
     def _restore(self, before_s: float) -> None:
+        """Goes back to the last checkpoint before that time, or to a fresh start if there is no usable one."""
         while self._near and self._near[-1].time_s >= before_s:
             self._near.pop()
         earliest_s = 0.0

@@ -14,11 +14,11 @@ from glycast.model.forecast import LOW_MG_DL, STEP_MIN, Forecast
 RECORD_DAYS = 14
 AHEAD_MIN = (30, 60, 120)
 _SAMPLE_S = 29.5 * MINUTE_S  # one forecast in each half hour is scored
-_MATCH_S = 2.5 * MINUTE_S
+_MATCH_S = 2.5 * MINUTE_S  # a forecast is scored against a reading this close to its target time
 _LEAST_SCORED = 24
 _LASTING_S = 10 * MINUTE_S  # three five-minute readings stand for the 15 minutes of a low (Battelino et al. 2023)
 _RECOVERED_S = 20 * MINUTE_S  # readings under the limit that are this far apart belong to separate lows
-_LEAST_NOTICE_S = 5 * MINUTE_S
+_LEAST_NOTICE_S = 5 * MINUTE_S  # a warning counts only if it came at least this long before the low
 
 Rows = Sequence[Sequence[float]]
 

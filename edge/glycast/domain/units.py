@@ -10,7 +10,7 @@ _SPELLINGS = {"mg/dl": MG_DL, "mgdl": MG_DL, "mmol/l": MMOL_L, "mmol": MMOL_L}
 
 
 def glucose_unit(text: object) -> str:
-    """MG_DL or MMOL_L, however it was capitalised."""
+    """Returns MG_DL or MMOL_L for any accepted spelling of the unit."""
     unit = _SPELLINGS.get(text.strip().lower()) if isinstance(text, str) else None
     if unit is None:
         raise GlycastError(f"unit {text!r:.40} is not a glucose unit; use {MG_DL} or {MMOL_L}")
@@ -26,5 +26,5 @@ def from_mg_dl(mg_dl: float, unit: str) -> float:
 
 
 def format_glucose(mg_dl: float, unit: str) -> str:
-    """As a meter shows it: `122 mg/dL` or `6.8 mmol/L`."""
+    """Formats glucose as a meter shows it: `122 mg/dL` or `6.8 mmol/L`."""
     return f"{mg_dl / MG_DL_PER_MMOL_L:.1f} {unit}" if unit == MMOL_L else f"{mg_dl:.0f} {unit}"

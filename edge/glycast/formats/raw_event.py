@@ -65,7 +65,7 @@ def unwrapped(raw: Any) -> Any:
 
 
 def number_in(document: dict[str, Any], name: str) -> float | None:
-    """None where the field is missing or null. Uploaders also send numbers as text."""
+    """Returns a field as a number, or None if it is missing or null. Uploaders also send numbers as text."""
     raw = unwrapped(document.get(name))
     if raw is None or raw == "":
         return None
@@ -79,6 +79,6 @@ def number_in(document: dict[str, Any], name: str) -> float | None:
 
 
 def text_in(document: dict[str, Any], name: str) -> str:
-    """In lower case, with plain single spaces; empty where the field is missing or is not text."""
+    """Returns a field in lower case with single spaces, or "" if it is missing or is not text."""
     raw = document.get(name)
     return " ".join(raw.lower().split()) if isinstance(raw, str) else ""

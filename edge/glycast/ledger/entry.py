@@ -146,6 +146,7 @@ class LedgerEntry:
         self._put(retired, self._store.find(retired.event))
 
     def _delete(self, event: Event, source: Source, known: Claim | None) -> Outcome:
+        """An app or a site can only withdraw its own claim. A deletion from any other source is permanent."""
         if source.route in MIRRORED_ROUTES:
             if known is None or known.state is ClaimState.WITHDRAWN:
                 return Outcome.KNOWN
@@ -177,6 +178,7 @@ class LedgerEntry:
         return []
 
     def _count(self, kind: str, first_s: float, last_s: float) -> None:
+        """Marks each claim near this span as COUNTED or as a COPY, according to how the claims are grouped."""
         # A level near the edge of what is loaded may have neighbours that were not loaded, so it is left as it is.
         reach_s = 2 * SAME_LEVEL_S if kind in LEVEL_KINDS else float("inf")
         for claims in self._around(kind, first_s, last_s):
@@ -236,6 +238,7 @@ def _as_retired(event: Event) -> Event:
 
 
 def _stretches(times_s: Sequence[float]) -> Iterator[tuple[float, float]]:
+    """Groups nearby times into (first, last) spans of at most a day, so that each span is loaded only once."""
     first_s, *later_s = sorted(times_s)
     last_s = first_s
     for time_s in later_s:

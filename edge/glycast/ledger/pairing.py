@@ -54,6 +54,7 @@ def are_on_one_site(claim: Claim, other: Claim) -> bool:
 
 
 def _doses(run: Sequence[Claim]) -> list[Group]:
+    """Groups the standing claims of one run, then drops each group that only copies a deleted or withdrawn dose."""
     if len(run) == 1:
         return [list(run)] if run[0].stands else []
     groups = _one_to_one([claim for claim in run if claim.stands])

@@ -54,6 +54,7 @@ class AlertEngine:
         return not self.guards.failures.keys().isdisjoint(("alerts", *RULES))
 
     def update(self, evidence: Evidence) -> list[Alert]:
+        """Runs the rules on the evidence, and returns the alerts that are raised, repeated or cleared now."""
         state, before = self.state, self.found
         state.watched_since_s = state.watched_since_s or evidence.now_s
         for part in [part for part in self.guards.failures if part.startswith("wording")]:
@@ -170,6 +171,7 @@ class AlertEngine:
         return [Alert(evidence.now_s, ended.id, kind, "cleared", message, heir, ended.episode, details, is_loud)]
 
     def _continue(self, kind: str, chain: str | None, evidence: Evidence, is_carried: bool) -> list[Alert]:
+        """Starts or updates the episode of a kind that is active, and returns its alert if it rings now."""
         state, finding, now_s = self.state, self.found[kind], evidence.now_s
         if (episode := state.active.get(kind)) is None:
             name = f"{kind}-{now_s * 1000:.0f}"

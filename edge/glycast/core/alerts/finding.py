@@ -11,9 +11,9 @@ class Finding(NamedTuple):
     subject: str = ""  # what the alert asks about; a change of subject rings at once, even through a snooze
     threshold_mg_dl: float = 0.0  # the person's limit at the time of the finding
     seen_s: float = 0.0  # the time of the last reading that supported the finding
-    excess_mg_dl: float = 0.0
+    excess_mg_dl: float = 0.0  # how far the reading is past the limit
     off_scale_rank: int = 0  # 2 for a reading marked LOW or HIGH; 1 at the scale's end, where some senders clamp values
-    risk: float = 0.0
+    risk: float = 0.0  # the probability behind a warning
     back_mg_dl: float = 0.0  # how far back inside the limit glucose was when this alert last ended
 
     def has_other_limit(self, threshold_mg_dl: float) -> bool:

@@ -6,9 +6,9 @@ from glycast.domain.times import DAY_S, MINUTE_S
 
 SKEW_S = 5 * MINUTE_S  # how far ahead a sender's clock may be
 JUMP_S = 20.0  # if the wall clock moves this much against the steady clock, it was set and did not just drift
-MOST_BEHIND_S = 400 * DAY_S
-_AGREEING_S = 2 * MINUTE_S
-_APART_S = 45.0
+MOST_BEHIND_S = 400 * DAY_S  # a reading dated further ahead than this never moves the clock
+_AGREEING_S = 2 * MINUTE_S  # two readings agree on the time if they imply clocks this close together
+_APART_S = 45.0  # the two must be at least this far apart, both in their dates and in their arrival
 
 
 class ClockReading(NamedTuple):

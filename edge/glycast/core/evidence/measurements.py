@@ -14,7 +14,7 @@ from glycast.settings import AlertSettings, PersonSettings
 FORGOTTEN_S = 45 * MINUTE_S  # a reading older than this cannot keep an alert for a low or a high active
 METER_STANDS_S = 15 * MINUTE_S  # a low or high on the meter overrules the sensor for this long
 UNCONFIRMED_S = 3 * HOUR_S  # how long to keep asking about a low that no reading has shown to be over
-SILENCE_S = 20 * MINUTE_S
+SILENCE_S = 20 * MINUTE_S  # the default wait before `no_data`; a slow sensor gets longer
 _LEAST_DELAY_S = 3 * MINUTE_S  # if a feed is usually later than this, its delay is added to the wait for `no_data`
 _DOUBT_S = 45 * MINUTE_S  # how long the sensor is suspect after a spike, an error code or a fingerstick that disagrees
 

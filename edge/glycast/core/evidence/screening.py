@@ -12,10 +12,10 @@ TWIN_S = 30.0  # readings this close may be one reading sent by two routes; even
 TWIN_MG_DL = 2.0  # twins may differ this much, because one route may have rounded to mmol/L
 SPIKE_MG_DL = 60.0  # a spike must jump further than this, because two sensors on one person can differ by as much
 SPIKE_MG_DL_PER_MIN = 6.0
-FLAT_S = 2 * HOUR_S
+FLAT_S = 2 * HOUR_S  # a sensor that repeats exactly one value for this long is flat
 UNBROKEN_S = 35 * MINUTE_S  # readings further apart say nothing about each other
 COMPARABLE_S = 10 * MINUTE_S  # a fingerstick is compared with a sensor reading that is at most this much older
-DISAGREE_MG_DL = 35.0
+DISAGREE_MG_DL = 35.0  # a fingerstick and the sensor disagree if they differ by more than this and DISAGREE_SHARE
 DISAGREE_SHARE = 0.3
 STILL_MG_DL = 4.0  # a working sensor moves by more than this within STILL_S, even on a calm night
 STILL_S = 4 * HOUR_S
@@ -35,7 +35,7 @@ class SensorQuality(NamedTuple):
     cgm_mg_dl: float = 0.0
     believed_s: float = 0.0  # the time of the last sensor reading that was not a spike
     believed_mg_dl: float = 0.0
-    gap_s: float = 0.0
+    gap_s: float = 0.0  # the time between the last two sensor readings
     interval_s: float = 5 * MINUTE_S  # how often the sensor reads: the shorter of its last two gaps
     slow_gaps: int = 0
     trend_mg_dl_per_min: float = 0.0
@@ -48,10 +48,10 @@ class SensorQuality(NamedTuple):
     jump_s: float = 0.0  # the last jump that could be part of a zigzag
     jump_mg_dl: float = 0.0
     jumps: int = 0
-    stick_s: float = 0.0
+    stick_s: float = 0.0  # the time of the last fingerstick
     stick_mg_dl: float = 0.0
     beside_stick_mg_dl: float = 0.0  # the sensor's lowest reading around that fingerstick; 0 if it had none
-    disagreed_s: float = 0.0
+    disagreed_s: float = 0.0  # the time of that fingerstick if it disagreed with the sensor
     disagreed_cgm_mg_dl: float = 0.0
 
     @property

@@ -30,7 +30,7 @@ Visitor = Callable[[int, list[str], dict[str, str]], None]  # line, names from t
 
 
 def root_name(sample: str) -> str | None:
-    """None if this is not XML."""
+    """Returns the name of the root element, or None if the text is not XML."""
     match = re.search(r"<(?:!DOCTYPE\s+)?([A-Za-z_][\w:.-]*)", sample) if sample.lstrip().startswith("<") else None
     return match[1] if match else None
 

@@ -104,7 +104,7 @@ def timed_rows(
 
 
 def rows_in_their_zones(table: Sheet, book: Logbook, date: int, clock: int, zone: int) -> list[TimedRows]:
-    """For a table with a column of offsets such as GMT+02:00, or of the names of zones."""
+    """Calls timed_rows for each zone, in a table with a column of zone names or of offsets such as GMT+02:00."""
     table.account_for(zone)
     parts: dict[tzinfo | None, Sheet] = defaultdict(lambda: replace(table, rows=[]))
     for line, cells in table.rows:

@@ -118,7 +118,7 @@ def _amount(text: str) -> float:
 
 
 def _time_s(text: str) -> float:
-    """Like 2024-01-09 12:30:00 +0200."""
+    """Parses a time such as 2024-01-09 12:30:00 +0200."""
     try:
         moment = datetime.fromisoformat(text[:19] + text[19:].strip())
     except ValueError:

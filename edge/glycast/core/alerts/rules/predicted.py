@@ -36,7 +36,7 @@ _NEAR_MG_DL = 15.0
 CHECK_AHEAD_MIN = 60.0
 HIGH_AHEAD_MIN = 30.0
 HIGH_RAISE_P, HIGH_CLEAR_P = 0.7, 0.3
-_OVERDUE_S = 4 * MINUTE_S
+_OVERDUE_S = 4 * MINUTE_S  # a sensor reading that is this much later than usual counts as missed
 _FALLING_MG_DL_PER_MIN, _STEEP_MG_DL_PER_MIN, _RISING_MG_DL_PER_MIN = -0.75, -1.5, 0.5
 
 
@@ -45,6 +45,7 @@ def look_ahead_min(settings: AlertSettings) -> float:
 
 
 def low_soon(evidence: Evidence, last: Finding) -> Finding:
+    """Warns when the forecast makes a low likely, or when the untreated curve shows a danger that it misses."""
     prediction, reading, settings = evidence.prediction, evidence.reading, evidence.settings
     if prediction is None or reading is None or evidence.news_age_s > PRESENT_S:
         return _without_forecast(evidence, last)

@@ -10,6 +10,7 @@ _REFUSED_S = 10 * MINUTE_S  # someone not yet known to wear a sensor is told aft
 
 
 def no_data(known: Measurements, last: Finding) -> Finding:
+    """The cause is "refused", "never" (no reading yet), "stuck", "late" or "silent". A meter user has no silence."""
     arrivals, refusals = known.arrivals, known.arrivals.refusals
     is_silent = known.now_s - known.sensor_s >= known.silence_s
     is_refused = is_silent and refusals and known.now_s - refusals.last_s < FORGOTTEN_S
