@@ -55,5 +55,5 @@ def ring_phone(interview: Interview, settings: Settings, person: str) -> bool:
         is_sent = "sent" in states and "failed" not in states
         if is_sent and interview.confirm("Did it ring, loudly enough to wake you?", not interview.may_ask):
             return True
-        if not (interview.confirm("The manual's page on phones has help. Send another?", True) and interview.may_ask):
+        if not (interview.confirm("docs/guide/phone.md has help. Send another?", True) and interview.may_ask):
             return False

@@ -1,5 +1,6 @@
 """Rounds of learning through the command line, and each reason to turn a candidate down."""
 
+import os
 from dataclasses import replace
 
 import pytest
@@ -95,6 +96,14 @@ def test_mistakes_are_named(tmp_path, state):
     assert "no journal" in run_command("learn", "--state", tmp_path / "nowhere", "--out", tmp_path / "b").err
     assert "one of ann" in run_command("learn", "--state", state, "--person", "bo").err
     assert "not a glycast bundle" in run_command("learn", "--state", state, "--out", tmp_path).err
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="needs root")
+def test_root_leaves_nothing_that_the_gateways_user_could_not_open(tmp_path, state):
+    os.chown(state, 4321, 4321)
+    assert "sudo -u glycast glycast learn" in run_command("learn", "--state", state).err
+    assert run_command("learn", "--state", state, "--model", stranger_bundle(), "--out", tmp_path / "b").status == 0
+    assert (tmp_path / "b").exists() and not (state / "learning").exists()
 
 
 @pytest.fixture(scope="module")

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from glycast.domain.errors import GlycastError
+from glycast.domain.system import is_root
 from glycast.gateway.learning.process import end_with_parent
 from glycast.gateway.learning.rounds import (
     RoundResult,
@@ -42,6 +43,10 @@ def run(args: argparse.Namespace) -> int:
     person = settings.only_person()
     if not args.person and person == PersonSettings(model=person.model):
         person = replace(person, name=stored_person(settings.state, None))  # no settings say who, so the journal does
+    # What root wrote into the gateway's folder, the gateway could neither load nor replace.
+    is_root_as_guest = is_root() and settings.state.exists() and settings.state.stat().st_uid != 0
+    if is_root_as_guest and not args.out:
+        raise GlycastError("run this as the gateway's user, which on a Pi is: sudo -u glycast glycast learn")
     out = (args.out or learnt_bundle_path(settings.state, person.name)).absolute()
     check_destination(out)
     previous = out.with_name(f"{out.name}.previous")
@@ -52,6 +57,8 @@ def run(args: argparse.Namespace) -> int:
         in_use = out if has_own else bundle_in_use(settings.state, person) or population_path()
         decision = _run_round(settings.state, person, in_use, out, previous)
     print(decision.message)
+    if is_root_as_guest:
+        return 0
     try:
         save_round(settings.state, person.name, RoundResult(time.time(), decision.outcome, decision.message))
     except OSError as error:
