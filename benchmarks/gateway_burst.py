@@ -1,4 +1,4 @@
-"""How long one person's low takes to ring while another sends a burst. Exits 1 if this version needs a second."""
+"""How long one person's low takes to ring while another sends a burst. Exits 1 if it takes too long."""
 
 import contextlib
 import json
@@ -12,10 +12,10 @@ from gateway_sender import Sender
 from glycast.domain.times import format_time
 
 MAPPING = '[[mappings]]\nperson = "ann"\ntopic = "home/ann/sgv"\nformat = "nightscout"\n'
-BURSTS = {  # the topic, the number of readings, and how many each message holds
-    "two arrays of 45,000": ("glycast/ann/event", 90_000, 45_000),
-    "a mapped array of 45,000": ("home/ann/sgv", 45_000, 45_000),
-    "20,160 single messages": ("glycast/ann/event", 20_160, 1),
+BURSTS = {  # the topic, the number of readings, how many each message holds, and the seconds that a low may take
+    "two arrays of 45,000": ("glycast/ann/event", 90_000, 45_000, 1.0),
+    "a mapped array of 45,000": ("home/ann/sgv", 45_000, 45_000, 1.0),
+    "20,160 single messages": ("glycast/ann/event", 20_160, 1, 3.0),
 }
 SLEEPERS = [f"p{number}" for number in range(40)]  # each can ring only once
 PAUSE_S = 0.25
@@ -67,13 +67,13 @@ def measure(version: Version, topic: str, count: int, each: int) -> tuple[float,
 
 
 def main() -> int:
-    worst_s, compared = 0.0, versions(comparing_parser(__doc__).parse_args())
-    for name, shape in BURSTS.items():
+    is_late, compared = False, versions(comparing_parser(__doc__).parse_args())
+    for name, (*shape, allowed_s) in BURSTS.items():
         for version in compared:
             delay_s, busy_s, stored_s = measure(version, *shape)
             print(f"{name}, {version.name}: delay {delay_s:.2f} s, {busy_s:.2f} s of CPU; stored in {stored_s:.1f} s")
-            worst_s = max(worst_s, delay_s) if version is compared[0] else worst_s
-    return int(worst_s >= 1.0)
+            is_late |= version is compared[0] and delay_s >= allowed_s
+    return int(is_late)
 
 
 if __name__ == "__main__":

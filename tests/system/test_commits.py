@@ -10,15 +10,21 @@ from support.gateways import host_of, quick_settings, running_gateway
 def test_commits_are_shared_and_come_before_acknowledgements(tmp_path, broker, listener, reading, needs_mosquitto):
     settings, statements, early = quick_settings(tmp_path, broker), [], []
     with running_gateway(settings) as gateway:
-        acknowledge = gateway.connection.acknowledge
+        acknowledge, received, event_mids = gateway.connection.acknowledge, gateway.received, set()
+
+        def note_and_receive(delivery):
+            if delivery.topic == "glycast/me/event":  # the gateway also hears its own health
+                event_mids.add(delivery.mid)
+            return received(delivery)
 
         def check_and_acknowledge(*receipt):
-            # Through a connection of its own, which sees only what is committed.
-            early.append(len(stored_events(settings.state, "me")) <= len(early))
+            if receipt[0] in event_mids:
+                # Through a connection of its own, which sees only what is committed.
+                early.append(len(stored_events(settings.state, "me")) <= len(early))
             acknowledge(*receipt)
 
         def pile_up():
-            gateway.connection.acknowledge = check_and_acknowledge
+            gateway.connection.acknowledge, gateway.received = check_and_acknowledge, note_and_receive
             gateway.journal.database._connection.set_trace_callback(statements.append)
             for minute in range(-200, 0):
                 listener.send("glycast/me/event", reading(150 + minute % 20, 60 * minute))

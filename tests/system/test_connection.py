@@ -1,18 +1,21 @@
-"""The daemon's own reading and writing of MQTT packets, against paho's, through a real broker."""
+"""The daemon's connection, which drives paho from its own loop, against a real broker."""
 
+import json
 import random
 from dataclasses import replace
+from types import SimpleNamespace
 
 import paho.mqtt.client as mqtt
 import pytest
 
 from glycast.gateway.mqtt.connection import BrokerConnection
 from support.broker import wait_until
+from support.gateways import quick_settings, running_gateway
 
 
 class Recorder:
     def __init__(self):
-        self.deliveries = []
+        self.deliveries, self.confirmed = [], []
 
     def received(self, delivery):
         self.deliveries.append(delivery)
@@ -25,7 +28,7 @@ class Recorder:
         pass
 
     def sent(self, mid):
-        pass
+        self.confirmed.append(mid)
 
 
 @pytest.mark.parametrize("speaks_v5", [True, False])
@@ -59,6 +62,23 @@ def test_messages_of_every_size_come_back_whole_and_in_order(broker, needs_mosqu
     wait_until(lambda: turn() or len(returned) == len(sent))
     sender.disconnect()
     sender.loop_stop()
+    numbers = [mid for mid in echoed if mid is not None]
+    wait_until(lambda: turn() or len(recorder.confirmed) >= len(numbers))
+    assert recorder.confirmed == numbers  # a message of QoS 0 is never taken for a confirmed alert
     connection.stop()
     for qos in (0, 1):  # a broker keeps the order only within one QoS
         assert [each for each in returned if each[2] == qos] == [each for each in sent if each[2] == qos]
+
+
+@pytest.mark.parametrize(
+    "packed", [b"\x06\x03\x00\x03\xef\xbb\xbf", b"\x02\x01\x02"], ids=["byte order mark", "format 2"]
+)
+def test_a_low_rings_although_paho_refuses_its_properties(packed, tmp_path, broker, listener, reading, needs_mosquitto):
+    sender = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, protocol=mqtt.MQTTv5)
+    with running_gateway(quick_settings(tmp_path, broker)):
+        sender.connect("127.0.0.1", broker.port)
+        sender.publish(
+            "glycast/me/event", json.dumps(reading(43, 0)), 1, properties=SimpleNamespace(pack=lambda: packed)
+        )
+        listener.wait_for("glycast/me/alert", lambda body: body["kind"] == "urgent_low")
+    sender.disconnect()

@@ -113,7 +113,7 @@ def test_a_phone_whose_token_appears_later_starts_and_hears_what_is_active(write
 
 @needs_mosquitto
 @pytest.mark.parametrize("is_v5", [True, False])
-def test_a_message_of_150_mb_costs_nothing_and_does_not_come_back(is_v5, tmp_path, broker, monkeypatch):
+def test_a_message_of_150_mb_is_not_kept_and_does_not_come_back(is_v5, tmp_path, broker, monkeypatch):
     sizes, real_client = [], connection.BrokerConnection._new_client
 
     def new_client(self):

@@ -2,21 +2,24 @@
 
 import socket
 import ssl
-from typing import Any, TypeVar
+from typing import Any
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from glycast.domain.errors import GlycastError
+from glycast.domain.parsing import MAX_PAYLOAD_BYTES
 from glycast.settings import BrokerSettings
 
 KEEPALIVE_S = 30
-AnyClient = TypeVar("AnyClient", bound=Client)
+# A broker drops a larger packet without a word. This is twice the limit for a payload, so that one which is only a
+# little too large still arrives, and its sender is told why it is refused.
+LARGEST_PACKET_BYTES = 2 * MAX_PAYLOAD_BYTES
 
 
-def new_client(kind: type[AnyClient], broker: BrokerSettings, client_id: str, **options: Any) -> AnyClient:
+def new_client(broker: BrokerSettings, client_id: str, **options: Any) -> Client:
     options.setdefault("protocol", MQTTProtocolVersion.MQTTv311)
-    client = kind(CallbackAPIVersion.VERSION2, client_id, **options)
+    client = Client(CallbackAPIVersion.VERSION2, client_id, **options)
     if broker.username:
         client.username_pw_set(broker.username, broker.password)
     if broker.tls:
@@ -39,7 +42,7 @@ def why_refused(broker: BrokerSettings, reason: object) -> str:
 
 
 def _tls_context(broker: BrokerSettings) -> ssl.SSLContext:
-    """It always verifies the broker's certificate and name."""
+    """The broker's certificate and name are always verified."""
     try:
         context = ssl.create_default_context(cafile=broker.ca_file)
         if broker.cert_file:

@@ -4,26 +4,31 @@ The gateway's loop drives paho itself: a second thread would contend with it for
 Only connecting, which can block for seconds on a name or a TLS handshake, is done on another thread.
 """
 
-import select
+import logging
+import selectors
 import socket
 import threading
 import time
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-from paho.mqtt.client import Client
-from paho.mqtt.enums import MQTTProtocolVersion
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import MQTTErrorCode, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
+from paho.mqtt.properties import MQTTException, Properties
 
 from glycast.domain.errors import GlycastError
-from glycast.gateway.mqtt.buffered_client import LARGEST_PACKET_BYTES, BufferedClient
-from glycast.gateway.mqtt.client import KEEPALIVE_S, new_client, why_refused, why_unreachable
+from glycast.gateway.mqtt.client import KEEPALIVE_S, LARGEST_PACKET_BYTES, new_client, why_refused, why_unreachable
 from glycast.settings import BrokerSettings
 
 SESSION_S = 14 * 86400  # how long the broker keeps events for a gateway that is off
 SHORTEST_RETRY_S, LONGEST_RETRY_S = 0.5, 8.0
 GOODBYE_S = 2.0
 _FILTERS_A_PACKET = 200
+# The default selector, epoll, would take several system calls to set up for each wait. Windows has only select.
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
+
+log = logging.getLogger(__name__)
 
 
 class Delivery(NamedTuple):
@@ -43,7 +48,7 @@ class ConnectionListener(Protocol):
     def subscribed(self) -> None: ...
 
     def received(self, delivery: Delivery) -> bool:
-        """Whether there is room for another."""
+        """Takes a message, and returns whether there is room for another."""
 
     def sent(self, mid: int) -> None: ...
 
@@ -58,7 +63,8 @@ class BrokerConnection:
         self._broker, self._client_id, self._status_topic, self._listener = broker, client_id, status_topic, listener
         self.is_ready = False  # connected and subscribed
         self.problem = ""
-        self.refusal = ""  # of a subscription or a message, by the broker's access list
+        self.refusal = ""  # says so if the broker's access list has refused a subscription or a message
+        self.on_new_client: Callable[[], None] = lambda: None  # a new client repeats nothing that the old one was given
         self._filters: list[str] = []
         self._connection = 0
         self._awaited: set[int | None] = set()
@@ -70,37 +76,48 @@ class BrokerConnection:
         self._client = self._new_client()
 
     def wait(self, for_s: float, other: socket.socket | None = None) -> None:
-        """Until there is something to read here or on `other`, or room for what is still to be written."""
-        poll = select.poll()
+        """Waits until there is something to read here or on `other`, or room for what is still to be written."""
+        selector = _Selector()
         if other:
-            poll.register(other, select.POLLIN)
+            selector.register(other, selectors.EVENT_READ)
         if sock := self._socket():
-            poll.register(sock, select.POLLIN | (select.POLLOUT if self._client.want_write() else 0))
-            if self._client.has_buffered or (self._broker.tls and sock.pending()):  # poll cannot see those bytes
+            selector.register(sock, selectors.EVENT_READ | (selectors.EVENT_WRITE if self._client.want_write() else 0))
+            if self._broker.tls and sock.pending():  # a selector cannot see bytes that TLS has already decrypted
                 return
         elif not self._is_connecting:
             if time.monotonic() < self._connect_at_s:
                 for_s = min(for_s, self._connect_at_s - time.monotonic())
             else:
                 self._start_connecting()
-        poll.poll(1000 * max(for_s, 0.0))
+        selector.select(for_s)
 
     def read(self, for_s: float) -> None:
         deadline_s = time.monotonic() + for_s
         while self._socket():
             self._may_read_on = False
             try:
-                self._client.loop_read()
+                is_unreadable = self._client.loop_read() == MQTTErrorCode.MQTT_ERR_PROTOCOL
+            except MQTTException:
+                is_unreadable = True
             except Exception as error:
                 raise GlycastError(
                     f"the MQTT client failed ({error!r}), so the gateway stops; start it again"
                 ) from error
+            if is_unreadable and self._is_v5:
+                # paho refuses some MQTT 5 properties that brokers pass on, such as text with a byte order mark. The
+                # message would come first on every new connection. Over MQTT 3.1.1 it comes without its properties.
+                log.warning("a message from the broker could not be read; connecting again with MQTT 3.1.1")
+                self._is_v5 = False
+                self._replace_client()
             if not self._may_read_on or time.monotonic() > deadline_s:
                 return
 
     def write(self) -> None:
         if self._socket() and self._client.want_write():
+            # While it writes, paho would report each message of QoS 0 as confirmed. Only the broker's word counts.
+            self._client.on_publish = None
             self._client.loop_write()
+            self._client.on_publish = self._on_publish
 
     def keep_alive(self) -> None:
         """Call it about once a second."""
@@ -121,13 +138,9 @@ class BrokerConnection:
             sock.close()
 
     def change_id(self, client_id: str) -> None:
-        """Leave the session at the broker to whoever else uses it, and connect with one of its own."""
-        if sock := self._socket():
-            sock.close()
+        """Connect under a new id, and leave the old session at the broker to the other gateway that uses it."""
         self._client_id, self._connect_at_s = client_id, 0.0
-        self.is_ready = self._is_connected = False
-        self._connection += 1
-        self._client = self._new_client()
+        self._replace_client()
 
     def subscribe(self, topic_filter: str) -> None:
         self._filters.append(topic_filter)
@@ -135,26 +148,32 @@ class BrokerConnection:
             self._client.subscribe(topic_filter, 1)
 
     def publish(self, topic: str, payload: str | bytes, qos: int, retain: bool) -> int | None:
-        """At QoS 1, the message's number. None also if it was dropped because the broker is away."""
+        """Returns the message's number, or None if it has QoS 0 or was dropped because the broker is away."""
         if not self._is_connected:
             return None
-        if qos:
-            return self._client.publish(topic, payload, qos, retain).mid
-        self._client.publish_at_most_once(topic, payload.encode() if isinstance(payload, str) else payload, retain)
-        return None
+        sending = self._client.publish(topic, payload, qos, retain)
+        return sending.mid if qos else None
 
     def acknowledge(self, mid: int, connection: int) -> None:
         # After a reconnect the same number may mean another message.
         if connection == self._connection:
-            self._client.acknowledge(mid)
+            self._client.ack(mid, qos=1)
 
     def _socket(self) -> Any:
         return None if self._is_connecting else self._client.socket()
 
+    def _replace_client(self) -> None:
+        if sock := self._socket():
+            sock.close()
+        self.is_ready = self._is_connected = self._protocol_failed = False
+        self._connection += 1
+        self._client = self._new_client()
+        self.on_new_client()
+
     def _start_connecting(self) -> None:
         if self._protocol_failed:
-            self._is_v5, self._protocol_failed = not self._is_v5, False
-            self._client = self._new_client()
+            self._is_v5 = not self._is_v5
+            self._replace_client()
         self._is_connecting = True
         threading.Thread(target=self._connect, name="mqtt-connect", daemon=True).start()
 
@@ -171,18 +190,13 @@ class BrokerConnection:
         self._connect_at_s = time.monotonic() + self._retry_s
         self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
 
-    def _new_client(self) -> BufferedClient:
+    def _new_client(self) -> Client:
         options: dict[str, Any] = {"protocol": MQTTProtocolVersion.MQTTv5} if self._is_v5 else {"clean_session": False}
-        client = new_client(
-            BufferedClient, self._broker, self._client_id, manual_ack=True, reconnect_on_failure=False, **options
-        )
+        client = new_client(self._broker, self._client_id, manual_ack=True, reconnect_on_failure=False, **options)
         client.will_set(self._status_topic, "offline", 1, retain=True)
         client.on_connect, client.on_disconnect = self._on_connect, self._on_disconnect
-        client.on_subscribe, client.on_delivery, client.on_publish = (
-            self._on_subscribe,
-            self._on_delivery,
-            self._on_publish,
-        )
+        client.on_message, client.on_publish = self._on_message, self._on_publish
+        client.on_subscribe = self._on_subscribe
         client.on_socket_register_write = lambda *_: None  # with this set, paho leaves all writing to loop_write
         session: dict[str, Any] = {}
         if self._is_v5:
@@ -224,8 +238,14 @@ class BrokerConnection:
         self._connection += 1
         self._retry_later()
 
-    def _on_delivery(self, topic: str, payload: bytes, retained: bool, mid: int, qos: int) -> None:
-        delivery = Delivery(topic, payload, retained, mid, qos, self._connection)
+    def _on_message(self, _: Client, __: Any, message: MQTTMessage) -> None:
+        try:
+            topic = message.topic
+        except UnicodeDecodeError:  # MQTT forbids such a topic. The message is acknowledged, so that it stays away
+            topic = ""
+        # A broker without MQTT 5 cannot be told the limit. What is kept here is still enough to be refused for size.
+        payload = message.payload[:LARGEST_PACKET_BYTES]
+        delivery = Delivery(topic, payload, message.retain, message.mid, message.qos, self._connection)
         self._may_read_on = self._listener.received(delivery)
 
     def _on_publish(self, _: Client, __: Any, mid: int, reason: Any, ___: Any) -> None:

@@ -3,9 +3,9 @@
 import time
 
 from glycast.domain.errors import GlycastError
-from glycast.gateway.mqtt.buffered_client import LARGEST_PACKET_BYTES
+from glycast.gateway.mqtt.client import LARGEST_PACKET_BYTES
 
-_PORT_FREES_S = 2.0  # the broker of a gateway that was killed takes a moment to follow it
+_PORT_FREES_S = 2.0  # when a gateway is killed, its broker holds the port for a moment longer
 
 
 class EmbeddedBroker:

@@ -17,9 +17,11 @@ class Publisher:
 
     def __init__(self, connection: BrokerConnection, journal: Journal, observer: Callable[[Message], None]) -> None:
         self._connection, self._journal, self._observer = connection, journal, observer
-        self._retained: dict[str | None, dict[str, tuple[str, str | bytes, int]]] = {}  # person, name: topic, JSON, QoS
-        self._in_flight: dict[int, int] = {}  # paho's number of an alert: the outbox's
-        self._handed_over = 0  # paho itself sends these again after a reconnect
+        # The topic, JSON and QoS of each retained message, by person and name.
+        self._retained: dict[str | None, dict[str, tuple[str, str | bytes, int]]] = {}
+        self._in_flight: dict[int, int] = {}  # each unconfirmed alert's number in the outbox, by paho's number
+        self._handed_over = 0  # the last alert that paho was given; it repeats those itself after a reconnect
+        connection.on_new_client = self.start_anew
 
     def publish(self, message: Message) -> None:
         if message.name == "alert":

@@ -6,8 +6,6 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from paho.mqtt.client import Client
-
 from glycast.domain.errors import GlycastError
 from glycast.gateway.mqtt.client import KEEPALIVE_S, new_client, why_refused, why_unreachable
 from glycast.settings import BrokerSettings
@@ -29,8 +27,8 @@ class Session:
     def __init__(self, broker: BrokerSettings, topics: Sequence[str]) -> None:
         self._broker, self._topics = broker, topics
         self._heard: queue.SimpleQueue[Heard] = queue.SimpleQueue()
-        self._outcomes: queue.SimpleQueue[str] = queue.SimpleQueue()  # of connecting: what went wrong, or nothing
-        self._client = client = new_client(Client, broker, f"glycast-{secrets.token_hex(6)}")
+        self._outcomes: queue.SimpleQueue[str] = queue.SimpleQueue()  # why connecting failed, or "" if it worked
+        self._client = client = new_client(broker, f"glycast-{secrets.token_hex(6)}")
         client.on_connect = self._on_connect
         client.on_subscribe = lambda *_: self._outcomes.put("")
         client.on_disconnect = self._on_disconnect
