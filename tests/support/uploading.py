@@ -71,7 +71,7 @@ def running_upload(folder, host, more_keys=""):
     plugin = load_plugins(load_settings(folder / "glycast.toml"))["upload"]
     plugin.start(host)
     try:
-        yield PhoneApp(int(plugin.server.url.strip("/").rpartition(":")[2])), plugin
+        yield PhoneApp(int(plugin.servers[0].url.strip("/").rpartition(":")[2])), plugin
     finally:
         plugin.stop()
 
@@ -85,7 +85,7 @@ def running_https_upload(folder, host, https_port=0):
             file.write_text(text)
     keys = f"cert_file = 'upload.crt'\nkey_file = 'upload.key'\nhttps_port = {https_port}\n"
     with running_upload(folder, host, keys + "authority_file = 'for-the-phone.crt'\n") as (plain, plugin):
-        port = urlsplit(wait_until(lambda: plugin.relay.url, "the HTTPS port")).port
+        port = urlsplit(wait_until(lambda: plugin.servers[1].url, "the HTTPS port")).port
         yield PhoneApp(port, tls=iphone_trust(files[0].read_text())), plain, plugin
 
 

@@ -165,7 +165,7 @@ def test_a_phone_that_trusts_the_file_for_it_reaches_the_upload_over_https(setup
     trust = ssl.create_default_context(cafile=setup.file.with_name("for-the-phone.crt"))
     trust.verify_flags |= ssl.VERIFY_X509_STRICT
     with running_gateway(load_settings(setup.file)) as running:
-        wait_until(lambda: running.plugins.by_name["upload"].relay.url)
+        wait_until(lambda: running.plugins.by_name["upload"].servers[1].url)
         request = urllib.request.Request(
             f"{url}/api/v1/status.json", headers={"api-secret": sha1(SECRET.encode()).hexdigest()}
         )
@@ -181,7 +181,7 @@ def test_xdrip4ios_works_whole_for_someone_who_follows_the_directions(setup, bro
     assert text.index("REMOVE FROM THE PHONE") < text.index("glycast log basal") < text.index("URL:")
     assert "GOES ON COUNTING" not in text and "xDrip+ this" not in text
     with running_gateway(load_settings(setup.file)) as running:
-        wait_until(lambda: running.plugins.by_name["upload[1]"].relay.url)
+        wait_until(lambda: running.plugins.by_name["upload[1]"].servers[1].url)
         with urllib.request.urlopen(re.search(r"download: (\S+)", text)[1], timeout=PATIENCE_S) as reply:
             authority = reply.read()
         assert sha256(authority).digest().startswith(bytes.fromhex(re.search(r"begins with (.+)\.", text)[1]))

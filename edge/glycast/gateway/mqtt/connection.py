@@ -244,7 +244,7 @@ class BrokerConnection:
         except UnicodeDecodeError:  # MQTT forbids such a topic. The message is acknowledged, so that it stays away
             topic = ""
         # A broker without MQTT 5 cannot be told the limit. What is kept here is still enough to be refused for size.
-        payload = message.payload[:LARGEST_PACKET_BYTES]
+        payload = bytes(message.payload[:LARGEST_PACKET_BYTES])
         delivery = Delivery(topic, payload, message.retain, message.mid, message.qos, self._connection)
         self._may_read_on = self._listener.received(delivery)
 

@@ -1,41 +1,40 @@
-"""The HTTP server of the integrations that listen: bottle for the routes, waitress for the connections.
+"""The HTTP server of the integrations that listen: bottle for the routes, tornado for the connections.
 
 address = ListenAddress.from_table(table, default_port=8470)
 app = json_app("page")
 app.get("/api/state")(lambda: json_reply({"ok": True}))
-server = HttpServer(app, address, "the page", max_body_bytes=4096)
+server = HttpServer(app, address, "the page", max_body_bytes=4096, threads=4)
 server.start()
 """
 
+import asyncio
 import errno
 import ipaddress
 import json
 import logging
 import socket
+import ssl
+import sys
 import threading
+from collections import Counter
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from email.utils import formatdate
 from http import HTTPStatus
 from typing import Any, NamedTuple
 
 import bottle
-import waitress
-from waitress import wasyncore
-from waitress.channel import HTTPChannel
+from tornado.netutil import add_accept_handler
 
 from glycast.domain.errors import GlycastError
-from glycast.integrations.common.crowding import make_room
+from glycast.integrations.common.http_connection import HttpConnection, Mistake, Service
 from glycast.settings import SettingsSection
 
 RETRY_S = 5.0
-MOST_CONNECTIONS = 100
-MAX_HEADER_BYTES = 32 * 2**10
-IDLE_S = 20  # a connection that says nothing for this long is closed
-TLS_START = b"\x16"  # the first byte of a TLS handshake, which begins no HTTP request
-_NOT_HTTPS = b"HTTP/1.1 400 Bad Request\r\nConnection: close\r\n\r\nThis port speaks HTTP, not HTTPS.\n"
+MOST_CONNECTIONS = 100  # on each port. Without a limit, a crowd could take all of the gateway's file descriptors
 
 log = logging.getLogger(__name__)
-logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # it warns whenever a request waits for a thread
 
 
 class HttpRefusal(GlycastError):
@@ -64,10 +63,10 @@ class ListenAddress(NamedTuple):
 
     @property
     def host(self) -> str:
-        """As it is written in a URL."""
+        """The address as it is written in a URL."""
         return f"[{self.ip}]" if self.ip.version == 6 else str(self.ip)
 
-    def why_not(self, error: OSError, port_key: str = "port") -> str:
+    def why_not(self, error: OSError, port_key: str) -> str:
         """The cause and the cure, when listening here has failed."""
         another = f"or choose another with {self.table}.{port_key}"
         if error.errno == errno.EADDRNOTAVAIL:
@@ -110,7 +109,7 @@ def json_app(name: str, headers: Mapping[str, str] | None = None) -> bottle.Bott
         return answer
 
     def add_headers() -> None:
-        for header, value in (headers or {}).items():
+        for header, value in {"Server": "glycast", "Date": formatdate(usegmt=True), **(headers or {})}.items():
             bottle.response.set_header(header, value)
 
     def no_route(error: bottle.HTTPError) -> str:
@@ -125,115 +124,97 @@ def json_app(name: str, headers: Mapping[str, str] | None = None) -> bottle.Bott
 
 
 def request_body() -> bytes:
-    """Of the request in hand, as it was sent. The server has already refused one that is too large."""
+    """The body of the request in hand, as it was sent. The server has already refused one that is too large."""
     return bottle.request.environ["wsgi.input"].read()
 
 
 class HttpServer:
-    """Serves one application on threads of its own.
+    """Serves one application on one port, with HTTP or HTTPS, on threads of its own.
 
     Alerts matter more than any one server, so a port that is taken does not stop the gateway: it is a `problem`
     to report, and is tried again until it is free.
     """
 
-    def __init__(self, app: bottle.Bottle, address: ListenAddress, what: str, max_body_bytes: int, threads: int = 4):
+    def __init__(
+        self,
+        app: bottle.Bottle,
+        address: ListenAddress,
+        what: str,
+        max_body_bytes: int,
+        threads: int,
+        tls: ssl.SSLContext | None = None,
+        on_mistake: Callable[[str, Mistake], None] = lambda *_: None,
+    ) -> None:
         """`what` names the server in messages, as in "the page". `threads` requests are answered at once."""
-        self._app, self._address, self._what = app, address, what
-        self._limits = {"max_request_body_size": max_body_bytes + 1, "threads": threads}
+        self._address, self._what = address, what
+        self._service = Service(app, ThreadPoolExecutor(threads, address.table), max_body_bytes, tls, on_mistake)
         self.url: str | None = None  # once it listens
         self.problem = ""
-        self.on_tls: Callable[[str], None] = lambda _: None  # is told the address of each client that tries HTTPS here
-        self._server: Any = None
-        self._channels: dict[int, Any] = {}  # waitress's open sockets
-        self._stopping = threading.Event()
-        self._opening = threading.Lock()
-        self._thread = threading.Thread(target=self._serve, name=address.table, daemon=True)
+        self._senders: dict[asyncio.Task[None], str] = {}  # the address of each open connection, the oldest first
+        self._stopping: Future[None] = Future()
 
     def start(self) -> None:
-        self._open()
+        self._thread = threading.Thread(target=self._run, args=(self._listen(),), name=self._address.table, daemon=True)
         self._thread.start()
 
     def stop(self) -> None:
-        with self._opening:
-            self._stopping.set()
-            if self._server:
-                self._server.pull_trigger()
+        if not self._stopping.done():
+            self._stopping.set_result(None)
         self._thread.join(RETRY_S)
 
-    def _serve(self) -> None:
-        while not self._server and not self._stopping.wait(RETRY_S):
-            self._open()
-        while not self._stopping.is_set():
-            wasyncore.loop(timeout=RETRY_S, use_poll=True, map=self._channels, count=1)
-            make_room(
-                [(each.addr[0], each.socket) for each in self._channels.values() if isinstance(each, HTTPChannel)],
-                MOST_CONNECTIONS,
-            )
-        with self._opening:
-            if self._server:
-                self._server.task_dispatcher.shutdown(timeout=1)
-                wasyncore.close_all(self._channels)
+    def _run(self, listener: socket.socket | None) -> None:
+        while not (listener or self._stopping.done()):
+            with suppress(TimeoutError):
+                self._stopping.result(RETRY_S)
+            listener = None if self._stopping.done() else self._listen()
+        if listener:
+            # tornado cannot use the loop that is the default on Windows.
+            with listener, asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+                runner.run(self._accept_until_stopped(listener))
+        self._service.threads.shutdown(wait=False, cancel_futures=True)
 
-    def _open(self) -> None:
-        with self._opening:
-            if self._stopping.is_set():
-                return
-            try:
-                listener = _PlainListener(listening_socket(self._address), self.on_tls)
-            except OSError as error:
-                self.problem = f"{self._what} {self._address.why_not(error)}"
-                return
-            self._server = waitress.create_server(
-                self._app,
-                map=self._channels,
-                sockets=[listener],
-                ident="glycast",
-                connection_limit=2 * MOST_CONNECTIONS,  # at its own limit it would stop accepting
-                max_request_header_size=MAX_HEADER_BYTES,
-                channel_timeout=IDLE_S,
-                cleanup_interval=IDLE_S // 4,
-                log_socket_errors=False,  # a phone that has left is no news
-                **self._limits,
-            )
-        self.url, self.problem = f"http://{self._address.host}:{listener.getsockname()[1]}/", ""
+    def _listen(self) -> socket.socket | None:
+        scheme, port_key = ("https", "https_port") if self._service.tls else ("http", "port")
+        try:
+            listener = listening_socket(self._address)
+        except OSError as error:
+            self.problem = f"{self._what} {self._address.why_not(error, port_key)}"
+            return None
+        self.url, self.problem = f"{scheme}://{self._address.host}:{listener.getsockname()[1]}/", ""
         log.info("%s is at %s", self._what, self.url)
+        return listener
 
+    async def _accept_until_stopped(self, listener: socket.socket) -> None:
+        listener.setblocking(False)
+        stop_accepting = add_accept_handler(listener, self._accept)
+        await asyncio.wrap_future(self._stopping)
+        stop_accepting()
 
-class _PlainListener(socket.socket):
-    """Takes over a listening socket, and hands out its connections as _PlainConnection."""
+    def _accept(self, accepted: socket.socket, address: Any) -> None:
+        connection = HttpConnection(self._service, accepted, address[0])
+        serving = asyncio.create_task(connection.serve())
+        serving.add_done_callback(lambda _: connection.close())
+        serving.add_done_callback(lambda _: self._senders.pop(serving, None))
+        self._senders[serving] = address[0]
+        if len(self._senders) > MOST_CONNECTIONS:
+            self._make_room()
 
-    def __init__(self, listener: socket.socket, on_tls: Callable[[str], None]) -> None:
-        super().__init__(fileno=listener.detach())
-        self._on_tls = on_tls
+    def _make_room(self) -> None:
+        """Ends the oldest connection of the busiest address. The newcomer may be the phone, so it is never refused.
 
-    def accept(self) -> tuple[socket.socket, Any]:
-        connection, address = super().accept()
-        return _PlainConnection(connection, lambda: self._on_tls(address[0])), address
-
-
-class _PlainConnection(socket.socket):
-    """Ends at once if it begins as TLS. waitress would wait for the end of a header, and the client for an answer."""
-
-    def __init__(self, connection: socket.socket, on_tls: Callable[[], None]) -> None:
-        super().__init__(fileno=connection.detach())
-        self._on_tls, self._has_begun = on_tls, False
-
-    def recv(self, size: int, flags: int = 0, /) -> bytes:
-        data = super().recv(size, flags)
-        is_tls, self._has_begun = not self._has_begun and data.startswith(TLS_START), True
-        if not is_tls:
-            return data
-        self._on_tls()
-        with suppress(OSError):
-            self.send(_NOT_HTTPS)
-        return b""  # as if the client had left
+        An app's request takes a moment, so it is done long before its connection could become the oldest.
+        """
+        busiest = Counter(self._senders.values()).most_common(1)[0][0]
+        oldest = next(serving for serving, sender in self._senders.items() if sender == busiest)
+        del self._senders[oldest]
+        oldest.cancel()
 
 
 def listening_socket(address: ListenAddress) -> socket.socket:
-    """Bound here, since waitress leaves threads and a pipe behind when its own bind fails."""
     listener = socket.socket(socket.AF_INET6 if address.ip.version == 6 else socket.AF_INET)
     try:
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        if sys.platform != "win32":  # there, this option would let it take a port that is in use
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind((str(address.ip), address.port))
         listener.listen()
     except OSError:

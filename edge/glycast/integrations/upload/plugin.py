@@ -8,6 +8,7 @@ import bottle
 from glycast.domain.errors import GlycastError
 from glycast.domain.parsing import MAX_PAYLOAD_BYTES
 from glycast.gateway.plugins.interface import Host, Plugin
+from glycast.integrations.common.http_connection import Mistake
 from glycast.integrations.common.http_server import HttpServer, ListenAddress
 from glycast.integrations.common.person import only_feed_person
 from glycast.integrations.upload import authority, https
@@ -34,12 +35,10 @@ class UploadServer(Plugin):
         if not (secret := (table.secret("secret") or "").strip()):
             raise table.error("secret_file", "or secret_env must give a secret; apps call it the API secret")
         self._secret, self._is_secret_short = ApiSecret(secret), len(secret) < ADVISED_SECRET_CHARS
-        context = https.read_certificate(table)
-        secure = self.address._replace(port=table.whole("https_port", https.DEFAULT_PORT, 0, 65535))
+        self._tls = https.read_certificate(table)
+        self._https_address = self.address._replace(port=table.whole("https_port", https.DEFAULT_PORT, 0, 65535))
         self._authority, self._cannot_connect = authority.read_authority(table), LastMistake()
-        self.relay = (
-            https.HttpsRelay(secure, context, lambda: self.server.url, self._cannot_connect) if context else None
-        )
+        self.servers: list[HttpServer] = []  # for HTTP, and then for HTTPS if there is a certificate
         self._stopping = threading.Event()
 
     def start(self, host: Host) -> None:
@@ -47,42 +46,41 @@ class UploadServer(Plugin):
             log.warning("the upload's secret is easy to guess; use %d characters or more", ADVISED_SECRET_CHARS)
         therapy = UploadedTherapy(host, self.person)
         app = UploadRoutes(host, self.person, self._secret, therapy).app
-        app.add_hook("before_request", self._note_sender)
+        app.add_hook("before_request", lambda: self._cannot_connect.forget(bottle.request.environ["REMOTE_ADDR"]))
         if signer := self._authority:
             # It needs no secret: it is public by nature, and the phone's browser has none to give.
             headers = {"Content-Type": authority.MEDIA_TYPE}
             app.route(f"/{authority.FILE_NAME}", "GET", lambda: bottle.HTTPResponse(signer.der, headers=headers))
         self._now_s = host.now_s
-        self.server = HttpServer(app, self.address, "the upload", MAX_PAYLOAD_BYTES, THREADS)
-        self.server.on_tls = self._note_tls_on_the_plain_port
-        self.server.start()
-        if self.relay:
-            self.relay.start()
+        for address, tls in [(self.address, None), *([(self._https_address, self._tls)] if self._tls else [])]:
+            server = HttpServer(app, address, "the upload", MAX_PAYLOAD_BYTES, THREADS, tls, self._note_mistake)
+            server.start()
+            self.servers.append(server)
         threading.Thread(target=self._lay_out_basal, args=(therapy,), name="upload basal", daemon=True).start()
 
     def problems(self) -> list[str]:
-        found = [part.problem for part in (self.server, self.relay, self._cannot_connect, self._secret) if part]
+        found = [*(server.problem for server in self.servers), self._cannot_connect.problem, self._secret.problem]
         found += [self._authority.problem(self._now_s())] if self._authority else []
         return [problem for problem in found if problem]
 
     def stop(self) -> None:
         self._stopping.set()
-        if self.relay:
-            self.relay.stop()
-        self.server.stop()
+        for server in self.servers:
+            server.stop()
 
-    def _note_sender(self) -> None:
-        """A request has got through. One that came over HTTPS would seem to be from this machine itself."""
-        environ = bottle.request.environ
-        if self.relay:
-            environ["REMOTE_ADDR"] = self.relay.sender_behind(environ["REMOTE_ADDR"], environ["REMOTE_PORT"])
-        self._cannot_connect.forget(environ["REMOTE_ADDR"])
-
-    def _note_tls_on_the_plain_port(self, sender: str) -> None:
+    def _note_mistake(self, sender: str, mistake: Mistake) -> None:
         cure = "xDrip4iOS and Trio need HTTPS, so run `glycast setup --feed upload` and choose the app"
-        if self.relay:
-            cure = f"give it the port {self.relay.address.port}"
-        self._cannot_connect.note(sender, f"tries HTTPS on the port for plain HTTP, so it sends nothing; {cure}")
+        if self._tls:
+            cure = f"give it the port {self._https_address.port}"
+        explanations = {
+            "sends https": f"tries HTTPS on the port for plain HTTP, so it sends nothing; {cure}",
+            "sends http": "tries plain HTTP on the port for HTTPS; begin its address with https://",
+            "refuses the certificate": (
+                "does not accept the upload's certificate, so it sends nothing; install it on the phone, turn it on "
+                "under Certificate Trust Settings, and use the address that `glycast setup` shows"
+            ),
+        }
+        self._cannot_connect.note(sender, explanations[mistake])
 
     def _lay_out_basal(self, therapy: UploadedTherapy) -> None:
         while not self._stopping.is_set():

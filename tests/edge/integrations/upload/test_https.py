@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from glycast.integrations.common import http_server
+from glycast.integrations.common import http_connection
 from glycast.integrations.upload import mistakes
 from glycast.setup.certificate import make_certificate
 from support.broker import PATIENCE_S, free_port, wait_until
@@ -33,7 +33,7 @@ def trusting(tmp_path):
 
 def test_an_app_that_trusts_the_certificate_uploads_whatever_others_did_before(tmp_path, host, trusting):
     with running_upload(tmp_path, host, f"{KEYS}0") as (plain, plugin):
-        port = urlsplit(wait_until(lambda: plugin.relay.url, "the port")).port
+        port = urlsplit(wait_until(lambda: plugin.servers[1].url, "the port")).port
         with pytest.raises(ssl.SSLCertVerificationError):
             PhoneApp(port, tls=ssl.create_default_context()).ask("GET", "status")
         with pytest.raises(ConnectionError):
@@ -90,7 +90,7 @@ def test_the_certificate_s_end_is_told_a_month_before(tmp_path, host):
 
 
 def test_https_on_the_plain_port_fails_at_once_and_is_explained(tmp_path, host, monkeypatch):
-    monkeypatch.setattr(http_server, "IDLE_S", 600)
+    monkeypatch.setattr(http_connection, "IDLE_S", 600)
     with running_upload(tmp_path, host) as (plain, plugin):
         phone = XDrip4iOS(NOON_S, ssl.create_default_context(), free_port())
         phone.enter_address(f"http://127.0.0.1:{plain.port}")
