@@ -14,13 +14,14 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, Self, TypeVar
 
-MOST_STUCK_THREADS = 8  # for each server. Nothing can interrupt a lookup, so its thread is left to end by itself
+# Nothing can interrupt the lookup of a name, so its thread is left to end by itself. This many may wait for one server.
+MOST_STUCK_THREADS = 8
 
 Result = TypeVar("Result")
 
 _this_thread = threading.local()
 _lock = threading.Lock()
-_stuck: dict[threading.Thread, str] = {}  # with the server that each waits for
+_stuck: dict[threading.Thread, str] = {}  # the threads that are past their deadline, and the server of each
 
 
 class Conversation:
@@ -39,7 +40,7 @@ class Conversation:
         self._hang_up()
 
     def within(self, limit_s: float, call: Callable[[], Result]) -> Result:
-        """What the call returns or raises, or else TimeoutError, which ends the conversation."""
+        """Returns or raises what the call does. Past the limit it raises TimeoutError, and ends the conversation."""
         if _stuck_threads(self._server) >= MOST_STUCK_THREADS:
             raise TimeoutError
         outcome: Future[Result] = Future()

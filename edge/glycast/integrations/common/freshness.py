@@ -6,5 +6,5 @@ from glycast.settings import AlertSettings
 
 
 def fresh_for_s(alerts: AlertSettings) -> float:
-    """A person may ask for `no_data` sooner or later, but asking for it later makes no reading fresher."""
+    """A shorter `no_data_min` shortens this time. A longer one does not lengthen it, as the reading is no fresher."""
     return min((alerts.no_data_min or 0.0) * MINUTE_S or SILENCE_S, SILENCE_S)

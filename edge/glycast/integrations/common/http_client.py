@@ -20,9 +20,9 @@ from glycast.integrations.common.deadline import Conversation, within
 
 TIMEOUT_S = 30.0
 TIMEOUTS_FOR_A_REPLY = 4  # a server that trickles its reply is given up on after so many times the timeout
-SEND_TIMEOUT_S = 10.0  # of silence, after which the server's next address is tried
+SEND_TIMEOUT_S = 10.0  # after this much silence, the server's next address is tried
 SEND_DEADLINE_S = 30.0  # for the whole call
-MAX_RECEIPT_BYTES = 2**16  # of the reply to something sent
+MAX_RECEIPT_BYTES = 2**16  # only this much is read of the reply to something that was sent
 _USER_AGENT = {"User-Agent": f"glycast/{__version__}"}
 
 
@@ -49,7 +49,7 @@ class RequestError(GlycastError):
 
 
 def not_from(service: str) -> RequestError:
-    """For a success that is not the service's own receipt."""
+    """The error for a reply that has a good status, but is not the service's own receipt."""
     return RequestError(f"the reply is not from {service}; check the address, and whether the network wants a login")
 
 
@@ -119,7 +119,7 @@ class JsonClient:
 
 
 def fetch(method: str, url: str, body: bytes | None = None, headers: Mapping[str, str] | None = None) -> bytes:
-    """The start of the reply's body."""
+    """Sends a request, and returns the start of the reply's body."""
 
     def exchange() -> bytes:
         with _open(method, url, body, headers or {}, SEND_TIMEOUT_S) as reply:
@@ -130,7 +130,7 @@ def fetch(method: str, url: str, body: bytes | None = None, headers: Mapping[str
 
 
 def stream_lines(url: str, headers: Mapping[str, str], line_s: float) -> Generator[bytes, None, None]:
-    """A reply that goes on and on, each of whose lines must be whole within `line_s`."""
+    """The lines of a reply that stays open. Each must arrive whole within `line_s`."""
     with (
         _talking_to(url) as conversation,
         conversation.within(SEND_DEADLINE_S, partial(_open, "GET", url, None, headers, line_s)) as reply,

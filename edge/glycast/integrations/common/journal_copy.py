@@ -1,4 +1,4 @@
-"""Tells the ledger what another system's records say, through edits, deletions and returns, and only what is news."""
+"""Keeps the ledger in step with another system's records as they are edited, deleted or put back."""
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -25,7 +25,7 @@ Statements = Mapping[RawEvent, Source]  # records, each with an id, and who made
 
 
 class Difference(NamedTuple):
-    """Between the source's records and the journal. Ids here are the source's, without a count."""
+    """How the source's records differ from the journal. Ids here are the source's own, without the `~1` above."""
 
     changed: dict[RawEvent, Source]  # new or edited
     missing: dict[str, Claim]  # in the journal, but not among the records. That alone is no reason to withdraw one
@@ -50,11 +50,11 @@ class JournalCopy:
         self._offered: dict[str, _Offer] = {}
 
     def standing(self, since_s: float, until_s: float = inf) -> dict[str, Claim]:
-        """By the source's id."""
+        """The journal's claims in that span, by the source's id."""
         return self._by_id(self._host.claims(self._person, since_s, until_s))
 
     def starting_with(self, prefixes: Sequence[str]) -> dict[str, Claim]:
-        """Likewise those whose ids start in one of these ways, of any age and in whatever state."""
+        """The claims whose ids start with one of these prefixes, of any age, and deleted ones too."""
         parts = (prefixes[first : first + BATCH_EVENTS] for first in range(0, len(prefixes), BATCH_EVENTS))
         return self._by_id([claim for part in parts for claim in self._host.claims_by_id(self._person, part)])
 
@@ -82,15 +82,15 @@ class JournalCopy:
                 if offer is None or offer.record != record or offer.again_s <= now_s:
                     changed[record] = source
             elif claim.event.is_reading:
-                self._offered.pop(key, None)  # there are too many to keep, and the journal has this one
+                self._offered.pop(key, None)  # readings are too many to remember, and the journal has this one
             else:
                 self._offered[key] = _Offer(record, is_stored=True)
-        # An edit that makes a record unusable removes it, as a fresh read would not have it.
+        # A record that an edit has made unusable counts as missing, since a first read would not have stored it.
         missing = {key: claim for key, claim in standing.items() if key not in usable}
         for key, offer in self._offered.items():
             if key not in stated and key not in missing and (event := _as_event(offer.record)):
                 missing[key] = Claim(event, (Source(self._route),))
-        # A second in, as a source's query is only as exact as a millisecond.
+        # The span's first second is left out, since the source's query may have rounded the start.
         within = {key: claim for key, claim in missing.items() if since_s + 1 <= claim.event.time_s <= until_s}
         return Difference(changed, {key: claim for key, claim in within.items() if is_covered(key)})
 
@@ -148,7 +148,7 @@ class JournalCopy:
 
 
 def _again_s(record: RawEvent, now_s: float) -> float:
-    """Only a record that is dated ahead can fare better at a second try."""
+    """When to offer a refused record again. Only one that is dated in the future can fare better at a second try."""
     if record.time_s <= now_s:
         return inf
     # A reading from a clock that is ahead was measured before it came. Taken when its date comes round, it would pass

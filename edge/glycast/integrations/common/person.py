@@ -13,7 +13,7 @@ def fed_person(table: SettingsSection, settings: Settings) -> str:
 
 
 def only_feed_person(table: SettingsSection, settings: Settings, feed: str, otherwise: str) -> str:
-    """For a feed of which a person can have one. `otherwise` says what is wrong with a second."""
+    """The person of a feed that nobody may have twice. `otherwise` is the error's text for a second table."""
     person = fed_person(table, settings)
     if any(fed_person(other, settings) == person for other in settings.plugins.get(feed, ()) if other is not table):
         raise table.error("person", otherwise)

@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 
 def wait_s(poll_s: float, failures: int, asked_s: float = 0.0, longest_asked_s: float = LONGEST_ASKED_WAIT_S) -> float:
-    """Doubles with each failure, but stays short: while glycast waits, nobody is warned of a low."""
+    """The wait doubles with each failure, but stays short: while glycast waits, nobody is warned of a low."""
     doubled_s = min(poll_s * 2 ** min(max(failures - 1, 0), 10), max(LONGEST_WAIT_S, poll_s))
     return max(doubled_s, min(asked_s, longest_asked_s))
 

@@ -47,7 +47,7 @@ def password_refused(reason: str, has_worked: bool) -> FeedUnavailable:
 
 
 def unexpected(name: str, reply: JsonReply) -> FeedUnavailable:
-    """For an answer that has no meaning of the vendor's own."""
+    """The error for an answer that holds none of the vendor's own error codes."""
     # 430 and 403 are how the firewalls in front of these services turn an address away.
     if reply.status in (403, 429, 430):
         reason = f"{name} turns glycast away for now (HTTP {reply.status}); if it lasts, raise poll_s"

@@ -1,4 +1,4 @@
-"""Dexcom Share's three calls: a name for an account id, that for a session, and the session for readings.
+"""Dexcom Share's three calls: the user name gets an account id, the id gets a session, and the session gets readings.
 
 Dexcom documents none of this. The addresses, ids and error codes are those that pydexcom 0.5.1 uses.
 """
@@ -22,8 +22,8 @@ REGIONS = {  # the server, and the id that Dexcom's own app gives there
 }
 MOST_MINUTES, MOST_READINGS = 1440, 288
 LOCKED_WAIT_S = HOUR_S
-EMPTY_REPLIES_A_SESSION = 6  # then a new one is tried, in case the session has ended without saying so
-_NO_ID = "00000000-0000-0000-0000-000000000000"  # how a login can fail with HTTP 200
+EMPTY_REPLIES_A_SESSION = 6  # after so many, glycast logs in again, in case the session has silently ended
+_NO_ID = "00000000-0000-0000-0000-000000000000"  # a failed login may return this id, with HTTP 200
 _UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 _EPOCH_MS = re.compile(r"Date\((\d{12,13})\b")
 _SESSION_ENDED = ("SessionIdNotFound", "SessionNotValid")
@@ -44,7 +44,7 @@ class ShareClient:
         self._empty_replies = 0
 
     def readings(self, minutes: int) -> list[RawEvent]:
-        """Those of the last minutes, oldest first."""
+        """The readings of the last `minutes`, oldest first."""
         reply = self._ask_readings(minutes) if self._session_id else None
         if reply is None or _error(reply).startswith(_SESSION_ENDED):
             self._log_in()
@@ -90,12 +90,12 @@ class ShareClient:
 
 
 def _error(reply: JsonReply) -> str:
-    """Its code and message. It is never shown: it can hold the account's name and the session's id."""
+    """The reply's error code and message. They are never shown, as they can hold the account's name or session."""
     return f"{reply.body.get('Code')} {reply.body.get('Message')}" if isinstance(reply.body, dict) else ""
 
 
 def _reading(item: Any) -> RawEvent | None:
-    """The trend is not read, so a new word for it does no harm."""
+    """The item's trend is ignored, so it does no harm if Dexcom adds a new word for one."""
     if not isinstance(item, dict) or not isinstance(value := item.get("Value"), int | float | str):
         return None
     # WT is the true time. DT and ST are the receiver's clocks.

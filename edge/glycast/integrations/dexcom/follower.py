@@ -11,7 +11,7 @@ from glycast.integrations.dexcom.client import MOST_MINUTES, NAME, REGIONS, Shar
 from glycast.settings import Settings, SettingsSection
 
 NEXT_READING_S = 5 * MINUTE_S + 20  # the sensor's pace, and a little for the phone's upload
-RECENT_MIN = 180  # a sensor that was out of the phone's reach sends these hours late
+RECENT_MIN = 180  # each poll looks this far back, since a sensor that was out of the phone's reach sends late
 WHOLE_EVERY_POLLS = 12
 
 

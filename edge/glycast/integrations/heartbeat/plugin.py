@@ -41,7 +41,7 @@ class Heartbeat(Plugin):
         threads: bool = True,
     ) -> None:
         self._url = secret_address(table)
-        self.host_name = split_address(table, self._url, "https://hc-ping.com/your-id").netloc
+        split_address(table, self._url, "https://hc-ping.com/your-id")  # raises if the address is unusable
         self._every_s = table.number("every_min", 2.0, 0.01, 60, "minutes") * MINUTE_S
         self._retry_s = min(RETRY_S, self._every_s)
         self._steady_s, self._fetch, self._has_thread = steady_s, fetch, threads
@@ -50,7 +50,7 @@ class Heartbeat(Plugin):
         self._stopping = threading.Event()
 
     def start(self, host: Host) -> None:
-        # Not at once: no problem has been found yet, and a gateway that crashes at every start would seem well.
+        # The first beat waits: no problem has been found yet, and a gateway that crashes at each start would seem well.
         self._host, self._due_s = host, self._steady_s() + self._retry_s
         if self._has_thread:
             threading.Thread(target=self._keep_beating, name="heartbeat", daemon=True).start()
@@ -104,9 +104,9 @@ def why_a_low_would_be_missed(problems: Sequence[Problem], settings: Settings) -
 
 
 def _read_receipt(reply: bytes) -> None:
-    """Watchers have no receipt in common, so only what is plainly none is refused."""
+    """Each watcher answers in its own way, so only a web page or a known error is refused."""
     if re.search(rb"<(!doctype html|html|head|body|meta|script|form)\b", reply, re.IGNORECASE):
         raise not_from("the watcher")
-    # healthchecks.io says the first with status 200, and Uptime Kuma says the second.
+    # For an unknown check, healthchecks.io answers "OK (not found)" with status 200, and Uptime Kuma {"ok": false}.
     if reply.strip() == b"OK (not found)" or json_object(reply).get("ok") is False:
         raise RequestError("the watcher does not know this check; check the address", 404)

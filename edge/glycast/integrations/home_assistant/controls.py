@@ -1,4 +1,4 @@
-"""One person's boxes and buttons. A box sends every value on the way to the right one, so only a button logs."""
+"""One person's boxes and buttons. A box sends each value as it is changed, so only its button logs the amount."""
 
 import secrets
 from typing import Any
@@ -12,7 +12,7 @@ from glycast.gateway.requests import DEFAULT_SENSOR_OFF_MIN, DEFAULT_SNOOZE_MIN
 from glycast.integrations.home_assistant.discovery import LONG_SENSOR_OFF, amounts
 from glycast.settings import PersonSettings
 
-AMOUNT_LASTS_S = 10 * MINUTE_S  # one that was typed and forgotten must not be logged by a stray press at night
+AMOUNT_LASTS_S = 10 * MINUTE_S  # an amount that was typed and forgotten must not be logged by a stray press at night
 _LONGEST_STATE = 255  # Home Assistant's limit
 
 

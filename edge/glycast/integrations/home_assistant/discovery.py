@@ -14,7 +14,7 @@ from glycast.settings import ALERT_KINDS, PersonSettings
 
 HORIZONS_MIN = (30, 60, 120)
 RESEND_S = 60
-EXPIRE_S = 150  # two resendings missed
+EXPIRE_S = 150  # Home Assistant shows an entity as unavailable once two resendings have been missed
 # Buttons for longer than the switch's two hours: their keys, names and minutes.
 LONG_SENSOR_OFF = {"sensor_off_day": ("a day", 1440), "sensor_off_two_weeks": ("two weeks", 14 * 1440)}
 

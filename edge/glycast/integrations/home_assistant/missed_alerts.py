@@ -1,4 +1,4 @@
-"""Alerts that Home Assistant may have missed. It asks the broker to keep nothing while it is away.
+"""Alerts that Home Assistant may have missed. The broker keeps nothing for it while it is away.
 
 The shipped blueprint confirms each alert that it has passed on. When Home Assistant returns, whatever still rings
 and was not confirmed is sent once more.
@@ -58,13 +58,13 @@ class MissedAlerts:
             self._timer.cancel()
 
     def _resend_from_timer(self) -> None:
-        with contextlib.suppress(GlycastError):  # the gateway has stopped; or the disk is full, and they have gone
+        with contextlib.suppress(GlycastError):  # the gateway has stopped, or it sent them but its disk is full
             self._host.durably(self._resend)
 
     def _resend(self) -> None:
         due, self._due = self._due, {}
         for person, alerts in due.items():
-            # The gravest last, so that it is the one on top of the phone.
+            # The gravest is sent last, so that the phone shows it on top.
             for active in reversed(self._host.latest(person).get("alerts", {}).get("active", [])):
                 key = _prefix(person) + active["kind"]
                 # An alert that has rung again since has reached Home Assistant by itself.

@@ -86,13 +86,13 @@ class HomeAssistant(Plugin):
             self._send_state(person)
 
     def _resend(self) -> None:
-        """Values age without any message, and Home Assistant takes silence for failure."""
+        """Repeats the state, since values grow old without any message, and entities expire if nothing comes."""
         while not self._stopping.is_set():
             if self._wanted_soon.wait(RESEND_S):
                 self._wanted_soon.clear()
                 self._stopping.wait(SUBSCRIBED_S)
             for name in self._people:
-                # On the loop, so that it cannot overtake a newer state. A full disk raises only after it has run.
+                # Sent from the loop, so that it cannot replace a newer state. It is sent even if the disk is full.
                 with contextlib.suppress(GlycastError):
                     self._host.durably(partial(self._send_state, name))
 

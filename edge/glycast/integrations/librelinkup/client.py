@@ -46,7 +46,7 @@ class LinkUpClient:
         self._account, self._region, self._client = account, region, account.client(NAME)
         self._patient = " ".join(patient.lower().split())
         self._app = {"product": "llu.android", "version": app_version, "Cache-Control": "no-cache"}
-        self._login: dict[str, str] = {}  # the headers that show it
+        self._login: dict[str, str] = {}  # the headers that prove the login; empty while logged out
         self._patient_id: str | None = None
         self._has_worked = False
 
@@ -134,7 +134,7 @@ class LinkUpClient:
         return reply
 
     def _adopt_version(self, wanted: Any) -> bool:
-        """It goes into a header and the log, so only a plain version will do, and only a newer one can help."""
+        """Claims the app version that Abbott wants, if it is newer. It must be plain, as it goes into a header."""
         is_version = isinstance(wanted, str) and _VERSION.fullmatch(wanted)
         if not is_version or _numbers(wanted) <= _numbers(self._app["version"]):
             return False
@@ -162,7 +162,7 @@ def _names(connection: dict[str, Any]) -> tuple[str, ...]:
 
 
 def _at(body: Any, *path: str) -> Any:
-    """None wherever the reply has another shape."""
+    """The value at this path of keys, or None if the reply has another shape."""
     for name in path:
         body = body.get(name) if isinstance(body, dict) else None
     return body

@@ -40,7 +40,7 @@ class LibreLinkUpFollower(PollingFeed):
         self._seen = {*history, *latest}
 
     def _in_gaps(self, host: Host, points: Sequence[RawEvent], latest: Sequence[RawEvent]) -> list[RawEvent]:
-        """The history is smoothed. Among the readings that it was made from, it would look like a second sensor."""
+        """The points with no known reading nearby. The history is smoothed, and would look like a second sensor."""
         if not points:
             return []
         stored = host.events(self.person, min(point.time_s for point in points) - COVERED_S)

@@ -87,7 +87,7 @@ class TimeFormat:
         return second_s if first_s < second_s <= now_s + 120 else first_s
 
 
-# Given a payload and the means to read a time. A long list is read item by item, as its results are asked for.
+# A parser takes a payload and a function that reads a time. It reads a long list item by item, as results are needed.
 Parser = Callable[[bytes, Callable[[Any], float]], Iterable[RawEvent | GlycastError]]
 
 
@@ -139,7 +139,7 @@ def _each(items: list[Any], read: Callable[[Any], list[RawEvent]]) -> Iterator[R
 
 
 def _at(body: Any, path: str) -> Any:
-    """Names and list positions, joined by dots; the empty path is the whole body."""
+    """The value at a path of names and list positions, joined by dots. The empty path is the whole body."""
     for step in filter(None, path.split(".")):
         try:
             body = body[int(step) if isinstance(body, list) else step]

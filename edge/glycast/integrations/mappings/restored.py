@@ -28,7 +28,7 @@ class LastValue:
     def is_restored(self, record: RawEvent, changed_s: float | None = None) -> bool:
         """Also remembers the record, unless it is restored. `changed_s` is Home Assistant's `last_changed`.
 
-        Level glucose keeps its `last_changed`. If that has moved and the value has not, the state was lost in between.
+        Level glucose leaves `last_changed` alone. If it has moved and the value has not, the value was restored.
         """
         if record.value in NO_VALUE:
             self.note_dropout()

@@ -46,7 +46,7 @@ class TopicMapping(Plugin):
         self._held: list[RawEvent] = []
         self._was_connected = False
         self._backlog_s = -math.inf  # when the last queued message came, on the monotonic clock
-        self._value: tuple[RawEvent, bool] | None = None  # awaiting its time; and whether it was retained
+        self._value: tuple[RawEvent, bool] | None = None  # a value that awaits its time, and whether it was retained
         self._retained_time_s: float | None = None
         self._changed_s: float | None = None  # statestream's last_changed, once one has come
         self._repeat: RawEvent | None = None  # the same value again, awaiting its last_changed
@@ -59,7 +59,7 @@ class TopicMapping(Plugin):
         self._step_total = StepTotal(state, f"total {self._key}") if self._is_step_total else None
         if self._time_topic and self._time_topic.endswith("/last_updated"):
             self._changed_s = state.get(f"changed {self._key}")
-            # First, so that its retained message comes before the value's.
+            # Subscribed first, so that the retained last_changed comes before the retained value.
             host.subscribe(self._time_topic.removesuffix("updated") + "changed", self._on_changed)
         host.subscribe(self.topic, self._on_value)
         if self._time_topic:
@@ -143,7 +143,7 @@ class TopicMapping(Plugin):
                 self._take_pair(record, retained=False)
 
     def _on_changed(self, _: str, payload: bytes, retained: bool) -> None:
-        """Statestream sends this last of the three."""
+        """Statestream sends last_changed after the value and last_updated."""
         with suppress(GlycastError):
             self._changed_s = self._read_time(bare_text(payload))
             self._state.put(f"changed {self._key}", self._changed_s)

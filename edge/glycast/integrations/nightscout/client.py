@@ -75,7 +75,7 @@ class Site:
         start_s: float,
         end_s: float,
     ) -> Iterator[Document]:
-        """Newest first. There is no cursor, so each page ends at the oldest time of the one before, and overlaps it."""
+        """Newest first. The API has no cursor, so each request goes on from the oldest time in the previous page."""
         count, seen = PAGE_SIZE, set[str]()
         while True:
             span = {f"find[{field}][$gte]": written(start_s), f"find[{field}][$lte]": written(end_s)}

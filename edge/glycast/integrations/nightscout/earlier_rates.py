@@ -12,7 +12,7 @@ from glycast.formats.nightscout.therapy import TherapyDocument
 from glycast.formats.pump import Scheduled, Temporary
 from glycast.formats.raw_event import RawEvent
 
-FROM_THE_JOURNAL = -1  # their origin
+FROM_THE_JOURNAL = -1  # the `origin` of these rates, which no document has
 
 
 def unexplained_temporaries(rates: Iterable[Event], documents: Iterable[TherapyDocument]) -> list[TherapyDocument]:

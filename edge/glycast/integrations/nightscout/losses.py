@@ -8,7 +8,7 @@ from glycast.formats.raw_event import RawEvent
 from glycast.gateway.plugins.interface import PluginState
 from glycast.ledger.claims import Claim
 
-MOST_TIDIED = 20  # so many records a person may delete at once, even if that leaves fewer
+MOST_TIDIED = 20  # up to this many missing records count as deleted by a person, however few are left
 _KEY = "lost_until_s"
 
 
@@ -23,13 +23,13 @@ class SiteLosses:
         return time_s <= self._until_s.get(_collection(event_id), 0.0)
 
     def review(self, missing: Mapping[str, Claim], listed: Sequence[RawEvent], has_profile: bool) -> bool:
-        """Whether there is a new loss. `missing` and `listed` are of the whole span that is followed."""
+        """Whether there is a new loss. `missing` and `listed` must cover the whole span that is followed."""
         before = dict(self._until_s)
         gone = [(key, claim.event.time_s) for key, claim in missing.items()]
         there = [(record.id or "", record.time_s) for record in listed]
         for name in before:
             if self._count(there, name, is_covered=True) > self._count(gone, name, is_covered=True):
-                del self._until_s[name]  # it has most of them again
+                del self._until_s[name]  # the site has most of the lost records again
         lost, left = ({name: self._count(of, name) for name in ("entries", "treatments")} for of in (gone, there))
         # From a site with nothing at all on it, only the deletion of its one last record is believed.
         is_empty = not (has_profile or any(left.values()))

@@ -31,7 +31,7 @@ from glycast.ledger.pairing import AMOUNT_KINDS, counted_groups
 SWEEP_S = 48 * HOUR_S  # a site keeps at least this much; what is older it may have pruned
 FOLLOWED_S = 7 * DAY_S  # edits and deletions are followed this far back
 LEAD_IN_S = DAY_S  # an extended bolus or a suspension that began this long before a span still acts in it
-AHEAD_S = 23 * HOUR_S  # planned meals, and readings from a wrong clock, which the gateway should hear of
+AHEAD_S = 23 * HOUR_S  # fetch this far ahead, for planned meals and for readings from a wrong clock
 USUAL_PROFILE_COUNT = 50
 MOST_COMPLAINTS = 10_000
 
@@ -58,7 +58,8 @@ class Mirror:
         self._apply(of_entries.changed)
         therapy = self._fetch_therapy(start_s, now_s)
         of_therapy = self._copy.compare(therapy, start_s, is_covered=lambda key: not is_entry_id(key))
-        # What came only from a file, this site may never have had. What was corrected here may have been moved.
+        # Two kinds of claim are not taken for missing. One that came only from a file may never have been on the site.
+        # One that was corrected on the gateway may have been moved in time, so a short span cannot judge it.
         missing = {
             key: claim
             for key, claim in (of_entries.missing | of_therapy.missing).items()
@@ -66,7 +67,7 @@ class Mirror:
         }
         is_lost = self._losses.covers
         if not is_whole and count_documents(key for key, one in missing.items() if not is_lost(key, one.event.time_s)):
-            # An edit may have moved the record out of the span, and a loss is told from a tidying by its size.
+            # Only the whole span shows whether an edit has moved the record, or the site has lost many.
             return self.refresh(self._followed_s)
         if is_whole:
             missing = self._without_pruned(missing, entries, now_s)
@@ -74,7 +75,7 @@ class Mirror:
                 reason = f"Nightscout at {self._site.name} has lost most of its records; glycast keeps its own copy"
                 self._host.reject(self._person, reason)
         withdrawn = [key for key, claim in missing.items() if not is_lost(key, claim.event.time_s)]
-        # A lost span keeps its basal too, which the site could now give only without its temporary rates.
+        # The basal of a lost span is kept as it is, since the site would give the schedule without its temporary rates.
         changed = {
             record: source
             for record, source in of_therapy.changed.items()
@@ -90,7 +91,7 @@ class Mirror:
             self._copy.apply(records, withdrawn)
 
     def _uploaded_anew(self, lost: Collection[str], since_s: float) -> list[str]:
-        """The lost doses that the site has again under another id. From then on, its word on that one decides."""
+        """The lost doses that the site has again under a new id. The old claim goes, so that the new one decides."""
         standing = self._copy.standing(since_s) if lost else {}
         keys = {claim: key for key, claim in standing.items()}
         groups = (
@@ -107,7 +108,7 @@ class Mirror:
         deleted = {}
         for key, claim in missing.items():
             event = claim.event
-            is_scheduled = event.kind == "basal_rate" and event.minutes is None  # the profile's, and so never pruned
+            is_scheduled = event.kind == "basal_rate" and event.minutes is None  # profiles are never pruned
             from_s = 0.0 if is_scheduled else entries_from_s if is_entry_id(key) else treatments_from_s
             if event.time_s >= max(from_s, now_s - self._followed_s):
                 deleted[key] = claim
@@ -132,9 +133,9 @@ class Mirror:
         older = [one for one in self._treatments if one.time_s < from_s and one.key not in keys]
         if is_sweep:
             self._background = self._read(self._site.switches(from_s)) + self._fetch_profiles(from_s)
-            older = [one for one in older if not one.switch]  # the background now has those
+            older = [one for one in older if not one.switch]  # the background holds the older switches
         self._treatments = older + self._read(fetched)
-        # From a whole day, so that the schedule's first record does not move with each poll.
+        # The schedule is laid out from midnight UTC, so that its first record does not move with each poll.
         laid_from_s = (start_s - LEAD_IN_S) // DAY_S * DAY_S
         background = [one for one in self._background if one.profile or one.key not in keys]
         documents = background + self._treatments

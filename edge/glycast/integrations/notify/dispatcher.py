@@ -26,7 +26,7 @@ from glycast.integrations.notify.wording import PushWording
 
 # After a start the core lists the alerts that it had, and only a moment later finds whether they still hold.
 SETTLE_S = 5.0
-_RINGS_FOR_S = 2 * MINUTE_S  # a loud alert that is no low, on a service that repeats by itself
+_RINGS_FOR_S = 2 * MINUTE_S  # how long a service that repeats by itself rings for a loud alert that is not a low
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +75,7 @@ class Dispatcher:
                 self._note_end(alert, said, now_s)
         else:
             for test in [each for each in self.ledger.alerts.values() if each.kind == TEST_KIND]:
-                self.ledger.end(test.id, now_s)  # never to be mistaken for a real one, nor to pile up
+                self.ledger.end(test.id, now_s)  # a test must not be mistaken for a real alert, nor pile up
             alert = self.ledger.ring(said, now_s)
             self._confirmed.add(alert.id)
             self._report_test(alert, "sending")
@@ -114,7 +114,7 @@ class Dispatcher:
         is_settled = self._steady_s() >= self._settled_s
         due = [alert for alert in ledger.due(now_s) if is_settled or alert.id in self._confirmed]
         handles = [ledger.begin(alert) for alert in due]
-        self._save()  # before it is sent, so that whatever reaches a phone can be withdrawn after a kill
+        self._save()  # saved before sending, so that whatever reaches a phone can be withdrawn after a kill
         if due:
             return DeliveryJob(handles[0], self._push(due[0], handles[0], now_s), due[0].id)
         if note := self._trouble.begin():
@@ -168,7 +168,7 @@ class Dispatcher:
             if self._is_loud(alert) and not has_worsened:
                 self.ledger.add_note(Note(*self._wording.missed(alert, now_s), Loudness.QUIET, now_s + OWED_FOR_S))
         elif alert.sent_s is not None or alert.sending:
-            # If another kind takes over and rings, that drops this note. One that is switched off does not.
+            # If another kind takes over, its ringing drops this note. If that kind is switched off, the note is sent.
             outcome = "alert changed" if heir else "alert ended"
             self._note_status(alert, f"{KINDS[alert.kind].title}: {outcome}", cleared.message, now_s)
 

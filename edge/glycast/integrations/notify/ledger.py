@@ -17,7 +17,8 @@ from glycast.integrations.notify.options import NotifyOptions
 from glycast.integrations.notify.targets.interface import Loudness
 
 TEST_LASTS_S = 5 * MINUTE_S
-# Afterwards a low repeats only as the alert itself does, since a public server takes only so many messages a day.
+# An unanswered low is sent every `repeat_min` for this long. After that it is sent only when the alert itself repeats,
+# since a public server takes only so many messages a day.
 INSISTS_FOR_S = 3 * HOUR_S
 # Pushover stops repeating a message after 50 times, a minute apart, however long it was asked to go on.
 RENEW_S = 45 * MINUTE_S
@@ -39,8 +40,8 @@ class TrackedAlert:
     message: str
     raised_s: float
     worded_s: float  # when it last rang
-    unanswered_s: float | None  # since when, counting the alerts that it replaced; None while it is snoozed
-    insists: bool  # a low, or what took over from one that nobody had answered
+    unanswered_s: float | None  # since when nobody has answered it or the alerts it replaced; None while snoozed
+    insists: bool  # repeated until answered: a low, or an alert that took over from an unanswered low
     doubt: str = ""
     reading: dict[str, Any] | None = None  # time, kind, value in mg/dL, detail and direction
     low_at_s: float | None = None
@@ -50,7 +51,7 @@ class TrackedAlert:
     token: str = field(default_factory=lambda: secrets.token_urlsafe(16))
     receipt: str = ""
     shown: str = ""  # the handle of the message on the phone
-    sending: str = ""  # the handle of one that may have arrived or not
+    sending: str = ""  # the handle of a message that may or may not have arrived
     is_loud: bool = True
     is_fresh: bool = True  # its reading may be shown as the glucose now
 
@@ -71,7 +72,7 @@ class Note:
     title: str
     text: str
     loudness: int
-    until_s: float  # it is not sent later
+    until_s: float  # after this time it is dropped unsent
     is_status: bool = False  # it says how things stand, so that any new alert makes it untrue
     handle: str = field(default_factory=new_handle)
 
@@ -84,7 +85,7 @@ class DeliveryLedger:
         self.alerts: dict[str, TrackedAlert] = {}
         self.notes: list[Note] = []
         self.withdrawals: dict[str, float] = {}  # handle: when to give up
-        self._inherited: dict[str, TrackedAlert] = {}  # by the kind that is about to take over from it
+        self._inherited: dict[str, TrackedAlert] = {}  # ended, unanswered alerts, by the kind that takes over
 
     @property
     def is_idle(self) -> bool:
@@ -173,7 +174,7 @@ class DeliveryLedger:
         alert.is_due = False
 
     def failed(self) -> None:
-        """The target cannot be reached, which goes for every alert that waits for it."""
+        """The target cannot be reached, so every alert that is being sent to it counts as failed."""
         for alert in self.alerts.values():
             alert.has_failed |= bool(alert.sending)
 
@@ -186,11 +187,11 @@ class DeliveryLedger:
             alerts = {fields["id"]: TrackedAlert(**fields) for fields in saved["alerts"]}
             notes, withdrawals = [Note(**fields) for fields in saved["notes"]], dict(saved["withdrawals"])
         except (KeyError, TypeError, ValueError):
-            return  # none, or damaged: whatever is still active will be sent anew
+            return  # nothing was saved, or it is damaged: whatever is still active will be sent anew
         for alert in alerts.values():
             alert.has_failed |= bool(alert.sending)
         self.alerts, self.withdrawals = alerts, withdrawals
-        self.notes = [note for note in notes if not note.is_status]  # things may stand otherwise by now
+        self.notes = [note for note in notes if not note.is_status]  # a status may be out of date
 
     def _stands_for_a_low(self, alert: TrackedAlert) -> bool:
         return alert.insists and alert.kind not in LOWS

@@ -18,7 +18,7 @@ class NotifyOptions:
     after_min: float = 0.0
     repeat_min: float = 5.0
     kinds: frozenset[str] = frozenset(ALERT_KINDS)
-    loud: frozenset[str] | None = None  # None: as each alert says
+    loud: frozenset[str] | None = None  # the kinds that are loud; if None, each alert decides
 
 
 def read_target(table: SettingsSection) -> Target:

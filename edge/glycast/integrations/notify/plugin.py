@@ -48,15 +48,15 @@ class Notifier(Plugin):
         self._name, self._steady_s, self._has_threads = table.name, steady_s, threads
         self._reach = Reachability(self.target.can_be_checked)
         self._news, self._stopping = threading.Event(), threading.Event()
-        self._faults: dict[str, str] = {}  # of glycast's own code, by the hook or step that failed when it last ran
-        self._newest: dict[str, Callable[[], None]] = {}  # how to take the last alert, alerts and health
+        self._faults: dict[str, str] = {}  # errors in glycast's own code, by the hook or step whose last run failed
+        self._newest: dict[str, Callable[[], None]] = {}  # the latest call of each hook, to repeat if it failed
         self._answer_problem = ""
         self._listen_at_s = self._catch_up_at_s = 0.0
 
     def start(self, host: Host) -> None:
         self._host, self._dispatcher = host, Dispatcher(host, self._name, self.target, self.options, self._steady_s)
         if self._has_threads:
-            # Apart, so that a slow check or listener cannot hold up an alert.
+            # Each has its own thread, so that a slow check or listener cannot hold up an alert.
             for work in (self._keep_sending, partial(self._repeat, self.listen), partial(self._repeat, self.check)):
                 threading.Thread(target=work, name=self._name, daemon=True).start()
 
@@ -85,7 +85,7 @@ class Notifier(Plugin):
         self._news.set()
 
     def send_due(self) -> None:
-        """Every message and withdrawal that is due, up to the first that fails."""
+        """Sends every message and withdrawal that is due, and stops at the first that fails."""
         if self._steady_s() >= self._reach.send_at_s:
             with self._guard("sending"):
                 self._catch_up()
@@ -95,7 +95,7 @@ class Notifier(Plugin):
                 self._reach.send_at_s = self._steady_s() + RETRY_S
 
     def listen(self) -> None:
-        """For a press of a button, as long as the target's `answers` goes on."""
+        """Listens for presses of a button, for as long as the target's `answers` goes on."""
         if self._steady_s() < self._listen_at_s:
             return
         is_awaited = bool(self._dispatcher.awaited)
@@ -134,7 +134,7 @@ class Notifier(Plugin):
         self._news.set()
 
     def _catch_up(self) -> None:
-        """Take again what a hook failed on: the next such message, to show that it works, may be hours away."""
+        """Repeats a hook that failed. Otherwise its fault would stand until its next call, which may be hours away."""
 
         def take_again() -> None:
             # The list of alerts always comes last, since the alert may have been snoozed meanwhile.
@@ -147,7 +147,7 @@ class Notifier(Plugin):
             self._on_loop(take_again)
 
     def _send_next(self) -> bool:
-        """Whether there was a job, and it is done."""
+        """Does the next job. Returns False if there was none, or if it failed."""
         if self._dispatcher.is_idle or (job := self._on_loop(self._dispatcher.next_job)) is None:
             self._reach.nothing_to_send()
             return False

@@ -3,7 +3,7 @@
 from glycast.domain.times import HOUR_S, MINUTE_S
 from glycast.integrations.common.http_client import RequestError
 
-CANNOT_HEAR = "cannot hear a snooze"  # how the health problem of a target that still rings begins
+CANNOT_HEAR = "cannot hear a snooze"  # how the health problem begins if a target rings but its buttons are not heard
 
 RETRY_S = 5.0  # Pushover asks for no less, also between two questions about a receipt
 LONGEST_RETRY_S = 15.0
@@ -12,7 +12,7 @@ CHECK_EVERY_S = HOUR_S  # so that a broken target is found before the night on w
 CHECK_AGAIN_S = MINUTE_S
 REFUSED_CHECK_S = 10 * MINUTE_S
 UNREACHABLE_CHECKS = 5  # with nothing to send, a short outage is no problem
-# A target that only a message can try is trusted again after this long, as it is after a start.
+# A target that cannot be checked without sending a message is trusted again this long after a failure.
 # That is long enough for the heartbeat's watcher to have noticed.
 UNCHECKED_DOUBT_S = 30 * MINUTE_S
 

@@ -67,7 +67,7 @@ def through_gateway(settings: Settings, person: str, wait_s: float = 0.0) -> Ite
 
 
 def without_gateway(settings: Settings, person: str) -> Iterator[TargetReport]:
-    """From this process, which shows at least whether the targets are set up rightly."""
+    """Sends the test from this process, which shows at least whether the targets are set up rightly."""
     for table in settings.plugins.get("notify", ()):
         if table.name in tables_of(person, settings):
             target = read_target(table)

@@ -51,7 +51,7 @@ class TroubleReports:
         self._words_if_stopped |= {table.name: _HEARTBEAT_WORDS for table in host.settings.plugins.get("heartbeat", ())}
         self.owed: dict[str, Note] = {}  # by the problem's key, the loudest first
         self._sending: dict[str, str] = {}  # the key of the note that is on its way, by its handle
-        # When each problem that was told of ended, or None while it stands. Release 0.2.0 used the second name.
+        # When each reported problem ended, or None while it stands. Release 0.2.0 stored this as "told_of_failure".
         self._told: dict[str, float | None] = state.get("told", state.get("told_of_failure", {}))
 
     def review(self, problems: Sequence[Problem]) -> None:

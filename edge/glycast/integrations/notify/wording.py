@@ -9,7 +9,7 @@ from glycast.gateway.plugins.interface import Host
 from glycast.integrations.notify.ledger import TrackedAlert
 
 _LATE_S = 2 * MINUTE_S  # an alert that is older says when it was raised
-_WITHOUT_READING = ("no_data", "sensor", "check_glucose", "check_dose")  # here the last value would falsely reassure
+_WITHOUT_READING = ("no_data", "sensor", "check_glucose", "check_dose")  # the last value would falsely reassure
 _ARROWS = {"falling fast": "↓", "falling": "↘", "steady": "→", "rising": "↗", "rising fast": "↑"}
 
 

@@ -72,7 +72,7 @@ def _is_loopback_name(host: str) -> bool:
 
 
 def _lasting_key(path: Path) -> bytes:
-    """Kept, so that a restart in the night signs no bedside phone out. Losing it costs only a login."""
+    """The key is stored, so that a restart in the night signs no bedside phone out. Losing it costs only a login."""
     with contextlib.suppress(OSError):
         if len(key := path.read_bytes()) == KEY_BYTES:
             return key

@@ -15,7 +15,7 @@ from glycast.ledger.claims import PAGE, Source
 
 
 def save(view: PageView, body: Mapping[str, Any]) -> None:
-    """A new entry; or with `key`, a correction, in which what is left out stays as it was.
+    """Logs a new entry. With `key` it corrects that entry, and fields that are left out stay as they were.
 
     The page chooses `id` when it opens the form, so that sending twice logs once.
     """
@@ -31,7 +31,7 @@ def save(view: PageView, body: Mapping[str, Any]) -> None:
         if time_s < now_s - ENTRIES_S:
             raise GlycastError("that is over two days ago; check the date, or use `glycast log`")
         fields["time"] = format_time(time_s)
-    new = parse_event(fields)  # before anything is deleted
+    new = parse_event(fields)  # a bad correction must fail before anything is deleted
     if new.kind not in ENTRY_KINDS or new.id is None:
         raise GlycastError(f"an entry needs an id, and a kind among {', '.join(ENTRY_KINDS)}")
     _submit(view, [replace(old, deleted=True), new] if old and old.id is None else [new])

@@ -56,7 +56,7 @@ class UploadedActivity:
         self._host.submit(self._person, [record.fields() for record in records])
 
     def _submit_totals(self, new: dict[float, float]) -> None:
-        # Without those from a clock that was ahead, which would stay the newest.
+        # Totals that are dated in the future are dropped, or they would always count as the newest.
         known = {
             time_s: total for time_s, total in self._state.get(_TOTALS, []) if time_s <= self._host.now_s() + SKEW_S
         }

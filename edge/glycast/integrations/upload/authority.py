@@ -9,14 +9,14 @@ from glycast.domain.times import DAY_S
 from glycast.settings import SettingsSection
 
 FILE_NAME = "for-the-phone.crt"
-MEDIA_TYPE = "application/x-x509-ca-cert"  # by which Safari offers to install it
+MEDIA_TYPE = "application/x-x509-ca-cert"  # with this type, Safari offers to install it
 RENEW = "`glycast setup --feed upload --https`"
 NOTICE_S = 30 * DAY_S
 _CERTIFICATE = re.compile(f"{ssl.PEM_HEADER}.*?{ssl.PEM_FOOTER}", re.DOTALL)
 
 
 class Authority(NamedTuple):
-    """Its public certificate."""
+    """The authority's public certificate."""
 
     der: bytes
     ends_s: float  # setup makes the upload's certificate end at the same time

@@ -19,7 +19,7 @@ from glycast.integrations.upload.query import DocumentQuery
 
 MAX_DOCUMENT_CHARS = 2**16  # a profile with a step for every half hour is under a third of this
 MAX_DEPTH = 10
-MOST_EQUAL_ENTRIES = 20  # of one moment; any more are repeats
+MOST_EQUAL_ENTRIES = 20  # more equal entries than this at one moment are taken for repeats
 _TIME_FIELDS = ("eventTime", "created_at", "date", "timestamp", "mills")  # xDrip4iOS sends only the first
 _PROFILE_FIELDS = ("_id", "identifier", "startDate", "mills", "created_at", "defaultProfile", "store", "units")
 _origins = count()
@@ -30,7 +30,7 @@ class KeptDocument(NamedTuple):
 
     document: Document
     meaning: TherapyDocument
-    problem: str  # why it says nothing, where it cannot be understood
+    problem: str  # why the document cannot be understood; empty if it can
 
 
 class DocumentCollection:
@@ -40,17 +40,17 @@ class DocumentCollection:
         self._prefix, self._state = f"{name}:", state
         self._is_of_profiles = name == "profile"
         self.by_id: dict[str, KeptDocument] = {}
-        self._ids: dict[Hashable, str] = {}  # by each of the marks that a repeat without an id is known by
+        self._ids: dict[Hashable, str] = {}  # each document's id, by the marks that identify a repeat without an id
         self._unsaved: set[str] = set()
         for document in state.items(self._prefix).values():
             self._index(document)
 
     def put(self, posted: Document, now_s: float, taken: Container[str]) -> tuple[KeptDocument, KeptDocument | None]:
-        """Returns it as kept, and the version that it replaces. `taken` holds the ids of its request so far."""
+        """Returns the kept document and the version that it replaces. `taken` holds the ids used in this request."""
         document = _profile(posted) if self._is_of_profiles else _treatment(posted, now_s)
         if _is_deeper_than(document, MAX_DEPTH) or len(json.dumps(document)) > MAX_DOCUMENT_CHARS:
             raise GlycastError(f"it is over {MAX_DOCUMENT_CHARS} characters long, or over {MAX_DEPTH} levels deep")
-        # xDrip4iOS gives its entries no id, and edits them by ours. So none of its posts is an edit of another.
+        # xDrip4iOS posts entries without an id, and edits them by the id given here. So a post with no id is no edit.
         is_listed = "eventTime" in posted and not self._is_of_profiles
         stated = text_of(document, "identifier") or text_of(document, "_id")
         key = object_id(stated) if stated else self._key_for(document, is_listed, taken if is_listed else ())
@@ -112,7 +112,7 @@ def _treatment(posted: Document, now_s: float) -> Document:
 
 
 def _profile(posted: Document) -> Document:
-    """Without the app's own settings, which in Loop's and Trio's profiles include the phone's push token."""
+    """Leaves out the app's own settings, which in Loop's and Trio's profiles include the phone's push token."""
     if not isinstance(posted.get("store"), dict):
         raise GlycastError("it has no store")
     return {name: posted[name] for name in _PROFILE_FIELDS if name in posted}

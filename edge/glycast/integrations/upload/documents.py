@@ -45,7 +45,7 @@ def describe_refusals(what: str, reasons: Sequence[str]) -> str:
 
 
 def _unpacked(body: bytes) -> bytes:
-    """At most a byte more than is allowed."""
+    """Unpacks at most one byte more than is allowed, so that a huge body is noticed without filling the memory."""
     unpacker = zlib.decompressobj(wbits=31)
     try:
         text = unpacker.decompress(body, MAX_PAYLOAD_BYTES + 1)

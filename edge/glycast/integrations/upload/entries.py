@@ -21,7 +21,7 @@ ID_PREFIX = "up:entry:"
 DEFAULT_COUNT = 10
 SERVED_S = 7 * DAY_S
 SLOWEST_SENSOR_S = 15 * MINUTE_S
-LEAST_SLOPE_S, MOST_SLOPE_S = 4.5 * MINUTE_S, 16 * MINUTE_S  # over which a direction is measured
+LEAST_SLOPE_S, MOST_SLOPE_S = 4.5 * MINUTE_S, 16 * MINUTE_S  # the spans that a slope is measured over
 OFF_SCALE_SGV = {"low": 39, "high": 401}  # which followers show as LOW and HIGH
 # From the fastest rise down, each with the least slope that it takes in mg/dL a minute. `trend` counts them from 1.
 DIRECTIONS = {
@@ -59,7 +59,7 @@ class UploadedEntries:
                 records[key] = record._replace(id=ID_PREFIX + key)
         if reasons:
             self._host.reject(self._person, describe_refusals("entry", reasons))
-        # With no lock, and the present first, so that a low waits neither for another upload nor for its own history.
+        # No lock is held and recent readings go first, so a low waits neither for another upload nor for its history.
         if len(records) > BATCH_EVENTS:
             since_s = self._host.now_s() - PRESENT_S
             with contextlib.suppress(NotStoredError):  # the rest must still take effect, and will raise it again
@@ -71,7 +71,7 @@ class UploadedEntries:
         ]
 
     def delete(self, query: DocumentQuery) -> int:
-        """Only readings that came by upload."""
+        """Deletes only readings that came by upload, and returns their number."""
         with self._lock:
             standing = self._copy.standing(max(query.since_s or 0.0, self._host.now_s() - SERVED_S))
             found = [key for key, claim in standing.items() if query.matches(_entry(claim.event))]

@@ -12,7 +12,8 @@ from glycast.ledger.claims import short_mark
 
 _OBJECT_ID = re.compile(r"[0-9a-fA-F]{24}")
 _AMOUNT_FIELDS = ("insulin", "carbs", "glucose", "duration")
-_OWN_DIGITS = 16  # of the 24: they stand for the app's own id, so that a deletion by that finds an old dose
+# This many of an _id's 24 digits are a hash of the app's own id, so that a deletion by that id finds an old dose.
+_OWN_DIGITS = 16
 
 
 def object_id(stated: str) -> str:
@@ -45,7 +46,7 @@ def stub_for(query: DocumentQuery) -> Document | None:
 def marks_to_find(document: Document, is_listed: bool) -> list[Hashable]:
     """What a document shares with a repeat or an earlier version of it, the surest first.
 
-    `is_listed` says that its app never edits by posting again, so that another amount is another entry.
+    `is_listed` means that the app never edits by posting again, so a different amount is a different entry.
     """
     if "store" in document:
         return [(text_of(document, "startDate"), str(document.get("mills")))]
@@ -72,7 +73,7 @@ def text_of(document: Document, name: str) -> str:
 
 
 def _only_condition(query: DocumentQuery) -> tuple[str, str]:
-    """Its field and text if a query asks for one text and nothing else. Otherwise both are empty."""
+    """The field and the text, if the query asks only that one field equal one text. Otherwise both are empty."""
     if len(query.conditions) == 1 and not query.alternatives:
         ((field, test, wanted),) = query.conditions
         if test == "eq" and isinstance(wanted, str) and wanted:

@@ -85,8 +85,8 @@ class DocumentQuery(NamedTuple):
         return all_hold(self.conditions) and (not self.alternatives or any(map(all_hold, self.alternatives)))
 
     def check_for_deletion(self) -> None:
-        """One loose alternative would take everything with it: readings are kept without the app's own fields, so
-        every one of them meets "its id is not X"."""
+        """Refuses a query that could delete everything. Readings are kept without the app's own fields, so an
+        alternative such as "its id is not X" would match them all."""
         if not self.conditions and not self.alternatives:
             raise GlycastError("say which documents to delete, by an id or with find[...]")
         if not all(any(one.test in ("eq", "in") for one in alternative) for alternative in self.alternatives):
@@ -94,7 +94,7 @@ class DocumentQuery(NamedTuple):
 
     @property
     def since_s(self) -> float | None:
-        """The earliest time that it asks for, if it names one for all that it can match."""
+        """The earliest time that a matching document can have, if the query sets one."""
         bounds = (one.wanted for one in self.conditions if one.test in ("eq", "in", "gt", "gte"))
         least = (min(bound) if isinstance(bound, tuple) else bound for bound in bounds)
         since_s = max((bound for bound in least if isinstance(bound, float)), default=None)
@@ -103,7 +103,7 @@ class DocumentQuery(NamedTuple):
 
 
 def _read_condition(name: str, text: str) -> tuple[int | None, FindCondition]:
-    """With the number of its alternative, if it is under $or."""
+    """Returns the number of the condition's alternative under $or, or None, and the condition."""
     if not (found := _FIND.fullmatch(name)):
         raise GlycastError(f"{name:.60} is not understood; use $exists or one of ${', $'.join(_COMPARISONS)}")
     field, test = found["field"], "in" if found["in_list"] else found["test"] or "eq"

@@ -12,7 +12,7 @@ from glycast.integrations.upload.mistakes import LastMistake
 
 PROMPT_REFUSALS, PROMPT_REFUSALS_A_SECOND = 5, 1 / 60  # a mistyped secret is told at once; more tries wait
 DELAY_S = 1.0
-MOST_DELAYED = 2  # each takes up one of the server's threads, and the others stay free for the right secret
+MOST_DELAYED = 2  # a delayed refusal takes up one of the server's threads; the others stay free for the right secret
 
 
 class ApiSecret:

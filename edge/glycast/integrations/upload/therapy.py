@@ -6,9 +6,7 @@ from math import inf
 
 from glycast.domain.errors import GlycastError
 from glycast.domain.times import HOUR_S
-from glycast.formats.nightscout.therapy import (
-    TherapyDocument,
-)
+from glycast.formats.nightscout.therapy import TherapyDocument
 from glycast.gateway.plugins.interface import Host
 from glycast.integrations.nightscout.client import Document
 from glycast.integrations.nightscout.mirror import FOLLOWED_S, SWEEP_S
@@ -21,8 +19,8 @@ from glycast.integrations.upload.therapy_events import TherapyEvents, document_i
 TREATMENTS, PROFILE = "treatments", "profile"
 DEFAULT_COUNTS = {TREATMENTS: 100, PROFILE: 10}
 FILTERED_COUNT = 1000
-# The newest so many can be read back: over a week of a loop's treatments, or a year of pens. The doses of an older
-# one are found by its id.
+# This many of the newest documents can be read back: over a week of a loop's treatments, or a year of a pen's.
+# The doses of an older document are still found by its id.
 KEPT_COUNTS = {TREATMENTS: 3000, PROFILE: 50}
 RECENT_S = 3 * HOUR_S
 

@@ -38,13 +38,13 @@ class TherapyEvents:
         self._profile_watch = ProfileWatch(partial(host.use_profile, person))
 
     def of_documents(self, id_starts: Iterable[str]) -> dict[str, Claim]:
-        """What the documents made whose _ids start so, whether or not they are still kept."""
+        """The claims made by documents whose _ids start with one of these, even if a document is no longer kept."""
         return self.copy.starting_with([ID_PREFIX + start for start in id_starts if start])
 
     def settle(self, kept: list[TherapyDocument], save: Callable[[], None]) -> None:
         """`save` is called within the transaction that stores the last of the events."""
         now_s = self._host.now_s()
-        # Each stretch by itself, or one misdated treatment would have the schedule laid out over the years between.
+        # Spans are updated one by one, or one misdated treatment would have the schedule laid out over years.
         spans = _merged(_span_of_effect(meaning, now_s) for meaning in self.unsettled) or [(now_s, now_s)]
         for span in spans:
             self.update(kept, *span, save if span is spans[-1] else None)
@@ -79,14 +79,14 @@ class TherapyEvents:
         self._profile_watch.review(documents, now_s)
 
     def _rates_in_journal(self, since_s: float, until_s: float) -> tuple[list[Event], list[Event]]:
-        """The upload's own, and for the moments at which it has none, those that a file has brought."""
+        """Returns the upload's own rates, and those from files at the moments for which the upload has none."""
         rates = [one for one in self._host.claims(self._person, since_s, until_s) if one.event.kind == "basal_rate"]
         own = {one.event.time_s: one.event for one in rates if (one.event.id or "").startswith(ID_PREFIX)}
         restored = [one.event for one in rates if one.counts and one.came_by(FILE) and one.event.time_s not in own]
         return list(own.values()), restored
 
     def _earlier_schedule(self, rates: list[Event], kept: list[TherapyDocument], from_s: float) -> list[Scheduled]:
-        """For the time before the first profile that is kept. Until the journal's first step, that profile must do."""
+        """The journal's scheduled rates from before a profile changed. Before those, the oldest profile is used."""
         changed_s = min((one.time_s for one in self.unsettled if one.profile or one.switch), default=inf)
         if not (steps := earlier_rates.scheduled_steps(rates, changed_s)):
             return []
@@ -97,8 +97,8 @@ class TherapyEvents:
 
 
 def _is_taken_back(event_id: str, claim: Claim, known: Container[str]) -> bool:
-    """For a claim that the documents do not make. A dose goes only on the word of its own document, whereas the
-    timeline was given every rate.
+    """Whether to withdraw a claim that the documents do not make. A dose goes only if its own document is at hand.
+    A basal rate always goes, since the pump's timeline was built from all rates.
     """
     return claim.event.kind == "basal_rate" or document_id_of(event_id) in known
 

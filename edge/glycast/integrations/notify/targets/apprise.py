@@ -26,7 +26,7 @@ class AppriseTarget(Target):
         services = apprise.Apprise()
         if not services.add(self.address):
             raise table.error("url", "is not an address that apprise knows; see appriseit.com/services")
-        # Each is called itself, since Apprise would send from threads of its own, whose sockets no deadline can shut.
+        # Each service is called directly. Apprise would use threads of its own, whose sockets no deadline can shut.
         self._services = list(services)
         self._types = {loudness: getattr(apprise.NotifyType, name) for loudness, name in _TYPES.items()}
         self.name = f"apprise to {self._services[0].service_name}"

@@ -36,13 +36,13 @@ class Answer(NamedTuple):
 class Target:
     """One phone, or one topic that several follow."""
 
-    name: str  # for messages, so without secrets
+    name: str  # shown in messages, so it must hold no secret
     address: str  # tells it apart from other targets, and may be secret
     repeats_itself = False
     can_be_checked = True
 
     def send(self, push: Push) -> str:
-        """Returns only on the service's own receipt, with what `answers` needs; empty if no answer can come."""
+        """Returns once the service has confirmed the message: the receipt for `answers`, or "" if none can come."""
         raise NotImplementedError
 
     def withdraw(self, handle: str) -> None:

@@ -52,7 +52,7 @@ class NtfyTarget(Target):
             "priority": _PRIORITIES[push.loudness],
         }
         if push.token:
-            is_loud = push.loudness == Loudness.LOUD  # then the button leaves it there, to be swiped away
+            is_loud = push.loudness == Loudness.LOUD  # a loud message must stay, since only a swipe stops its sound
             press = {"url": self._reply_url, "method": "POST", "body": push.token, "clear": not is_loud}
             message["actions"] = [{"action": "http", "label": push.button, **press}]
         self._publish("POST", f"{self._server}/", json.dumps(message).encode())
@@ -83,7 +83,7 @@ class NtfyTarget(Target):
                 raise
 
     def answers(self, awaited: Callable[[], Mapping[str, str]]) -> Iterator[Answer | None]:
-        """With the server's cache, so that a press is not lost while the gateway restarts."""
+        """Reads the server's cache first, so that a press is not lost while the gateway restarts."""
         opened_s = 0
         try:
             with closing(stream_lines(f"{self._reply_url}/json?since=all", self._headers, _SILENCE_S)) as lines:

@@ -2,13 +2,13 @@
 
 import { $ } from "./dom.js";
 
-const LOST_S = 120; // a restart of the gateway is no reason to wake anyone
+const LOST_S = 120; // a lost gateway rings only after this long, since a restart is no reason to wake anyone
 const BEEPS_S = [0, 0.3, 0.6];
 const BEEP_S = 0.2;
 const PITCH_HZ = 880;
 const ROUND_S = 2;
 
-let audio; // while it is armed
+let audio; // the AudioContext, while the alarm is armed
 let sounding;
 let wakeLock;
 let isWanted = false;
@@ -30,7 +30,7 @@ function beeps(loop) {
   return source;
 }
 
-// Only over HTTPS or on localhost, and it ends whenever the page is hidden.
+// Browsers keep the screen on only over HTTPS or on localhost, and stop whenever the page is hidden.
 async function keepAwake() {
   if (audio && !document.hidden) wakeLock = await navigator.wakeLock?.request("screen").catch(() => null);
   wakeLock?.addEventListener("release", refresh);
@@ -63,7 +63,7 @@ $("#alarm button").addEventListener("click", () => {
     audio = new AudioContext();
     audio.addEventListener("statechange", refresh);
     audio.resume();
-    beeps(false); // to set the volume by
+    beeps(false); // one round, so that the person can set the volume
   }
   keepAwake();
 });

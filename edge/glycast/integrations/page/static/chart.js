@@ -46,7 +46,7 @@ function levels({ width, top, y }, { limits, format }) {
 function hours({ width, height, floor, x }, { fromS, untilS, format }) {
   const every = [1, 2, 3, 6, 12].find((count) => x(3600 * count) - x(0) > 52) ?? 24;
   const drawn = [];
-  // By quarters, as some zones are not whole hours from UTC.
+  // Steps by a quarter of an hour, as some zones are not whole hours from UTC.
   for (let timeS = 900 * Math.ceil(fromS / 900); timeS < untilS; timeS += 900) {
     const { hour, minute } = format.parts(timeS);
     if (minute !== "00" || hour % every || x(timeS) > width - 16) continue;
@@ -67,7 +67,7 @@ function forecast({ x, y }, { curve, faint }) {
   ];
 }
 
-// On the line itself, since on a phone the key may be out of sight.
+// The faint curve's label is drawn on the line itself, since on a phone the legend may be out of sight.
 function faintName({ x, y }, { faint, faintLabel }) {
   if (!faint.length || !faintLabel) return [];
   const above = Math.max(...faint.slice(-16).map(({ mean }) => mean));

@@ -6,7 +6,7 @@ import { seconds, toMgDl } from "./format.js";
 export const USUAL = ["mean", "lower", "upper"];
 export const UNTREATED = ["untreated", "untreated_lower", "untreated_upper"];
 
-// Empty once it has expired.
+// Returns no points once the payload has expired.
 export function points(payload, nowS, names) {
   if (!payload?.[names[0]] || nowS > seconds(payload.expires)) return [];
   return payload[names[0]].map((_, index) => {

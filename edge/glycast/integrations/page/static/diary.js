@@ -16,7 +16,7 @@ const USUAL_DETAILS = { carbs: "medium", bolus: "rapid", exercise: "regular" };
 
 const form = $("#editor form");
 const { amount, type, when, save, remove, cancel } = form.elements;
-let moment; // the latest
+let moment; // the gateway's state and time, as last shown
 let draft; // what the open form began with
 let showsAll = false;
 
@@ -48,7 +48,7 @@ async function send(action, body) {
     await ask(action, body);
     $("#editor").close();
   } catch (error) {
-    // The cures that the gateway names for a wrong unit are for programs.
+    // The gateway's advice on a wrong unit is meant for programs, so it is replaced.
     $("#editor .error").textContent = sentence(explain(error).replace(/; if it is m.*/, "; check the unit"));
   }
   save.disabled = remove.disabled = false;

@@ -2,7 +2,7 @@
 
 import { recall } from "./dom.js";
 
-const ANSWER_MS = 12000; // it answers within five seconds even when nothing is new
+const ANSWER_MS = 12000; // the gateway answers within five seconds even when nothing is new
 const RETRY_MS = 1500;
 const PAUSE_MS = 150; // between answers, when a backfill or the demo changes things fast
 
@@ -40,7 +40,7 @@ export class Contact {
   #failures = 0;
   #heardMs = Date.now();
 
-  // By the wall clock, which goes on while a phone sleeps.
+  // The silence is measured by the wall clock, which goes on while a phone sleeps.
   get silentS() {
     return (Date.now() - this.#heardMs) / 1000;
   }
@@ -61,7 +61,7 @@ export class Contact {
       const askedMs = Date.now();
       try {
         const state = await ask(`state?after=${this.#failures || this.isLost ? "" : (this.state?.revision ?? "")}`);
-        // An answer that waited while the phone slept is no news.
+        // An answer that waited while the phone slept is out of date, and is dropped.
         if (Date.now() - askedMs <= ANSWER_MS) [this.state, this.#failures, this.#heardMs] = [state, 0, Date.now()];
       } catch (error) {
         this.#failures += 1;

@@ -50,7 +50,7 @@ export const verdictLines = ({ state, headline, detail }, format) => [
   html("span", { class: "muted" }, format.inUnit(detail)),
 ];
 
-// Beside a low it gives no number, which could be taken for a reason to go back to sleep.
+// During a low this line gives no number, since one could be taken for a reason to go back to sleep.
 function usualLine(usual, isLow, { nowS, format }) {
   if (isLow) return "As you usually go on. This counts on food that you have not eaten yet.";
   return `As you usually go on, with meals and doses: ${format.glucose(nearest(usual, nowS + 2 * HOUR_S).mean)} in 2 hours`;

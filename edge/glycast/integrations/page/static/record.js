@@ -3,7 +3,7 @@
 import { $, html, update } from "./dom.js";
 import { percent, seconds, sentence, toMgDl } from "./format.js";
 
-const LOW_MG_DL = 70; // the record counts by this, whatever the person's own limit
+const LOW_MG_DL = 70; // the record counts lows under this, whatever the person's own limit
 const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 
 function recordLines({ unit, forecasts, dips, lows, lows_warned, lead_min, warnings, false_warnings }, format) {

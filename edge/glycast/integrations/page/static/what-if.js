@@ -14,8 +14,8 @@ const HOUR_S = 3600;
 
 const dialog = $("#what-if");
 const form = $("#what-if form");
-let moment; // the latest
-let answered; // the time and the ground of the answer on the screen
+let moment; // the gateway's state and time, as last shown
+let answered; // when the answer on the screen was given, and what it rests on
 let questions = 0;
 let ringing = [];
 
