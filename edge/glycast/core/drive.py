@@ -59,6 +59,7 @@ class Driver:
     def finish(self) -> Iterator[Output]:
         while self.monitor.busy:
             yield from self.monitor.advance(self.moment, _ALL_AT_ONCE)
+        yield from self.monitor.follow_up()
         _raise_any(self.monitor.guards.failures)
 
     def play(self, timed_items: Iterable[tuple[float, Iterable[object]]]) -> Iterator[Output]:

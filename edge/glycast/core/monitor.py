@@ -1,7 +1,8 @@
 """The core for one person. The daemon, `replay` and `evaluate` all drive this class.
 
-Call `submit`, then `advance` until `busy` is false. Call `tick` whenever the steady clock reaches `due_s`. Alerts come
-first in the outputs. Each part of the work runs under its own guard, so a fault elsewhere cannot silence them.
+Call `submit`, then `advance` until `busy` is false. Call `tick` whenever the steady clock reaches `due_s`. After
+either, call `follow_up`. Alerts come first in the outputs. Each part of the work runs under its own guard, so a fault
+elsewhere cannot silence them.
 """
 
 import math
@@ -51,6 +52,7 @@ class Monitor:
         self.curves = ForecastSchedule(model, store)
         self.guards = Guards()
         self.busy = True
+        self.has_follow_up = False
         self.due_s = moment.steady_s
         self._newest = store.newest_reading(self.now_s + SKEW_S)
         self._intake = Intake(store)
@@ -109,6 +111,16 @@ class Monitor:
         if not self._is_settling(moment):
             updates += self.guards.run("refresh", self.curves.refresh, self.now_s, self._newest) or []
         return self._outputs(updates, moment)
+
+    def follow_up(self) -> list[Output]:
+        """The outlook and the record. They are slow and never urgent, so alerts and forecasts can be sent first."""
+        is_due, self.has_follow_up = self.has_follow_up and not self.busy, False
+        if not is_due:
+            return []
+        run, now_s = self.guards.run, self.now_s
+        outlook = run("outlook", self.curves.outlook, now_s, self._newest, self.person.night_hours)
+        record = run("record", self._status.record, self.curves.experience.record, self.alerts.state, now_s)
+        return [*(outlook or ()), *(record or ())]
 
     def snooze(self, kind: str, minutes: float, moment: ClockReading) -> None:
         self._read_clock(moment)
@@ -177,10 +189,12 @@ class Monitor:
         return updates
 
     def _outputs(self, updates: list[ForecastUpdate], moment: ClockReading) -> list[Output]:
-        run, now_s, status = self.guards.run, self.now_s, self._status
+        run, now_s = self.guards.run, self.now_s
         for update in updates:
             update.low_soon = run("low_soon.p", self._low_risk, update.forecast)
-        if self._is_settling(moment):
+        is_settling = self._is_settling(moment)
+        self.has_follow_up = not is_settling
+        if is_settling:
             return [*self._list_alerts(), *updates]
         evidence = self._evidence()
         outputs: list[Output] = [*(run("alerts", self._judge, evidence) or ())]
@@ -188,9 +202,6 @@ class Monitor:
         outputs += self._assess(evidence)  # before the list of alerts, so that subscribers already have the reading
         outputs += self._list_alerts()
         outputs += updates
-        if not self.busy:
-            outputs += run("outlook", self.curves.outlook, now_s, self._newest, self.person.night_hours) or ()
-            outputs += run("record", status.record, self.curves.experience.record, self.alerts.state, now_s) or ()
         for snooze in self.alerts.state.snoozes.values():
             self.due_s = min(self.due_s, moment.steady_s + max(snooze.until_s - now_s, 1.0))
         return outputs

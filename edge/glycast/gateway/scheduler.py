@@ -152,7 +152,7 @@ class PersonScheduler:
         self._work(self._news, for_s)
 
     def work_in_background(self, for_s: float) -> bool:
-        """Runs due timers and the next slices of long jobs. Returns whether there were any."""
+        """Runs due timers, outlooks and the next slices of long jobs. Returns whether there were any."""
         had_work = bool(self._background)
         self._work(self._background, for_s)
         return had_work
@@ -180,26 +180,28 @@ class PersonScheduler:
         deadline_s = time.monotonic() + for_s
         for _ in range(len(queue)):
             del queue[person := next(iter(queue))]
-            self._serve(person, may_tick=queue is self._background)
+            self._serve(person, in_background=queue is self._background)
             if time.monotonic() > deadline_s:
                 return
 
-    def _serve(self, person: str, may_tick: bool = False) -> None:
+    def _serve(self, person: str, in_background: bool = False) -> None:
         monitor, moment = self.monitors[person], self._clock.now()
         if self._open_arrays[person] and not monitor.has_live_low:
             return  # half of a history would ring for lows that its other half shows to be over
         try:
-            if may_tick and monitor.due_s <= moment.steady_s:
+            if in_background and monitor.due_s <= moment.steady_s:
                 self._say(person, monitor.tick(moment))
             elif monitor.busy:
                 self._say(person, monitor.advance(moment))
+            if in_background:
+                self._say(person, monitor.follow_up())
         except Exception as error:
             # The work is left for the next timer, and not tried again at once for ever.
             self._note_bug(person, "core", error, is_vital=True)
             return
         for part, failure in monitor.guards.failures.items():
             self._note_bug(person, part, failure, is_vital=part in VITAL_PARTS)
-        if monitor.busy:
+        if monitor.busy or monitor.has_follow_up:
             self._background[person] = None
 
     def _say(self, person: str, outputs: Iterable[Output]) -> None:

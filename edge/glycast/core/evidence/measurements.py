@@ -83,7 +83,7 @@ class Measurements:
         usual_s = chosen_s or max(SILENCE_S, 2 * self.screen.interval_s + 5 * MINUTE_S)
         return usual_s + (delay_s if _LEAST_DELAY_S < delay_s <= PRESENT_S else 0.0)
 
-    @property
+    @cached_property
     def is_fresh(self) -> bool:
         """Whether the reading is recent enough to be shown as the current glucose and to give an all-clear."""
         return (self.news_age_s if self.screen.is_stuck else self.age_s) < min(self.silence_s, PRESENT_S)
