@@ -2,6 +2,7 @@ import os
 
 import pytest
 
+from glycast.model import kernels
 from glycast.model.compiler.function import FALLBACKS_VARIABLE
 
 # No test may read the developer's own settings: they name a real journal, and phones that ring.
@@ -16,6 +17,12 @@ def fallbacks_file(tmp_path_factory):
     os.environ[FALLBACKS_VARIABLE] = str(path)
     with path.open() as file:
         yield file
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_kernels(fallbacks_file):
+    """So that no test depends on whether an earlier one loaded them, and no gateway goes without forecasts at first."""
+    kernels.LIBRARY.load()
 
 
 @pytest.fixture(autouse=True)

@@ -4,7 +4,6 @@ import time
 import pytest
 
 from glycast.domain.times import format_time
-from glycast.model import kernels
 from support.broker import MOSQUITTO, PATIENCE_S, running_broker
 from support.listener import Listener
 
@@ -15,12 +14,6 @@ _OFFLINE = [
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
 ]
-
-
-@pytest.fixture(scope="session", autouse=True)
-def compiled_kernels():
-    """Else the first `glycast run` would go without forecasts while it compiled."""
-    kernels.LIBRARY.load()
 
 
 @pytest.fixture(scope="module")

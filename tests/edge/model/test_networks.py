@@ -13,7 +13,6 @@ from onnx import helper, numpy_helper
 from onnx.reference import ReferenceEvaluator
 
 from glycast.domain.errors import GlycastError
-from glycast.model import kernels
 from glycast.model.bundle import load_bundle
 from glycast.model.experts.network import shared_network
 from glycast.model.features.table import FEATURES, HORIZONS_MIN, LEAST_EFFECT, NETWORK_INPUTS
@@ -40,7 +39,6 @@ def refusal(bundle):
 
 @pytest.mark.parametrize("name", ["gru", "esn"])
 def test_a_network_computes_what_onnxs_own_evaluator_does(name):
-    kernels.LIBRARY.load()
     model, random = onnx.load_from_string(RELEASED.networks[name]), np.random.default_rng(0)
     network, features, out = (
         shared_network(RELEASED.networks[name]),

@@ -31,7 +31,6 @@ pytestmark = pytest.mark.skipif(
 
 @pytest.fixture(scope="module", autouse=True)
 def built():
-    kernels.LIBRARY.load()
     assert kernels.LIBRARY.why_not == ""
     return kernels.LIBRARY.path
 
