@@ -1,8 +1,8 @@
 """From reading to forecast through Mosquitto, beside a bare paho echo that also commits to SQLite.
 
 They are asked in turn, so that all meet the same noise. The readings are five minutes apart and end now, so they arrive
-as history does: each gets its forecast, but the alert rules and the outlook wait for the last. With --live, each reading
-is dated when it is sent, and gets all that a sensor's new reading gets.
+as history does: each gets its forecast, but the alert rules and the outlook wait for the last. With --live, each
+reading is dated when it is sent, and gets all that a sensor's new reading gets.
 """
 
 import json

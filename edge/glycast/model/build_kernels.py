@@ -33,11 +33,11 @@ def build(path: Path) -> None:
 
 
 def _try_out(draft: Path) -> None:
-    """If the code is wrong, it fails the shipped model's self-check, or crashes, here and not in the gateway."""
+    """Run the population model's self-check, so that wrong machine code fails here and not in the gateway."""
     load_library(draft, kernels.KERNELS)
     kernels.LIBRARY.path = draft
     bundle = None
-    with contextlib.suppress(GlycastError):  # whoever needs that bundle will be told of its damage
+    with contextlib.suppress(GlycastError):  # a damaged population model is reported where it is used
         bundle = load_bundle(population_path())
     if bundle:
         Forecaster(bundle)

@@ -138,7 +138,7 @@ def _holds_bundle(folder: Path) -> bool:
 
 
 def save_bundle(bundle: Bundle, path: str | Path) -> None:
-    """Whoever looks, and whenever the power fails, the folder holds the whole old bundle or the whole new one."""
+    """At every moment, even after a power cut, the folder holds either the whole old bundle or the whole new one."""
     check_destination(path)
     folder = Path(path).resolve()
     folder.parent.mkdir(parents=True, exist_ok=True)
@@ -172,7 +172,7 @@ def _swap(draft: Path, folder: Path) -> None:
     exchange = getattr(ctypes.CDLL(None), "renameat2", None) if os.name == "posix" else None
     if exchange and exchange(_AT_FDCWD, bytes(draft), _AT_FDCWD, bytes(folder), _RENAME_EXCHANGE) == 0:
         return
-    # Without Linux's exchange there is an instant with no folder, but never half of one.
+    # Only Linux can swap two folders at once. Elsewhere the folder is missing for an instant, but never half written.
     aside = folder.rename(draft.with_name(draft.name + ".old"))
     draft.rename(folder)
     aside.rename(draft)

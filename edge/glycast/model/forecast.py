@@ -15,7 +15,7 @@ Singles = NDArray[np.float32]
 STEP_MIN = 5
 POINTS = 49  # now, and four hours ahead
 DAY_MIN = 1440.0
-RANGE_MG_DL = (25.0, 600.0)  # no curve leaves it
+RANGE_MG_DL = (25.0, 600.0)  # every curve is clipped to this range
 WHY_MIN = 120
 BAND_LOGIT = math.log(19.0)  # the band's ends are the 5% and 95% points
 # The events that a network is trained for: a reading under each threshold within each window.
@@ -42,8 +42,10 @@ def chance_below(threshold_mg_dl: float, mean: float, lower: float, upper: float
 
 
 def probability_below(threshold_mg_dl: float, mean: Floats, lower: Floats, upper: Floats) -> Floats:
-    points = zip(mean.tolist(), lower.tolist(), upper.tolist(), strict=True)
-    return np.array([chance_below(threshold_mg_dl, *point) for point in points])
+    """As chance_below, for each point of a curve."""
+    distance = np.log(threshold_mg_dl / mean)
+    width = np.log(np.where(distance < 0, mean / lower, upper / mean))
+    return 0.5 + 0.5 * np.tanh(0.5 * BAND_LOGIT * distance / width)
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,10 +65,10 @@ class Forecast:
     insulin_on_board_u: float = 0.0
     carbs_on_board_g: float = 0.0
     low_logits: Floats | None = None  # (thresholds, windows), from a network trained for the event itself
-    daily_bolus_u: float = 0.0  # what the person has usually logged of late
+    daily_bolus_u: float = 0.0  # the person's recent daily average
     daily_carbs_g: float = 0.0
-    # Glucose if from now on nothing is eaten and only basal insulin is taken, with its 90% band. Left out, they are
-    # `mean` and its band.
+    # Glucose if from now on nothing is eaten and only basal insulin is taken, with its 90% band. If these are not
+    # given, they are `mean` and its band.
     untreated: Floats = field(default_factory=lambda: np.empty(0))
     untreated_lower: Floats = field(default_factory=lambda: np.empty(0))
     untreated_upper: Floats = field(default_factory=lambda: np.empty(0))
@@ -111,7 +113,7 @@ class Forecast:
         return risk
 
     def band_low_risk(self, threshold_mg_dl: float, within_min: float) -> float:
-        """The same from the band alone, which also holds long after a reading, where the network was not trained."""
+        """As low_risk, but from the band alone. Unlike the network's estimate, it also holds long after a reading."""
         return max(self._chances_below(threshold_mg_dl, within_min))
 
     def high_risk(self, threshold_mg_dl: float, within_min: float) -> float:
@@ -123,7 +125,7 @@ class Forecast:
 
 
 def _chances_below(threshold_mg_dl: float, within_min: float, *mean_and_band: Floats) -> list[float]:
-    """Neighbouring items move together, so the likeliest one is a close lower bound for "at some time"."""
+    """One chance for each point. Neighbours move together, so the largest is close to the chance for the whole span."""
     items = slice(int(within_min // STEP_MIN) + 1)
     points = zip(*[curve[items].tolist() for curve in mean_and_band], strict=True)
     return [chance_below(threshold_mg_dl, mean, lower, upper) for mean, lower, upper in points]

@@ -42,7 +42,7 @@ _SHOWN_WEIGHTS_MIN = 60.0
 
 
 class _Workspace(threading.local):
-    """Each thread's own state, with its views ready made. Copying a state in and out is quicker than making them."""
+    """A scratch state for each thread, with its named views. Copying a state into it is quicker than making views."""
 
     def __init__(self, layout: Layout[State]) -> None:
         self.flat = np.zeros(layout.size)
@@ -66,7 +66,7 @@ class Forecaster:
         try:
             self._assemble()
             self._check()
-        except (GlycastError, OSError):  # no fault of the bundle's contents
+        except (GlycastError, OSError):  # these do not mean that the bundle is damaged
             raise
         except Exception as error:  # onnxruntime's errors share no narrower base
             cause = f"it lacks {error}" if isinstance(error, KeyError) else " ".join(str(error).split())[:200]
@@ -110,7 +110,7 @@ class Forecaster:
         return other
 
     def run_sample(self, rows: Floats) -> Floats:
-        """The last forecast for a bundle's sample events, in UTC, so that the person's zone does not matter."""
+        """The forecast after a bundle's sample events. It uses UTC, so that the person's time zone does not matter."""
         events = self_check.events_from_rows(rows)
         self.ensemble.zone = ZoneInfo("UTC")
         try:
@@ -131,7 +131,7 @@ class Forecaster:
         return state
 
     def history(self, state: Floats) -> History:
-        return self.layout.open(state).ensemble.history
+        return self._workspace.take(state).parts.ensemble.history.copy()
 
     def observe(self, state: Floats, event: Event) -> Forecast | None:
         """Take in the next event, in event_order. A reading is answered with its forecast."""

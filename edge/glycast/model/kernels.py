@@ -5,7 +5,7 @@ their shape, Records, and NamedTuples of those. It returns one number or nothing
 """
 
 from glycast.model.compiler.ahead_of_time import KernelLibrary
-from glycast.model.experts import curves, trees
+from glycast.model.experts import curves, network, trees
 from glycast.model.features import daily_profile, history, table
 from glycast.model.mixing import averaging, mixer, pending
 from glycast.model.physiology import rnn_kalman
@@ -25,6 +25,8 @@ KERNELS = (
     rnn_kalman.write_run_from_rest,
     curves.from_horizons,
     curves.screen,
+    network.write_inputs,
+    network.read_answers,
     trees.predict_trees,
     averaging.reset,
     mixer.mix,

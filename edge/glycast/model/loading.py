@@ -19,7 +19,7 @@ from glycast.model.state import LEARNT_HISTORY, History
 
 Part = TypeVar("Part", Rnn, ErrorModel, Modes)
 CORRECTED_RNN, NETWORK, TREES = "corrected-rnn", "network", "trees"
-# Format 1 keeps these in one array, `history`, at these places. Any other learnt field is stored under its own name.
+# A bundle keeps these fields in one array, `history`, at these places. Other learnt fields go under their own names.
 _HISTORY_SIZE = 271
 _HISTORY_PLACES = {
     "readings.roughness_mg_dl": np.r_[8],

@@ -24,7 +24,7 @@ def events_from_rows(rows: Floats) -> list[Event]:
 
 
 def onnx_disagreement_mg_dl(rnn: Rnn, graph: bytes) -> float:
-    """The largest difference between the RNN's ONNX file and the compiled RNN, after some of every input."""
+    """The largest difference between the RNN's ONNX file and the compiled RNN, given a little of each input."""
     amounts = np.zeros((_STEPS, len(CHANNELS)))
     amounts[0] = [1, 2, 1, 8, 8, 0.5, 10, 30, 20, 15, 10]
     ours = np.empty(_STEPS)
@@ -33,7 +33,7 @@ def onnx_disagreement_mg_dl(rnn: Rnn, graph: bytes) -> float:
 
 
 def body_disagreement_mg_dl(body: Body, graph: bytes) -> float:
-    """The same for the RNN that draws the untreated curve, from a glucose at which all its hidden units act."""
+    """The same for the untreated curve's RNN. It starts high enough for every term to act, even the kidneys."""
     state, amounts, ours = BodyState.blank(), np.zeros((_STEPS, len(CHANNEL_NAMES))), np.empty(_STEPS)
     tracking.begin(body, state, 0.0)
     amounts[0] = [1, 1, 2, 1, 8, 8, 10, 30, 20, 15, 5, 10, 0.5]

@@ -82,7 +82,7 @@ class History(Record):
     profile: DailyProfile
 
 
-# What training learns of these is stored in the bundle, and a new state begins with it.
+# The bundle stores the values that these fields had at the end of training, and a new state begins with them.
 LEARNT_HISTORY = (
     "readings.roughness_mg_dl",
     "readings.spread_mg_dl",
@@ -94,7 +94,7 @@ LEARNT_HISTORY = (
 
 
 class FreeRun(Record):
-    """Where the free-running RNN stands. Its glucose is less the daily curve, in units of rnn.SCALE_MG_DL."""
+    """Where the free-running RNN stands. Glucose is relative to the daily curve, in units of rnn.SCALE_MG_DL."""
 
     grid_min: float  # the first grid point at or after the newest event
     newer: float  # glucose at that point
@@ -167,12 +167,12 @@ class MixerState(NamedTuple):
     pending: PendingForecasts
 
 
-# The model of the body. Its depots: what is absorbed through two first-order stages, each at its own speed.
+# The model of the body. An input waits in one of these depots, and is absorbed from it in two first-order stages.
 INHALED, ULTRA_RAPID, RAPID, REGULAR, NPH, LONG_ACTING, FAST, MEDIUM, SLOW = range(9)
 EXERCISE, AFTER_EXERCISE, INTENSE_EXERCISE, PUMP_RATE = range(9, 13)
 DEPOTS = 13
 
-# Its Kalman state.
+# The body's Kalman state.
 GLUCOSE = 0  # mg/dL
 # Food beyond what was logged, as the mg/dL that it will add; negative if less was eaten. It leaves the stomach for
 # the gut, where a share of it is absorbed slowly.
@@ -185,12 +185,12 @@ ORDER = 10
 # One Kalman filter runs for each hypothesis about unlogged food.
 FASTING, EATING = 0, 1
 HYPOTHESES = 2
-# Two more run on from the newest reading as if nothing had been logged, one for each side of the band.
+# Two more filters run on from the newest reading as if nothing had been logged, one for each side of the band.
 BELOW, ABOVE = 2, 3
 FILTERS = 4
 
-# Of the food in STOMACH, GUT and SLOW_GUT, the parts that have a name: the meal that is assumed with a dose for someone
-# who logs none, and the start of a meal that was logged only after it began.
+# Two parts of the food in STOMACH, GUT and SLOW_GUT are tracked by name: the meal that is assumed with a dose for
+# someone who logs no meals, and the start of a meal that was logged only after it began.
 ASSUMED, LOGGED_LATE = 0, 1
 
 # Other courses that glucose may have taken since the newest reading. "Insulin" includes exercise here.
@@ -215,10 +215,10 @@ class BodyState(Record):
     pump_until_min: float
     standing_u_per_h: float  # what follows a rate that was set for a time
     usual_u_per_h: float
-    automated_share: float  # of recent rates, the share that soon gave way to another
+    automated_share: float  # the share of recent rates that were soon replaced, as an automated pump's are
     injected_since_min: float
     usual_injected_u_per_min: Annotated[Floats, HOURS]  # the flow of long-acting insulin, by local hour
-    hour: float  # the local hour that the next two are for
+    hour: float  # the local hour in which the next two fields were summed
     hour_injected_u: float
     hour_min: float
     # Habits

@@ -38,7 +38,7 @@ class KernelLibrary:
         self.why_not = ""  # why numba compiles in this process instead
 
     def load_if_built(self) -> bool:
-        """Never compiles, and never waits."""
+        """Whether the library is now loaded. This never compiles, and never waits."""
         if self.path is None and not self.why_not and not _obstacle():
             with contextlib.suppress(OSError):
                 name = library_name(self._kernels)
@@ -47,7 +47,7 @@ class KernelLibrary:
         return self.path is not None
 
     def load(self) -> None:
-        """Compiles first, if need be. That takes about half a minute on a PC."""
+        """Loads the library, and compiles it first if need be. That takes about half a minute on a PC."""
         with self._lock:
             if self.why_not or self.load_if_built():
                 return

@@ -9,7 +9,7 @@ import numpy as np
 
 
 def fingerprint(*values: Any) -> str:
-    """Comments and line numbers do not count."""
+    """A change to comments or line numbers leaves it the same."""
     return hashlib.sha256("\n".join(_describe(values, set())).encode()).hexdigest()[:24]
 
 
@@ -48,7 +48,7 @@ def _contents(value: FunctionType | type) -> list[Any]:
         return []
     names = sorted(_names_in(value.__code__))
     used = [value.__globals__[name] for name in names if name in value.__globals__]
-    # In `kalman.predict`, both words are among the names.
+    # For `kalman.predict`, the code lists both `kalman` and `predict` as names, so each is tried in each module.
     modules = [vars(each) for each in used if isinstance(each, ModuleType) and each is not np]
     used += [module[name] for module in modules for name in names if name in module]
     return [value.__code__, value.__defaults__, annotations, used]

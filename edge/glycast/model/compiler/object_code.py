@@ -39,7 +39,7 @@ def _compile_object(kernels: Sequence[Any]) -> bytes:
         EntryPointWriter(ours, entry_name(index), result).write()
     module = binding.parse_assembly(str(ours))
     for result in results:
-        # numba marks these definitions as replaceable, so ours of its runtime win, and its wrappers are left out.
+        # numba marks these definitions as replaceable, so those of runtime_ir.py are used in their place.
         module.link_in(result.library._get_module_for_linking(), preserve=True)
     exported = {entry_name(index) for index in range(len(kernels))}
     for value in (*module.functions, *module.global_variables):

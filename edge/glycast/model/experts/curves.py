@@ -12,7 +12,7 @@ from glycast.model.layout import Matrix, Vector
 Curves = Annotated[Floats, "experts", 2, "points"]
 ByHorizon = Annotated[Singles, HORIZONS]
 _ABSURD_MG_DL = 20_000.0  # beyond what the largest dose or meal could do to a linear model
-_LONE_DISTANCE_MG_DL = 200.0  # an expert this far from all others, about the present, is wrong
+_LONE_DISTANCE_MG_DL = 200.0  # an expert whose estimate of the present is this far from all the others' is dropped
 _LEAST_EFFECT_AT = LEAST_EFFECT.start
 
 

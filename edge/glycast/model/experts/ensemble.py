@@ -63,7 +63,7 @@ class Ensemble:
                 expert.add_input(own, step, channel, amount)
 
     def add_reading(self, state: EnsembleState, step: StepContext, event: Event) -> None:
-        """Call forecasts() next: a network takes its step there."""
+        """Call forecasts() after this, since that is where a network's memory takes in the reading."""
         mg_dl, kind = float(event.value), reading_kind(event)
         new_step = history.add_reading(state.history, step.utc_offset_min, mg_dl, kind)
         for expert, own in zip(self.experts, state.experts, strict=True):

@@ -1,4 +1,4 @@
-"""What an expert is, and the one that is built on the RNN."""
+"""The interface of an expert, which is one forecasting method, and the expert that is built on the RNN."""
 
 from typing import Any, NamedTuple, Protocol
 
@@ -43,7 +43,7 @@ class Expert(Protocol):
 
 
 class CorrectedRnn:
-    """The RNN with its linear error model. With parts switched off, it is also each model that the paper compares."""
+    """The RNN with its linear error model. With parts switched off, it gives the paper's simpler models."""
 
     def __init__(self, rnn: Rnn, errors: ErrorModel) -> None:
         self.rnn, self.errors = rnn, errors

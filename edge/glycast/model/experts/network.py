@@ -3,18 +3,21 @@
 import hashlib
 import math
 import threading
+from typing import Annotated
 from weakref import WeakValueDictionary
 
 import numpy as np
 
+from glycast.model.compiler import compiled
 from glycast.model.experts.curves import from_horizons
 from glycast.model.experts.expert import StepContext
 from glycast.model.experts.runtime import open_network
 from glycast.model.features.table import FEATURES, HORIZONS, NETWORK_INPUTS
-from glycast.model.forecast import LOW_OUTPUTS, Floats
-from glycast.model.layout import Layout, clear
+from glycast.model.forecast import LOW_OUTPUTS, Floats, Singles
+from glycast.model.layout import Layout, Matrix, Vector, clear
 from glycast.model.state import NetworkState
 
+Row = Annotated[Singles, "items"]
 _MOST_UNITS = 2**16
 _in_use: WeakValueDictionary[bytes, "Network"] = WeakValueDictionary()  # by the graph's checksum
 
@@ -38,10 +41,12 @@ class Network:
         sizes = {"next_memory": units, "mean_mg_dl": HORIZONS, "spread_mg_dl": HORIZONS}
         if any(each.name == "low_logits" for each in answered):
             sizes["low_logits"] = LOW_OUTPUTS
-        self._answers = {name: np.zeros(size, np.float32) for name, size in sizes.items()}
+        self._answers = np.zeros(sum(sizes.values()), np.float32)
+        outputs = dict(zip(sizes, np.split(self._answers, np.cumsum([*sizes.values()])[:-1]), strict=True))
+        self._logits_size = sizes.get("low_logits", 0)
         # onnxruntime reads and writes these rows in place, which halves the cost of a call.
         self._binding = self._session.io_binding()
-        for bind, rows in ((self._binding.bind_input, inputs), (self._binding.bind_output, self._answers)):
+        for bind, rows in ((self._binding.bind_input, inputs), (self._binding.bind_output, outputs)):
             for name, row in rows.items():
                 bind(name, "cpu", 0, np.float32, (1, row.size), row.ctypes.data)
         self._lock = threading.Lock()  # the same rows serve every person and every thread
@@ -62,15 +67,34 @@ class Network:
 
     def predict(self, state: NetworkState, step: StepContext, features: Floats, out: Floats) -> Floats | None:
         with self._lock:
-            self._memory[:], self._features[:] = state.memory, features
+            write_inputs(state, features, self._memory, self._features)
             try:
                 self._session.run_with_iobinding(self._binding)
             except Exception:  # onnxruntime's errors share no narrower base
                 out[:] = math.nan  # the ensemble drops this expert, says so in the forecast, and goes on
                 return None
-            state.next_memory[:], mean, spread, *logits = self._answers.values()
-            from_horizons(mean, spread, features, out)
-            return logits[0].astype(np.float64) if logits and math.isfinite(sum(logits[0].tolist())) else None
+            logits = np.empty(self._logits_size)
+            return logits if read_answers(self._answers, state, features, out, logits) else None
+
+
+@compiled
+def write_inputs(state: NetworkState, features: Vector, memory_row: Row, features_row: Row) -> None:
+    for i in range(memory_row.size):
+        memory_row[i] = state.memory[i]
+    for i in range(features_row.size):
+        features_row[i] = features[i]
+
+
+@compiled
+def read_answers(answers: Row, state: NetworkState, features: Vector, out: Matrix, logits: Vector) -> bool:
+    """`answers` holds the next memory, the means, the spreads and any logits. True if there are finite logits."""
+    units = state.memory.size
+    for i in range(units):
+        state.next_memory[i] = answers[i]
+    from_horizons(answers[units:], answers[units + HORIZONS :], features, out)
+    for i in range(logits.size):
+        logits[i] = answers[units + 2 * HORIZONS + i]
+    return logits.size > 0 and math.isfinite(logits.sum())
 
 
 def shared_network(graph: bytes) -> Network:

@@ -1,8 +1,8 @@
 """The expert that is a sum of boosted decision trees.
 
 The trees are symmetric (Prokhorenkova et al. 2018): every node at one depth asks the same question, so the answers,
-read as the bits of a number, name the leaf. A leaf holds each horizon's change from the plain guess of the present,
-in usual errors, and last a correction to the logarithm of the spread.
+read as the bits of a number, name the leaf. For each horizon, a leaf holds the change from the plain guess of the
+present, in units of that horizon's usual error. Its last number corrects the logarithm of the spread.
 """
 
 import math
@@ -94,10 +94,10 @@ class BoostedTrees:
         """Time reaches the trees through the features."""
 
     def add_input(self, state: NoState, step: StepContext, channel: int, amount: float) -> None:
-        """So do doses and meals."""
+        """Doses and meals reach the trees through the features."""
 
     def add_reading(self, state: NoState, step: StepContext, mg_dl: float, kind: int, new_step: bool) -> None:
-        """So do readings."""
+        """Readings reach the trees through the features."""
 
     def predict(self, state: NoState, step: StepContext, features: Floats, out: Floats) -> None:
         predict_trees(self.trees, features, out)

@@ -16,7 +16,7 @@ _BIN_MIN = DAY_MIN / PROFILE_BINS
 _ALL_BINS = PROFILE_BINS  # the column that holds the total
 _MEMORY_MIN = (40 * DAY_MIN, 5 * DAY_MIN)
 _SMOOTHING_MIN = (45.0, 75.0)
-_SHAPE_PRIOR_H = (6.0, 3.0)  # with this many hours of readings near a time, its shape counts by half
+_SHAPE_PRIOR_H = (6.0, 3.0)  # with this many hours of readings near a time, the shape there is shrunk by half
 _LEVEL_PRIOR_H = 3.0  # the level starts as if TYPICAL_MG_DL had been read for this long
 _REACH_BINS = 6
 

@@ -11,7 +11,8 @@ from glycast.model.physiology import dose_rules, inputs
 from glycast.model.physiology.inputs import LONGEST_RUN_MIN, flow, pump_excess_u_per_min
 from glycast.model.state import ON_BOARD_CHAINS, STAGES, OnBoard, Pump
 
-# Chains of three stages. A quick and a slow chain together let a network draw any smooth response.
+# Each input drains through chains of three stages, which peak at these times.
+# A quick and a slow chain together let a network draw any smooth response.
 _PEAK_MIN = np.array([30.0, 80.0, 150.0, 400.0, 60.0, 20.0, 55.0, 150.0, 40.0, 240.0])
 _QUICK_BOLUS, _BOLUS, _SLOW_BOLUS, _BASAL, _PUMP, _QUICK_CARBS, _CARBS, _SLOW_CARBS, _EXERCISE, _LATE = range(10)
 _SHARE = np.zeros((len(inputs.CHANNELS), ON_BOARD_CHAINS))  # of each channel's amount, in each chain
@@ -24,7 +25,7 @@ _SHARE[inputs.MEDIUM, _QUICK_CARBS:_EXERCISE] = 1.0, 1.0, 1.0
 _SHARE[inputs.SLOW, _QUICK_CARBS:_EXERCISE] = 0.5, 1.0, 1.5
 _SHARE[inputs.REGULAR_EXERCISE, _EXERCISE:], _SHARE[inputs.INTENSE_EXERCISE, _EXERCISE:] = 1.0, 1.5
 
-_USUAL_SHARE = 0.2  # of each whole day, in the usual daily amounts
+_USUAL_SHARE = 0.2  # the weight of each new day in the usual daily amounts
 _PUMP_STEP_MIN = 5.0
 
 # No one with diabetes reacts less than this, so every network's forecast moves at least so far.
@@ -56,9 +57,9 @@ def pass_time(board: OnBoard, pump: Pump, from_min: float, to_min: float) -> Non
 
 @compiled
 def _end_day(board: OnBoard, day: float) -> None:
-    """The usual amounts learn from yesterday, not from the day that is ending.
+    """The usual daily amounts are updated from yesterday's totals, not from those of the day that is ending.
 
-    The networks may weigh them with either sign, so a dose that still acts could raise a forecast through them.
+    A network may weigh those amounts with either sign, so a dose that is still acting could otherwise raise a forecast.
     """
     today, yesterday = board.today, board.yesterday
     if day - board.first_day >= 2:  # the first day was seen only in part

@@ -18,7 +18,7 @@ _LONGEST_WEIGHT_MIN = 360.0  # a reading after a long gap counts for no more tha
 
 
 def begin(readings: RecentReadings, time_min: float, level_mg_dl: float) -> None:
-    """As if the last reading were a fingerstick at the person's usual level, a day ago."""
+    """Starts as if the last reading were a fingerstick at the person's usual level, a day ago."""
     readings["time_min"], readings["base_min"], readings["kind"] = time_min - DAY_MIN, time_min - 2 * DAY_MIN, METER
     readings["mg_dl"] = readings["base_mg_dl"] = readings["averages_mg_dl"] = level_mg_dl
     readings["recent_spread_mg_dl"] = readings["spread_mg_dl"]
@@ -26,7 +26,7 @@ def begin(readings: RecentReadings, time_min: float, level_mg_dl: float) -> None
 
 @compiled
 def _averaged(average: float, value: float, gap_min: float, memory_min: float) -> float:
-    """An exponential moving average, after a value that stands for gap_min."""
+    """The exponential moving average after one more value, which is taken to have held for gap_min."""
     return average - math.expm1(-gap_min / memory_min) * (value - average)
 
 

@@ -36,7 +36,7 @@ class ReadingFeatures(Record):
     step_is_short: float
     is_meter: float
     time_of_day: Annotated[Floats, 2]  # sine and cosine
-    gap_is_short: float  # since the reading before, even one within the same step
+    gap_is_short: float  # the time since the reading before, even if both fall in one step of the network
 
 
 class ContextFeatures(Record):

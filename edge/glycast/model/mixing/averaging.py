@@ -1,4 +1,4 @@
-"""Sliding-window Bayesian model averaging, at each lead apart. docs/model.md names the source.
+"""Sliding-window Bayesian model averaging, done separately for each lead. docs/model.md names the source.
 
 The weights minimise the recent cost, with forgetting, plus a pull toward the centre of the current mode. They sum to
 one and are never negative, so a mix keeps the signs of its experts. Mode 0 is the nominal one: equal weights.
@@ -28,7 +28,7 @@ class Modes(NamedTuple):
     precision: Annotated[Floats, "leads", "modes", "experts", "experts"]  # the inverse covariance of the weights
     log_height: Annotated[Floats, "leads", "modes"]  # of the density at its centre; -inf for a mode not in use
     stiffness: Annotated[Floats, "leads"]  # what one unit of pull is worth in (mg/dL)^2
-    asymmetric: bool  # gMSE instead of the 2-norm
+    asymmetric: bool  # whether errors cost their gMSE (see costs.py) instead of their square
 
 
 def windows_layout(modes: Modes) -> Layout[Windows]:
@@ -52,7 +52,7 @@ def reset(modes: Modes, windows: Windows) -> None:
 
 @compiled
 def minimise_on_simplex(quadratic: Floats, linear: Floats, allowed: Floats, weights: Floats) -> None:
-    """Minimise w'Qw - 2 l'w in place, from feasible weights, by trading between the two that differ most in slope."""
+    """Minimise w'Qw - 2 l'w in place, by moving weight between the two experts whose slopes differ most."""
     count = weights.size
     for _ in range(40 * count):
         giver, taker, highest, lowest = -1, -1, -np.inf, np.inf
@@ -98,7 +98,7 @@ def _solve(modes: Modes, lead: int, windows: Windows) -> None:
 
 @compiled
 def mode_probabilities(modes: Modes, lead: int, weights: Floats) -> Floats:
-    """Bayes' rule over the modes, each as likely as another beforehand."""
+    """The probability of each mode given these weights, by Bayes' rule with equal priors."""
     density = np.empty(modes.centre.shape[1])
     for mode in range(density.size):
         centre, distance = modes.centre[lead, mode], 0.0

@@ -1,7 +1,7 @@
 """Weights and bands are kept by lead: the time from the newest reading to the moment forecast.
 
-So a sensor's two-hour forecast, and what a meter user's forecast says of now, two hours after a fingerstick, are
-alike, and each can learn from the readings that it gets.
+A forecast two hours ahead of a sensor's reading has the same lead as an estimate of the present two hours after a
+fingerstick. So one scheme serves both kinds of user, and learns from whichever readings they have.
 """
 
 import math

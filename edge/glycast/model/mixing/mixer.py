@@ -43,7 +43,7 @@ def _weights_by_lead(modes: Modes, windows: Windows, readings: RecentReadings, t
 
 @inlined
 def _blend(by_lead: Matrix, slot: int, share: float, sound: Vector, out: Vector) -> None:
-    """The sound experts' weights, between two leads."""
+    """Interpolate the weights between two leads, and share out those of the experts that are not sound."""
     total = 0.0
     for i in range(out.size):
         # With 1e-9, experts of no weight take over if all others are dropped. With 1e-18, the total is never 0.
@@ -102,11 +102,11 @@ def mix(
 
 @compiled
 def learn(modes: Modes, state: MixerState, readings: RecentReadings, time_min: float, mg_dl: float) -> None:
-    """Score the forecasts that were made for this reading. `readings` must not have taken it in yet."""
+    """Score the forecasts that were made for this reading. Call this before the reading is added to `readings`."""
     pending, gap_min = state.pending, time_min - readings.time_min
     if _sensor_failed(readings, time_min):
         averaging.reset(modes, state.windows)
-    if pending.made[0] == 0:  # this is the first reading, so no forecast rested on one
+    if pending.made[0] == 0:  # this is the first reading, so there is no earlier forecast to score
         return
     own_lead = nearest_lead(gap_min)
     for lead in range(LEADS):

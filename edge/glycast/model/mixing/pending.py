@@ -10,8 +10,8 @@ from glycast.model.mixing.leads import LEADS, LEADS_MIN, MATCH_MIN
 from glycast.model.state import PendingForecasts
 
 _KEPT = 64  # at STEP_GAP_MIN apart or more, these reach back over four hours
-# The shortest and the longest lead are scored only by what was expected just before a reading: the first is no
-# further off than the next reading, and the last is beyond the end of the forecast.
+# Nothing is kept for the shortest lead, which reaches only to the next reading, or for the longest, which is beyond
+# the end of a forecast. Those two learn only from what was expected just before a reading.
 _KEPT_LEADS = LEADS - 2
 
 
@@ -31,7 +31,7 @@ def expect_now(pending: PendingForecasts, time_min: float, curves: Curves, mixed
 
 @compiled
 def keep(pending: PendingForecasts, time_min: float, curves: Curves, mixed: Matrix) -> None:
-    """Note what a reading's forecast says at each lead, unless one was kept only just now."""
+    """Note what a reading's forecast says at each lead, unless one was kept under STEP_GAP_MIN ago."""
     count = int(pending.made[0])
     if count and time_min - pending.made_min[(count - 1) % _KEPT] < STEP_GAP_MIN:
         return

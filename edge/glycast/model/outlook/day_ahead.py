@@ -30,7 +30,7 @@ class Outlook:
     lower: Floats
     upper: Floats
     p_low: Floats  # of a reading under LOW_MG_DL
-    night_low: float  # the probability of any such reading between the next two times
+    night_low: float  # the probability of any such reading from night_start_s to night_end_s
     night_start_s: float
     night_end_s: float
 
@@ -67,7 +67,7 @@ class OutlookModel:
     """Makes outlooks from the numbers that a bundle keeps for them."""
 
     def __init__(self, arrays: Arrays | None) -> None:
-        """Without arrays there is no HCNN and no usual day of meals, so the running profile serves alone."""
+        """A bundle without these arrays gets its outlook from the daily profile and the short forecast alone."""
         arrays = arrays or outlook_arrays(USUAL_MIX, np.zeros(CURVE_SLOTS), np.zeros((PLAN_SLOTS, len(CHANNELS))))
         weights = shaped("the outlook's weights", arrays["weights"], len(VIEWS))
         band = shaped("the outlook's band", arrays["band"], *USUAL_MIX.band.shape)
@@ -85,10 +85,10 @@ class OutlookModel:
         views = np.empty((len(VIEWS), len(AHEAD_MIN)))
         daily_profile.write_curve(profile, daily_profile.LONG, local_min, views[_PROFILE])
         daily_profile.write_curve(profile, daily_profile.SHORT, local_min, views[_RECENT_PROFILE])
-        views[_HCNN] = views[_RNN] = views[_PROFILE]  # unless they have a share, below
+        views[_HCNN] = views[_RNN] = views[_PROFILE]  # replaced below if they have any weight
         level = daily_profile.level_mg_dl(profile, daily_profile.LONG)
         if self.mix.weights[_HCNN]:
-            # Only its shape: the person's level moves on after training, and the profile follows that.
+            # Only the HCNN's shape is used. The person's level drifts after training, and the profile tracks it.
             slots = np.rint(local_min * (CURVE_SLOTS / DAY_MIN)).astype(np.int64) % CURVE_SLOTS
             views[_HCNN] = self._hcnn[slots] + (level - self._hcnn.mean())
         if self.mix.weights[_RNN]:

@@ -46,10 +46,10 @@ def band_features(inputs: OutlookInputs, usual: Floats) -> Floats:
 
 
 def compose(mix: OutlookMix, inputs: OutlookInputs) -> tuple[Floats, Floats, Floats]:
-    """Mean, lower and upper. They start as the short forecast's, and its distance from a usual day fades."""
+    """Mean, lower and upper. They begin as the short forecast's, and fade into those of a usual day."""
     short, usual = inputs.short, mix.weights @ inputs.views
     stride = OUTLOOK_STEP_MIN // STEP_MIN
-    held = np.minimum(np.arange(len(AHEAD_MIN)), (len(short.mean) - 1) // stride)  # past its end, its last point
+    held = np.minimum(np.arange(len(AHEAD_MIN)), (len(short.mean) - 1) // stride)  # the last point is held
     share = np.exp(-((AHEAD_MIN / mix.reach_min) ** 3))
     mean = (usual + share * (short.mean[stride * held] - usual[held])).clip(*RANGE_MG_DL)
     near = np.log([short.mean / short.lower, short.upper / short.mean])[:, stride * held]

@@ -20,7 +20,7 @@ _FRESH_S = 2 * 3600.0
 
 
 def coming_night(time_s: float, zone: ZoneInfo, hours: NightHours | None = None) -> tuple[float, float]:
-    """Its start and end. Once a night has begun, what is left of it."""
+    """The start and end of the next night, or of what is left of this one."""
     start, end = hours or (NIGHT_START, NIGHT_END)
     now = datetime.fromtimestamp(time_s, zone)
     last_day = now.date() + timedelta(days=now.time() >= end)
@@ -43,8 +43,11 @@ def with_reading(p_low: Floats, read_mg_dl: float, unseen_s: float) -> Floats:
 
 
 def night_features(p_low: Floats, unseen_s: float) -> Floats:
-    """The likeliest moment and the expected hours low. Each counts differently when the newest reading is only
-    `unseen_s` before the night, since the forecast then knows of the evening's food and insulin."""
+    """From the highest chance of a low and the expected hours spent low, each once plain and once faded.
+
+    The faded copies count when the newest reading is only `unseen_s` before the night, since the forecast then knows of
+    the evening's food and insulin.
+    """
     peak = min(max(float(p_low.max()), 1e-4), 0.999)
     hours_low = max(float(p_low.sum()), 1e-4) * OUTLOOK_STEP_MIN / 60
     features = np.array([1.0, math.log(peak / (1 - peak)), math.log(hours_low)])
@@ -52,13 +55,13 @@ def night_features(p_low: Floats, unseen_s: float) -> Floats:
 
 
 def night_risk(coefficients: Floats, p_low: Floats, unseen_s: float) -> float:
-    """Never under that of the night's likeliest moment."""
+    """The risk for the whole night is never under the risk at any one moment of it."""
     risk = 0.5 + 0.5 * math.tanh(0.5 * float(coefficients @ night_features(p_low, unseen_s)))
     return max(risk, float(p_low.max()))
 
 
 def untreated_risk(short: Forecast, start_s: float, end_s: float) -> float:
-    """What insulin that has already been taken adds, as far as the untreated curve reaches into the night."""
+    """The risk from insulin that is already taken, over the part of the night that the untreated curve covers."""
     ahead_s = short.time_s + 60 * STEP_MIN * np.arange(len(short.untreated))
     at_night = (start_s <= ahead_s) & (ahead_s <= end_s)
     curves = short.untreated[at_night], short.untreated_lower[at_night], short.untreated_upper[at_night]

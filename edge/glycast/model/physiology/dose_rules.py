@@ -4,7 +4,7 @@ DAILY_DOSE_PER_BOLUS = 1.7
 
 
 def usual_dose_u(daily_bolus_u: float) -> float:
-    """The 2 U keep a small correction from counting as a whole dose."""
+    """The scale on which boluses are measured. The added 2 U keep a small correction from looking large."""
     return 2.0 + daily_bolus_u / 8.0
 
 

@@ -1,7 +1,7 @@
 """Insulin, food and exercise, and the response a t^2 exp(-b t) through which each acts.
 
 That response, from Tresp and Briegel, is the outflow of a chain of three first-order stages of rate b.
-Each of their seven inputs has a channel here. Their two insulins are split by type, as the speeds differ severalfold.
+Each of that paper's seven inputs has a channel here. Its two insulins are split by type, as their speeds differ widely.
 """
 
 import math

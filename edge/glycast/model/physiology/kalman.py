@@ -54,7 +54,7 @@ def predict(model: ErrorModel, mean: Floats, covariance: Floats, carbs_g_per_min
     """
     n, level, transition = mean.size, mean.size - 2, model.transition
     level_kept, error, error_variance = transition[level, level], 0.0, 0.0
-    for j in range(n):  # those two rows of A P
+    for j in range(n):  # the error's and the level's rows of A P
         total = 0.0
         for k in range(level):
             total += transition[0, k] * covariance[k, j]
@@ -79,7 +79,7 @@ def predict(model: ErrorModel, mean: Floats, covariance: Floats, carbs_g_per_min
 
 @inlined
 def observed(vector: Floats, lag: float) -> float:
-    """H @ vector, for a moment `lag` of a step before the state's grid point."""
+    """H @ vector, for a moment that lies `lag` steps (0 to 1) before the state's grid point."""
     return (1.0 - lag) * (vector[0] + vector[vector.size - 2]) + lag * (vector[1] + vector[vector.size - 1])
 
 

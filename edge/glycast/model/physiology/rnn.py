@@ -1,6 +1,6 @@
 """The free-running RNN of Tresp and Briegel: y[t+1] = y[t] + f(y[t], y[t] - y[t-1], insulin, food, exercise).
 
-y is glucose less the daily curve, in units of SCALE_MG_DL. The three inputs are in the same units, an hour.
+y is glucose less the daily curve, in units of SCALE_MG_DL. The three inputs are in those units per hour.
 """
 
 import math
@@ -36,7 +36,7 @@ class Rnn(NamedTuple):
 
 @inlined
 def _tanh(value: float) -> float:
-    """The C library's is three times slower, for a precision near zero that is of no use here."""
+    """The C library's tanh is three times slower, and its extra precision near zero is of no use here."""
     return 1.0 if value > 20.0 else 1.0 - 2.0 / (math.exp(2.0 * value) + 1.0)
 
 
@@ -63,7 +63,7 @@ def free_run(rnn: Rnn, newer: float, older: float, inputs: Floats) -> Floats:
 
 @inlined
 def on_clock(table: Floats, local_min: float) -> float:
-    """Read a table that covers one day, between its slots."""
+    """Interpolate at this time of day in a table whose slots cover one day."""
     position = local_min % DAY_MIN / DAY_MIN * table.size
     slot = int(position)
     share = position - slot

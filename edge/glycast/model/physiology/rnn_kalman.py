@@ -1,7 +1,7 @@
 """Glucose = daily curve + the free-running RNN + its filtered error (Tresp and Briegel), one event at a time.
 
 The state stands at the first grid point at or after the newest event. That point's glucose depends only on inputs
-up to the point before it, so nothing is known early.
+up to the grid point before it, so no later event is needed to compute it.
 """
 
 import math

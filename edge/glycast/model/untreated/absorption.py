@@ -27,7 +27,7 @@ from glycast.model.state import (
 )
 from glycast.model.untreated.parameters import HOURS, Body
 
-NOTHING = -1  # any other input's channel is its depot
+NOTHING = -1  # the channel of an input with no effect; every other channel is the number of its depot
 CHANNEL_NAMES = (
     *("inhaled", "ultra-rapid", "rapid", "regular", "nph", "long-acting"),
     *("fast carbs", "medium carbs", "slow carbs"),
@@ -44,7 +44,7 @@ _CHANNEL_BY_DETAIL = {
 }
 INHALED_POTENCY = 0.65  # a cartridge's labelled units do less than as many injected
 INTENSE_FACTOR, AFTER_EXERCISE_SHARE = 1.5, 0.3
-BASAL_SHARE = 0.45  # of the daily dose, where no basal insulin is logged
+BASAL_SHARE = 0.45  # the part of the daily dose that is assumed to be basal, if none is logged
 _USUAL_MEMORY_MIN, _FIRST_MEMORY_MIN = 2 * DAY_MIN, 0.5 * DAY_MIN
 _NEWEST_DAY_SHARE = 0.3
 _MISSED_SHARE = 0.3  # a long-acting dose that is not in the log was more often taken than missed
@@ -183,7 +183,7 @@ def set_pump_rate(state: BodyState, u_per_h: float, lasts_min: float, may_be_usu
 
 @compiled
 def pump_excess_u(state: BodyState, step_min: float, standing_share: float) -> float:
-    """What the pump gives in the coming step beyond its usual rate. Of the standing rate's excess, a share counts."""
+    """What the pump gives in the coming step beyond its usual rate. The standing rate's part is scaled down."""
     timed_min = min(max(state.pump_until_min - state.time_min, 0.0), step_min)
     standing = standing_share * (state.standing_u_per_h - state.usual_u_per_h) * (step_min - timed_min)
     return ((state.pump_u_per_h - state.usual_u_per_h) * timed_min + standing) / 60.0
@@ -197,7 +197,7 @@ def standing_share_after(state: BodyState, ahead_min: float) -> float:
 
 @compiled
 def follow_usual_pump(state: BodyState, excess_u: float) -> None:
-    """A running mean, whose memory is short while there is little to remember."""
+    """Update the usual rate, a running mean whose memory starts short and grows as rates come in."""
     if state.pump_since_min:
         memory_min = min(_FIRST_MEMORY_MIN + state.time_min - state.pump_since_min, _USUAL_MEMORY_MIN)
         state.usual_u_per_h += 60.0 * excess_u / memory_min
@@ -205,7 +205,10 @@ def follow_usual_pump(state: BodyState, excess_u: float) -> None:
 
 @compiled
 def follow_usual_injections(body: Body, state: BodyState, step_min: float, local_min: float) -> None:
-    """By hour, since a peak that comes every day is there to meet a daily need. An hour counts once it is over."""
+    """Update the usual flow of long-acting insulin for each hour of the day, once that hour is over.
+
+    It is kept by hour because a peak that comes every day is there to meet a daily need, and does not lower glucose.
+    """
     if not state.injected_since_min:
         return
     if hour_of(local_min) != state.hour and state.hour_min:

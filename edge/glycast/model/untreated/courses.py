@@ -34,15 +34,15 @@ from glycast.model.untreated.parameters import Body
 from glycast.model.untreated.rnn import next_glucose
 from glycast.model.untreated.unlogged_food import believed, digest
 
-# benchmarks/untreated_band.py scores these three.
-BAND_SPREADS = 1.95  # to either end of the 90% band
+# benchmarks/untreated_band.py scores these three constants.
+BAND_SPREADS = 1.95  # standard deviations from the curve to either end of the 90% band
 _LATE_MEAL_MIN = 60.0  # times the person's timing_spread
-_LASTING_SHARE = 0.5  # of dose_spread: what does not average out over a dose's hours
+_LASTING_SHARE = 0.5  # the part of dose_spread that does not average out over the hours in which a dose acts
 
 
 @compiled
 def restart(state: BodyState) -> None:
-    """At a reading. Doubt about the food in the gut is left out of BELOW: the course LESS_FOOD stands for it."""
+    """Start every course again from a reading. BELOW leaves out doubt about food, as LESS_FOOD stands for that."""
     mean, covariance, eating = state.estimate, state.covariance, state.probability[EATING]
     for i in range(ORDER):
         mean[BELOW, i] = mean[ABOVE, i] = believed(state, i)
@@ -59,14 +59,14 @@ def restart(state: BodyState) -> None:
 
 @compiled
 def allow_for_meals(body: Body, state: BodyState, meals: float) -> None:
-    """This many unlogged meals are expected to begin in a step."""
+    """Raise the band's upper side for the number of unlogged meals that are expected to begin in a step."""
     state.estimate[ABOVE, STOMACH] += meals * body.meal_mg_dl
     state.covariance[ABOVE, STOMACH, STOMACH] += meals * (1.0 + body.meal_spread**2) * body.meal_mg_dl**2
 
 
 @compiled
 def steer(state: BodyState, share: float) -> None:
-    """As filters.steer."""
+    """Apply filters.steer to the band's two filters, and shrink the courses by the same share."""
     for which in (BELOW, ABOVE):
         filters.steer(state, which, share)
     for course in range(COURSES):
@@ -104,7 +104,7 @@ def step(
     exercise_mg_dl: float,
     rise_mg_dl: float,
 ) -> float:
-    """Call it before the hypotheses take the same step. Returns what logged and assumed meals add in it."""
+    """Move the courses on, before the hypotheses take this step. Returns what logged and assumed meals add in it."""
     for place in range(3):
         state.scratch[place] = believed(state, STOMACH + place)
     assumed = digest(body, state.named_food_mg_dl[ASSUMED], step_min)

@@ -22,12 +22,12 @@ _ACTS_A_DAY = 15.0  # meals, snacks and doses
 
 
 class BodyRun(NamedTuple):
-    """Where the body alone would take glucose, not held to any range. projection.py names the rows and the facts."""
+    """Where the body alone would take glucose, before any clipping. projection.py names the rows and the facts."""
 
     rows: Floats  # (ROWS, POINTS)
     facts: Floats
     unsensed_min: float  # since the newest sensor reading
-    undisturbed: Floats  # (POINTS,), in proportion to the chance that the person will by then have done nothing anyway
+    undisturbed: Floats  # (POINTS,), in proportion to the chance of no meal or dose before each point
 
     @property
     def mean(self) -> Floats:
@@ -38,7 +38,7 @@ class UntreatedModel:
     """A person's parameters, with the steps that follow their events."""
 
     def __init__(self, fitted: Mapping[str, np.ndarray] | None, therapy: Therapy) -> None:
-        """Therapy settings stand in for what was not fitted. What neither gives follows from the daily doses."""
+        """Each parameter comes from the fit, or else from the therapy settings, or else from the daily doses."""
         self.body = body = body_from(fitted or {})
         if not body["carbs_mg_dl_per_g"]:
             body["daily_units"] = therapy.daily_units or body["daily_units"]

@@ -17,7 +17,7 @@ CAUSES = ("insulin", "carbs", "exercise")  # in the order of a projection's fact
 # For the first minutes nothing that a person might do has had time to act, and the ensemble's forecast is the sharper
 # one, so it has a share in the curve. benchmarks/untreated_priors.py gives that share.
 USUAL_SHARE, _USUAL_REACH_MIN = 0.7, 40.0
-# The same holds for hours on a quiet night. Then it moves the curve only a little, and never lifts it off a low.
+# On a quiet night the ensemble stays sharper for hours. It may then move the curve a little, but never off a low.
 _MOST_QUIET_MG_DL, _LIFTED_FROM_MG_DL, _LIFTED_SHARE = 30.0, 75.0, 0.75
 _LEAST_SPREAD_MG_DL = 4.0
 _BAND_RANGE_MG_DL = (20.0, 650.0)
@@ -35,7 +35,7 @@ def drawn_toward(run: BodyRun, usual_mg_dl: Floats) -> Floats:
 
 @compiled
 def blend(rows: Matrix, usual: Vector, undisturbed: Vector, unsensed_min: float) -> None:
-    """Both shares fade from the newest sensor reading on: in silence, the ensemble would assume a rescue."""
+    """The ensemble's share fades as the last sensor reading ages, since the ensemble assumes that lows get treated."""
     fresh = math.exp(-unsensed_min / _USUAL_REACH_MIN)
     for k in range(usual.size):
         early = math.exp(-(((k * STEP_MIN + unsensed_min) / _USUAL_REACH_MIN) ** 2))

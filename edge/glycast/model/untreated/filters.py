@@ -45,7 +45,7 @@ _LEAST_PROBABILITY = 1e-9
 
 @compiled
 def begin(body: Body, state: BodyState) -> None:
-    """`state` is blank."""
+    """Set the filters' first estimates, in a state that is still all zeros."""
     state.probability[FASTING], state.probability[EATING] = 0.9, 0.1
     for which in range(HYPOTHESES):
         state.estimate[which, GLUCOSE] = REFERENCE_MG_DL

@@ -12,7 +12,7 @@ from glycast.model.untreated.parameters import Body
 PERIOD_MIN = 360.0
 # The clinic's rules: a unit lowers glucose by 1700 mg/dL, and covers 500 g, over the daily dose in units.
 INSULIN_RULE_MG_DL, CARB_RULE_G = 1700.0, 500.0
-_KEPT = 0.975  # of the totals, each period: a memory of ten days
+_KEPT = 0.975  # the share of the totals that is kept each period, which gives a memory of ten days
 _USUAL_FADES_DAYS = 2.0
 _MOST_IDLE_PERIODS = 4  # a longer time with no dose is a gap in the log
 _LEAST_DAILY_UNITS = 4.0

@@ -24,8 +24,8 @@ class Body(Record):
     insulin_mg_dl_per_u: float = 0.0
     carbs_mg_dl_per_g: float = 0.0
     carb_ratio_g_per_u: float = 0.0  # stated in the therapy settings; 0 if not
-    daily_units: float = 0.0  # likewise
-    usual_bolus_u: float = 24.0  # a day; with the next two, what is assumed until the first days have been seen
+    daily_units: float = 0.0  # stated in the therapy settings; 0 if not
+    usual_bolus_u: float = 24.0  # this and the next two are daily amounts, assumed until real days have been seen
     usual_basal_u: float = 0.0
     usual_carbs_g: float = 200.0
     usual_weight_days: float = 0.3  # how many days of doses those three count for
@@ -35,38 +35,38 @@ class Body(Record):
     gut_min: float = 13.0  # each of the two stages through which a medium meal is absorbed
     meal_delay_min: float = 14.0
     slow_min: float = 55.0  # as gut_min, for a slow meal
-    slow_share: float = 0.5  # of a medium meal, absorbed as a slow one is
-    exercise_mg_dl_per_min: float = 0.6  # for each minute of it
-    pump_share: float = 0.8  # of a bolus's effect, for a unit over or under the usual basal rate
+    slow_share: float = 0.5  # the part of a medium meal that is absorbed as a slow one is
+    exercise_mg_dl_per_min: float = 0.6  # the fall for each minute of exercise
+    pump_share: float = 0.8  # what a unit over or under the usual basal rate does, as a share of a bolus's effect
     injected_share: float = 0.4  # the same for long-acting insulin
-    proportional_share: float = 0.4  # of insulin's effect, which grows in proportion to glucose
+    proportional_share: float = 0.4  # the part of insulin's effect that grows in proportion to glucose
     pull_per_min: float = 0.0012  # toward RESTING_MG_DL
     kidney_per_min: float = 0.002  # of glucose over KIDNEY_MG_DL
     rise_mg_dl_per_min: Annotated[Floats, HOURS]  # with only the usual basal insulin, by local hour
     # Food that nobody logged
     meals_per_day: float = 4.0
     meal_hours: Annotated[Floats, HOURS] = USUAL_MEAL_HOURS
-    meal_mg_dl: float = 60.0  # the mean size of one
-    meal_spread: float = 0.8  # as a share of that
-    meal_min: float = 40.0  # how long the hypothesis of a recent one is kept apart
-    low_meals_per_h: float = 1.0  # more, while readings are low or heading there
-    treated_mg_dl: float = 75.0  # how low
-    dose_meal_share: float = 0.3  # of a bolus that no logged meal matches, the share that an unlogged one does
+    meal_mg_dl: float = 60.0  # the mean size of an unlogged meal
+    meal_spread: float = 0.8  # the spread of that size, as a share of it
+    meal_min: float = 40.0  # how long the hypothesis EATING lasts after a meal begins
+    low_meals_per_h: float = 1.0  # extra meals, while readings are low or heading there
+    treated_mg_dl: float = 75.0  # the glucose at which people tend to eat against a low
+    dose_meal_share: float = 0.3  # the share of a bolus with no logged meal that is taken to be for an unlogged one
     assumed_meal_share: float = 0.9  # the same for someone who never logs meals
     steering_per_min: float = 0.004  # how fast a waking meter user makes up, by feel, for being high or low
     late_log_share: float = 0.4  # of the unlogged food in the gut, the share that a newly logged meal accounts for
-    counting_spread: float = 0.27  # of a logged meal, as a share of it
-    timing_spread: float = 0.7  # of its speed
+    counting_spread: float = 0.27  # the error in a logged meal's grams, as a share of them
+    timing_spread: float = 0.7  # the same for the speed at which it is absorbed
     # The error model
     surge_mg_dl_per_min: float = 0.45  # the spread of a quick disturbance of the rate of change
     surge_min: float = 10.0
-    drift_mg_dl_per_min: float = 0.13  # of a slower one
+    drift_mg_dl_per_min: float = 0.13  # the spread of a slower disturbance
     drift_min: float = 120.0
     dose_spread: float = 0.3  # what acting insulin adds to the drift's spread, as a share of its effect
-    level_mg_dl_per_min: float = 0.08  # of one that lasts for days
+    level_mg_dl_per_min: float = 0.08  # the spread of a disturbance that lasts for days
     sensitivity_spread: float = 0.2  # of the logarithm of insulin's effect, from week to week
     carb_sensitivity_spread: float = 0.3  # the same for carbs
-    noise_growth_share: float = 0.4  # of the disturbances and the sensor's error, which grows in proportion to glucose
+    noise_growth_share: float = 0.4  # the part of the disturbances and the sensor's error that grows with glucose
     sensor_mg_dl: float = 4.0  # the spread of the sensor's lasting error
     sensor_min: float = 45.0
     noise_mg_dl: float = 1.2  # of each sensor reading's own error
@@ -74,7 +74,7 @@ class Body(Record):
 
 
 LEAST_TIME_CONSTANT_MIN = 3.0  # under half a step, a stage would give out more than it holds
-# Past these, a step of the RNN could reverse the order of two glucose values, and with it a dose's sign.
+# Above these limits, a step of the RNN could reverse the order of two glucose values, and with it a dose's sign.
 _MOST = {
     "slow_share": 1.0,
     "proportional_share": 1.0,

@@ -29,7 +29,7 @@ AHEAD_MIN, CHANNEL, AMOUNT, LASTS_MIN = range(4)
 # The rows of a projection: glucose on each of the COURSES, its mean, and the spreads of the filters BELOW and ABOVE.
 MEAN, SPREAD_BELOW, SPREAD_ABOVE = range(COURSES, COURSES + 3)
 ROWS = COURSES + 3
-# Its facts: what each cause adds over WHY_MIN, and what is on board at its start.
+# The facts of a projection: what each cause adds over WHY_MIN, and what is on board at its start.
 BY_INSULIN, BY_CARBS, BY_EXERCISE, BOLUS_U, CARBS_G, ASSUMED_G, ASSUMED_MG_DL = range(7)
 FACTS = 7
 
@@ -74,7 +74,7 @@ def _step(
 def project(
     body: Body, state: BodyState, time_min: float, utc_offset_min: float, asked: Matrix, out: Matrix, facts: Vector
 ) -> None:
-    """Fill out (ROWS, points), for time_min + k * STEP_MIN, and facts (FACTS,). `state` is used up.
+    """Fill out (ROWS, points), for time_min + k * STEP_MIN, and facts (FACTS,). `state` is overwritten.
 
     asked (inputs, 4) is in order of time.
     """

@@ -1,4 +1,4 @@
-"""Follows a person's events: time passing, doses and meals, readings. Here unlogged food is expected."""
+"""Follows a person's events: time passing, doses and meals, readings. Unlike a projection, it expects unlogged food."""
 
 import math
 
@@ -23,8 +23,8 @@ from glycast.model.untreated.parameters import HOURS, Body
 from glycast.model.untreated.rnn import by_hour
 
 _LONGEST_RUN_MIN = 7 * DAY_MIN  # nothing logged acts for longer, so a longer gap need not be stepped through
-# For how long after a sensor reading the next one is counted on, when time moves on to a reading, to a dose or meal,
-# and to a forecast. The slowest sensors read every quarter of an hour.
+# For this many minutes after a sensor reading, _expect_food relies on the next one to correct it. The limit depends on
+# whether time is moving on to a reading, to an input, or to a forecast. The slowest sensors read every 15 minutes.
 TO_READING_MIN, TO_INPUT_MIN, TO_FORECAST_MIN = 16.0, 4.0, 0.0
 _TREATED_WIDTH_MG_DL, _TREATED_AHEAD_MIN, _TREND_MIN = 9.0, 20.0, 8.0
 _MOST_USUAL_DOSES = 2.0  # no meal is expected to match more of a bolus than this
@@ -61,7 +61,7 @@ def _expect_food(body: Body, state: BodyState, step_min: float, local_min: float
 
 @compiled
 def _keep_survivable(state: BodyState) -> None:
-    """Each course is held on its own. Were it to move with the mean, a huge meal would drag the band's low end down."""
+    """Clip glucose, and each course separately. If they moved together, a huge meal would drag the band down."""
     least_mg_dl, most_mg_dl = _SURVIVED_MG_DL
     unheld_mg_dl = unlogged_food.believed(state, GLUCOSE)
     for which in range(HYPOTHESES):

@@ -11,7 +11,7 @@ from glycast.model.state import ASSUMED, EATING, FASTING, HYPOTHESES, LOGGED_LAT
 from glycast.model.untreated.absorption import leaving_share
 from glycast.model.untreated.parameters import Body
 
-_SLOW_GUT_STAGES = 1.5  # one stage stands for most of a slow meal's two
+_SLOW_GUT_STAGES = 1.5  # a slow meal has two stages, which one stage this many times as long stands in for
 _DOSE_TO_MEAL_MIN = 25.0
 
 
@@ -39,7 +39,7 @@ def digest(body: Body, food_mg_dl: Floats, step_min: float) -> float:
 
 @compiled
 def believed(state: BodyState, item: int) -> float:
-    """One item of the Kalman state, over both hypotheses."""
+    """One item of the Kalman state, averaged over both hypotheses by their probabilities."""
     fasting = state.estimate[FASTING, item]
     return fasting + state.probability[EATING] * (state.estimate[EATING, item] - fasting)
 
@@ -69,9 +69,9 @@ def _assumed_share(body: Body, state: BodyState) -> float:
 
 @compiled
 def answer_doses(body: Body, state: BodyState, step_min: float) -> float:
-    """Boluses that no logged meal matches fall due bit by bit. For someone who logs no meals, a meal then enters.
+    """Use up a part of the recent boluses that no logged meal matches, and return that part.
 
-    Returns what fell due in this step.
+    For someone who logs no meals, a matching amount of food is assumed to be eaten.
     """
     due_mg_dl = leaving_share(step_min, _DOSE_TO_MEAL_MIN) * state.unmatched_mg_dl
     state.unmatched_mg_dl = state.unmatched_mg_dl - due_mg_dl if abs(due_mg_dl) > 1e-9 else 0.0
