@@ -50,11 +50,15 @@ class Version(NamedTuple):
     python: Path
     model: Path | None
 
-    def daemon(self, folder: Path, broker: Broker, people: Iterable[str] = ("me",), tables: str = "") -> GatewayProcess:
+    def daemon(
+        self, folder: Path, broker: Broker | int, people: Iterable[str] = ("me",), tables: str = ""
+    ) -> GatewayProcess:
+        """`broker` is a running one, or the port for the gateway's embedded one."""
         model = f"model = {json.dumps(str(self.model.absolute()))}\n" if self.model else ""
         folder.mkdir(exist_ok=True)
         (folder / "glycast.toml").write_text("".join(f"[people.{name}]\n{model}" for name in people) + tables)
-        flags = ("--broker", broker.url, "--state", folder / "state", "--config", folder / "glycast.toml")
+        place = ("--port", broker) if isinstance(broker, int) else ("--broker", broker.url)
+        flags = (*place, "--state", folder / "state", "--config", folder / "glycast.toml")
         return GatewayProcess(*flags, program=[self.python, "-m", "glycast"])
 
 

@@ -48,7 +48,7 @@ class Broker:
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.settings = BrokerSettings(port=self.port, embedded=False)
         self._embedded = EmbeddedBroker(self.port) if embedded else None
-        self._process = None
+        self.process = None
         self._config = folder / f"mosquitto-{self.port}.conf"
         self._config.write_text(
             f"user {getpass.getuser()}\npersistence true\npersistence_location {folder}/\n"
@@ -60,16 +60,16 @@ class Broker:
         if self._embedded:
             self._embedded.start()
         else:
-            self._process = subprocess.Popen([MOSQUITTO, "-c", self._config], stderr=subprocess.DEVNULL)
-            wait_until(lambda: self._process.poll() is not None or is_listening(self.port), "Mosquitto")
-            assert self._process.poll() is None, f"Mosquitto refused {self._config}"
+            self.process = subprocess.Popen([MOSQUITTO, "-c", self._config], stderr=subprocess.DEVNULL)
+            wait_until(lambda: self.process.poll() is not None or is_listening(self.port), "Mosquitto")
+            assert self.process.poll() is None, f"Mosquitto refused {self._config}"
 
     def stop(self):
         if self._embedded:
             self._embedded.stop()
-        elif self._process:
-            self._process.terminate()
-            self._process.wait()
+        elif self.process:
+            self.process.terminate()
+            self.process.wait()
 
 
 @contextmanager
