@@ -1,4 +1,4 @@
-# The gateway with its own Mosquitto. Put the passwords in a file named .env here: see docs/raspberry-pi.md.
+# The gateway with its own Mosquitto. Put the passwords in a file named .env here: see docs/reference/installation.md.
 name: glycast
 
 services:

@@ -1,4 +1,4 @@
-"""Sliding-window Bayesian model averaging, done separately for each lead. docs/model.md names the source.
+"""Sliding-window Bayesian model averaging, done separately for each lead. docs/reference/model.md names the source.
 
 The weights minimise the recent cost, with forgetting, plus a pull toward the centre of the current mode. They sum to
 one and are never negative, so a mix keeps the signs of its experts. Mode 0 is the nominal one: equal weights.

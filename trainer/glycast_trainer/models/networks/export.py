@@ -12,9 +12,7 @@ from glycast_trainer.models.networks.widening import widened
 from glycast_trainer.models.onnx_graph import Graph, Value
 
 _WEIGHT_PREFIX = "weight_"
-_DESCRIPTION = (
-    "One step of the memory on a reading's features, then a forecast by horizon. See glycast's docs/bundle.md."
-)
+_DESCRIPTION = "One step of the memory on a reading's features, then a forecast by horizon. See glycast's reference."
 
 
 def _begin(name: str, weights: Weights, units: int) -> tuple[Graph, Weights, Value, NetworkInputs]:

@@ -20,4 +20,4 @@ def trees_to_onnx(trees: Trees) -> bytes:
     mean = given["guess"][..., :1] + given["scale"] * total[..., :HORIZONS]
     spread = given["scale"] * graph.exp(graph.node("Clip", total[..., HORIZONS:], -MOST_LOG_SPREAD, MOST_LOG_SPREAD))
     outputs = {"mean_mg_dl": (mean, [1, HORIZONS]), "spread_mg_dl": (spread, [1, HORIZONS])}
-    return graph.model(outputs, "A forecast by horizon from one moment's features. See glycast's docs/bundle.md.")
+    return graph.model(outputs, "A forecast by horizon from one moment's features. See glycast's reference.")
