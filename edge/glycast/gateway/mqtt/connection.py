@@ -10,6 +10,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple, Protocol
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -113,10 +114,12 @@ class BrokerConnection:
                 return
 
     def write(self) -> None:
-        if self._socket() and self._client.want_write():
+        if (sock := self._socket()) and self._client.want_write():
             # While it writes, paho would report each message of QoS 0 as confirmed. Only the broker's word counts.
             self._client.on_publish = None
+            _hold_back(sock, True)
             self._client.loop_write()
+            _hold_back(sock, False)
             self._client.on_publish = self._on_publish
 
     def keep_alive(self) -> None:
@@ -253,3 +256,10 @@ class BrokerConnection:
             self.refusal = f"the broker refused a message ({reason}); check its access list"
         self._may_read_on = True
         self._listener.sent(mid)
+
+
+def _hold_back(sock: socket.socket, is_held: bool) -> None:
+    """paho writes each packet by itself, which wakes the broker each time. Linux can send them together on release."""
+    if hasattr(socket, "TCP_CORK"):
+        with suppress(OSError):  # paho has closed it
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, is_held)
