@@ -18,6 +18,8 @@ unpack_debian() {
     apt-get "${arm[@]}" update
     apt-get "${arm[@]}" install -y --download-only --no-install-recommends python3 libstdc++6 binutils
     for package in "$folder"/apt/archives/*.deb; do dpkg-deb --extract "$package" "$sysroot"; done
+    # Unpacking makes no bytecode, and making it under emulation is slow.
+    "$host_python" -m compileall -qq "$sysroot"/usr/lib/python3.* || true
     [ -e "$sysroot/lib" ] || ln -s usr/lib "$sysroot/lib"
 }
 
