@@ -18,7 +18,10 @@ class Sender:
         self._socket = socket.create_connection(("127.0.0.1", port), PATIENCE_S)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._incoming, self._numbers = self._socket.makefile("rb"), count()
-        self.send(_packet(_CONNECT, _text("MQTT") + b"\x04\x02\x00\x00" + _text("")))
+        # The embedded broker insists on a client's name and on a keep-alive, which here is the longest possible.
+        self.send(
+            _packet(_CONNECT, _text("MQTT") + b"\x04\x02\xff\xff" + _text(f"sender{self._socket.getsockname()[1]}"))
+        )
         self.send(_packet(_SUBSCRIBE, b"\x00\x01" + b"".join(_text(topic) + b"\x00" for topic in topics)))
         while self._read()[0] != _SUBACK:
             pass
