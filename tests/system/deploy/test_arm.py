@@ -59,7 +59,7 @@ def test_replay_gives_the_same_forecasts_and_alerts(tmp_path):
             values += sum(len(ours[name]) for name in LAST_DIGIT)
             unequal += sum(np.count_nonzero(np.not_equal(ours[name], theirs[name])) for name in LAST_DIGIT)
         elif "state" in ours:
-            assert (ours["id"], ours["state"]) == (theirs["id"], theirs["state"])
+            assert (ours.get("id"), ours["state"]) == (theirs.get("id"), theirs["state"])  # assessments have no id
     print(f"\n{dict(counts)}: {unequal} of {values} values differ, in the last digit")
 
 
