@@ -2,7 +2,7 @@
 
 They are asked in turn, so that all meet the same noise. The readings are five minutes apart and end now, so they arrive
 as history does: each gets its forecast, but the alert rules and the outlook wait for the last. With --live, each
-reading is dated when it is sent, and gets all that a sensor's new reading gets.
+reading is dated when it is sent and gets all that a sensor's new reading gets; they go to many people in turn.
 """
 
 import json
@@ -25,6 +25,7 @@ from glycast.domain.parsing import event_fields
 from glycast_trainer.demo.simulation import simulate
 
 WARM_UP = 50
+LIVE_PEOPLE = 200
 
 
 def echo(port: int, path: Path) -> None:
@@ -46,12 +47,15 @@ def echo(port: int, path: Path) -> None:
 
 
 def sensor_readings(count: int, is_live: bool) -> list[Event]:
-    readings: list[Event] = []
-    for event in simulate(count / (48 if is_live else 288) + 1):
-        # Live readings come milliseconds apart, and one with nearly the same value would be ignored as a copy.
-        if event.is_reading and not (is_live and readings and abs(event.value - readings[-1].value) <= TWIN_MG_DL):
-            readings.append(event)
-    return ending_now(readings[:count])
+    readings = [event for event in simulate(count / 288 + 1) if event.is_reading]
+    if not is_live:
+        return ending_now(readings[:count])
+    # A person's live readings come seconds apart, and one with nearly the last one's value would be ignored as a copy.
+    distinct = readings[:1]
+    for reading in readings:
+        if abs(reading.value - distinct[-1].value) > TWIN_MG_DL:
+            distinct.append(reading)
+    return [distinct[index // LIVE_PEOPLE] for index in range(count)]
 
 
 def main() -> None:
@@ -66,17 +70,19 @@ def main() -> None:
         context = multiprocessing.get_context("spawn")
         (peer := context.Process(target=echo, args=(broker.port, folder / "echo.sqlite"), daemon=True)).start()
         next(sender.heard())
-        topics, processes = {"echo": ("echo/in", "echo/out")}, {"echo": psutil.Process(peer.pid)}
+        people, processes = {"echo": [""]}, {"echo": psutil.Process(peer.pid)}
         for version in compared:
-            gateway = cleanup.enter_context(version.daemon(folder / version.name, broker, [version.name]))
+            people[version.name] = [f"{version.name}{number}" for number in range(LIVE_PEOPLE if args.live else 1)]
+            gateway = cleanup.enter_context(version.daemon(folder / version.name, broker, people[version.name]))
             gateway.wait_for_log()
             processes[version.name] = psutil.Process(gateway.process.pid)
-            topics[version.name] = (f"glycast/{version.name}/event", f"glycast/{version.name}/forecast")
-        times_s: dict[str, list[float]] = {name: [] for name in topics}
+        times_s: dict[str, list[float]] = {name: [] for name in people}
         before_s = {name: sum(process.cpu_times()[:2]) for name, process in processes.items()}
-        for reading in readings:
+        for index, reading in enumerate(readings):
             fields = event_fields(replace(reading, time_s=time.time()) if args.live else reading)
-            for name, (asked, answered) in topics.items():
+            for name, theirs in people.items():
+                stem = f"glycast/{theirs[index % len(theirs)]}"
+                asked, answered = ("echo/in", "echo/out") if name == "echo" else (f"{stem}/event", f"{stem}/forecast")
                 message = sender.message(asked, fields)
                 time.sleep(0.005)
                 start_s = time.perf_counter()
