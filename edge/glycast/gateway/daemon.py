@@ -79,6 +79,7 @@ class Gateway(GatewayParts):
         with self.started():
             round_s = timers_s = 0.0
             while not self._is_stopping:
+                self.inbox.clear_wake_socket()
                 wait_s = 0.0 if self.has_work else min(round_s, timers_s) - time.monotonic()
                 self.connection.wait(wait_s, self.inbox.wake_socket)
                 if timers_are_due := time.monotonic() >= timers_s:

@@ -80,13 +80,16 @@ class Inbox:
 
     def run(self, for_s: float) -> None:
         """Run the tasks that are there, for a limited time."""
-        with contextlib.suppress(BlockingIOError):
-            self.wake_socket.recv(4096)
         deadline_s = time.monotonic() + for_s
         while not self._tasks.empty():
             self._tasks.get()()
             if time.monotonic() > deadline_s:
                 return
+
+    def clear_wake_socket(self) -> None:
+        """Call this before looking at `has_work`, so that a task that is put after the look still wakes the loop."""
+        with contextlib.suppress(BlockingIOError):
+            self.wake_socket.recv(4096)
 
     def answer(self, disk_failure: str) -> None:
         """Let the waiting threads go on. `disk_failure` is empty if what they changed is on the disk."""

@@ -105,7 +105,8 @@ class PersonScheduler:
     ) -> Iterator[None]:
         """Stores a part at each step, and adds to `reasons` why any events were rejected."""
         monitor = self.monitor(person)
-        self._charge(person, max(len(items) - paid, 0))
+        if len(items) > paid:
+            self._charge(person, len(items) - paid)
         if len(items) > PART_EVENTS and not retained:
             self._store_live_lows(person, items, sources)
         self._open_arrays[person] += 1

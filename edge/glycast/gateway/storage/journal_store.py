@@ -149,6 +149,7 @@ class JournalStore:
         person, unwritten = self._person, self._unwritten
         if unwritten.versions:
             self._write_claims(connection, unwritten.versions.values())
+        if self._stale_from_s <= self._written_until_s:  # no checkpoint is later than the last written event
             connection.execute("DELETE FROM checkpoints WHERE person = ? AND time_s >= ?", (person, self._stale_from_s))
         if unwritten.alerts:
             connection.execute(
