@@ -63,3 +63,27 @@ def test_its_capabilities_let_it_listen_on_a_port_under_1024(deploy):
     )
     assert listen(bounding, ambient) == "it listens\n"
     assert re.search("Permission denied.*installer's service.*start=1023.*upload.https_port", listen("", ""))
+
+
+def system_calls(group):
+    names = re.findall(r"^ +([@\w-]+)$", analyze("syscall-filter", group)[1], re.MULTILINE)
+    return {call for name in names for call in (system_calls(name) if name.startswith("@") else [name])}
+
+
+LINK = """
+from glycast.model.compiler.object_code import compile_library
+from glycast.model.features import daily_profile
+assert compile_library([daily_profile.hours_seen]).startswith(b"\\x7fELF")
+"""
+
+
+def test_its_filter_allows_every_system_call_of_the_linker(deploy, tmp_path):
+    strace, linker = shutil.which("strace"), shutil.which("ld")
+    if not (strace and linker) or subprocess.run([strace, "true"], capture_output=True).returncode:
+        pytest.skip("needs ld, and a strace that can be used")
+    (tmp_path / "ld").write_text(f'#!/bin/sh\nexec {strace} -f -qq -o {tmp_path}/trace {linker} "$@"')
+    (tmp_path / "ld").chmod(0o755)
+    subprocess.run([sys.executable, "-c", LINK], env=os.environ | {"PATH": str(tmp_path)}, check=True)
+    made = set(re.findall(r"^\d+ +(\w+)\(", (tmp_path / "trace").read_text(), re.MULTILINE))
+    allowed, denied = re.findall("^SystemCallFilter=~?(.*)", (deploy / "systemd/glycast.service").read_text(), re.M)
+    assert "write" in made and made <= system_calls(allowed) - system_calls(denied)
