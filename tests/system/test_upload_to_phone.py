@@ -1,6 +1,9 @@
 """From an app's upload to a phone and back: `glycast run` as a process on the real clock, and a real ntfy server."""
 
+import json
+import sqlite3
 import time
+from contextlib import closing
 
 import pytest
 
@@ -8,6 +11,13 @@ from support.broker import free_port, wait_until
 from support.gateways import GatewayProcess, quick_bundle
 from support.push_servers import NtfyPhone, running_ntfy
 from support.uploading import PhoneApp, upload_table
+
+
+def is_known_as_sent(state):
+    """Killed before this, the gateway cannot know that the phone has the alert, and later reports it as missed."""
+    with closing(sqlite3.connect(state / "journal.sqlite")) as journal:
+        (saved,) = journal.execute("SELECT value FROM plugin_states WHERE key = 'ledger'").fetchone()
+    return any(alert["kind"] == "low" and alert["sent_s"] for alert in json.loads(saved)["alerts"])
 
 
 @pytest.mark.parametrize("has_trouble", [False, True], ids=["calm", "with kills and an outage"])
@@ -56,6 +66,7 @@ def test_a_falling_curve_rings_is_snoozed_by_its_button_and_is_cleared(tmp_path,
             assert phone.wait_for("Low: 67 mg/dL")["priority"] == 5
 
             if has_trouble:
+                wait_until(lambda: is_known_as_sent(tmp_path / "state"), "the journal")
                 kill()
             upload({-8: 72, -6: 79, -4: 86, -2: 93, 0: 100})
             wait_until(
