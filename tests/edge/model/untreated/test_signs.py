@@ -124,7 +124,7 @@ def test_a_longer_suspension_raises_glucose_more(seed):
 
 
 def test_the_band_lies_strictly_around_the_curve_however_far_out_the_body_runs():
-    centre, spread = (grid.ravel() for grid in np.meshgrid(np.linspace(-3000, 9000, 2401), [0, 10, 100, 5000]))
+    centre, spread = (grid.ravel() for grid in np.meshgrid(np.linspace(-3000, 9000, 2401), [0.0, 10, 100, 5000]))
     rows, band = np.tile(spread, (ROWS, 1)), np.empty((3, centre.size))
     rows[: MEAN + 1] = centre
     write_band(rows, band)
