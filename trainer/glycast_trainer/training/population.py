@@ -10,7 +10,7 @@ from glycast.domain.events import Event
 from glycast.model.bundle import Bundle
 from glycast.model.experts.ensemble import Ensemble
 from glycast.model.features.history import blank_history
-from glycast.model.forecast import Floats
+from glycast.model.forecast import DAY_MIN, Floats
 from glycast.model.mixing.bands import PLAIN_COEFFICIENTS
 from glycast_trainer.models.event_columns import EventColumns, is_dense, tabulate
 from glycast_trainer.models.mixing.calibration import fit_band
@@ -33,8 +33,9 @@ from glycast_trainer.training.assembly import Trained, TrainedNetwork, as_expert
 SCHEDULE = Schedule(updates=3000, learning_rate=3e-3, batch=64, weight_decay=0.1)
 # The share of training for each kind of example.
 _SHARES = {"sensor": 0.42, "glucose only": 0.2, "gaps": 0.18, "thinned": 0.16, "meter": 0.04}
+_LONG_DIARY_DAYS = 16
 _METER_COPIES = 12
-_COPIED_READINGS = 15_000  # of each person, which bounds the memory
+_COPIED_READINGS = 15_000  # only each person's newest readings are copied, which bounds the memory
 _ECHO_ROWS = 6000  # of each diary and copy
 _JUDGED_DAYS = {True: 5, False: 40}  # at the end of each diary, for dense readings and for sparse
 
@@ -63,8 +64,12 @@ def population_examples(tables: Sequence[EventColumns], seed: int) -> tuple[list
 
 
 def _usual_fit(tables: Sequence[EventColumns], spec: Spec, seed: int) -> Fit:
-    """The median of the parameters of those who log doses and wear a sensor, or failing them, of everyone."""
-    best = [table for table in tables if is_dense(table) and not table.is_reading.all()] or tables
+    """The median of the parameters fitted to each sensor user who logs doses, or to everyone if there is none.
+
+    Short diaries are left out if there are long ones, since their fits stay near the prior and would pull the median.
+    """
+    logging = [table for table in tables if is_dense(table) and not table.is_reading.all()] or tables
+    best = [table for table in logging if np.ptp(table.time_min) >= _LONG_DIARY_DAYS * DAY_MIN] or logging
     fits = [fit(_last(table, _COPIED_READINGS // 3), spec, seed) for table in best]
     parameters, shape = (
         np.median([getattr(one, key) for one in fits], axis=0) for key in ("parameters", "error_shape")
@@ -107,7 +112,7 @@ def train_population(
             gather_validation(ensemble, [event for event in events if event.time_s >= from_s - span_s / 2], from_s)
         )
     by_lead = pooled(forecasts)
-    # The networks have seen these readings, which would flatter them, so the usual weights stand unmoved.
+    # The networks were trained on these readings, so fitted weights would favour them. The usual weights are kept.
     priors = population_weights(list(trained))
     modes = fit_modes(by_lead, priors, choose=False)
     modes.centre[:, 1] = priors
