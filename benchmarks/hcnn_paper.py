@@ -16,8 +16,8 @@ from scipy.signal import find_peaks, firwin, lfilter
 from glycast_trainer.models.hcnn import largest_exponent
 from glycast_trainer.models.hcnn.embedding import time_lag
 from glycast_trainer.models.hcnn.fitting import choose_design, fit_design
-from glycast_trainer.models.hcnn.mackey_glass import mackey_glass
 from hcnn_baselines import echo_state, feed_forward
+from mackey_glass import mackey_glass
 
 CHAOS_LEARNT, CHAOS_RUN, CHAOS_EVERY = 205, 820, 2
 ECG_LEARNT, ECG_RUN, ECG_HZ = 507, 2028, 360

@@ -19,10 +19,11 @@ from glycast.formats.diary import read_diary
 from glycast.model.features.table import HORIZONS_MIN
 from glycast_trainer.models.event_columns import tabulate
 from glycast_trainer.models.networks.architecture import initial_weights
-from glycast_trainer.models.networks.bptt import forecast_examples, train_network
+from glycast_trainer.models.networks.bptt import train_network
 from glycast_trainer.models.networks.design import Design
 from glycast_trainer.models.networks.examples import AT_READING, joined, make_examples
 from glycast_trainer.training.population import SCHEDULE, population_examples
+from peers.batch_forecasts import forecast_examples
 
 SHOWN = np.searchsorted(HORIZONS_MIN, (30, 60, 120))
 VARIANTS = {  # changes to the design, and to the schedule

@@ -28,11 +28,11 @@ BEDTIME_H, EVENING_H, NIGHT_H = 23, 18, 8
 
 
 def bundle_for(name, events, args):
-    if args.method == "population":
-        return load_bundle(population_path())
     kept = args.bundles and args.bundles / f"{name}-{args.method}"
     if kept and kept.exists():
         return load_bundle(kept)
+    if args.method == "population":
+        return load_bundle(population_path())
     bundle = train(events, TrainOptions(args.method, UTC))
     if kept:
         save_bundle(bundle, kept)
@@ -67,7 +67,8 @@ def follow(folder, args):
     every_view = OutlookModel(arrays and {**arrays, "weights": np.full(len(VIEWS), 1 / len(VIEWS))})
     hours, average = known.time_min % 1440 // 60, known.value.mean()
     by_hour = np.array([known.value[hours == hour].mean() if hour in hours else average for hour in range(24)])
-    without = mix.weights * (np.array(VIEWS) != "hcnn")
+    has_hcnn, without = "outlook-hcnn" in bundle.networks, mix.weights * (np.array(VIEWS) != "hcnn")
+    shown = [view for view in VIEWS if has_hcnn or view != "hcnn"] if arrays else VIEWS[:2]
     warm_up_s = WARM_UP_S if args.method == "population" else DAY_S
     events = [event for event in before if event.time_s >= after[0].time_s - warm_up_s] + after
     readings = tabulate(events, UTC).readings()
@@ -80,10 +81,9 @@ def follow(folder, args):
         ingredients, came = every_view.gather(forecaster, state, at), readings_ahead(truth, at)
         guesses = {"outlook": outlook.mean, "mean": average}
         guesses["mean by hour"] = by_hour[((at / 60 + AHEAD_MIN) % 1440 // 60).astype(int)]
-        guesses["outlook without hcnn"] = compose(mix._replace(weights=without / without.sum()), ingredients)[0]
-        guesses |= {
-            f"{name} alone": view for name, view in zip(VIEWS if arrays else VIEWS[:2], ingredients.views, strict=False)
-        }
+        if has_hcnn:
+            guesses["outlook without hcnn"] = compose(mix._replace(weights=without / without.sum()), ingredients)[0]
+        guesses |= {f"{view} alone": ingredients.views[VIEWS.index(view)] for view in shown}
         scored = np.isfinite(came) & FAR
         for name, guess in guesses.items():
             errors[name].extend((guess - came)[scored])

@@ -2,8 +2,9 @@
 
     python benchmarks/peers FOLDER [--method ensemble --method population] [--only PEOPLE] [--cache DIR]
 
-A person is a folder with train.csv and test.csv, at any depth; the folder above it names the group. Everything is
-fitted and tuned on train.csv alone. The method `population` is the population model, untrained.
+A person is a folder with train.csv and test.csv, at any depth, or a file GROUP/NAME.csv, whose last third is tested.
+The folder above a person names their group. Nothing that a person is scored with has seen their test period, provided
+that --folds is given or the population model was built without it. The method `population` is that model, untrained.
 """
 
 import argparse
@@ -39,8 +40,8 @@ def parse() -> argparse.Namespace:
     add("--folds", type=int, default=0, metavar="N", help="build N population models, each without 1 person in N")
     add("--pretrain-on", type=Path, nargs="+", default=[], metavar="FILE", help="more people for those, one a file")
     add("--only", default="", metavar="PEOPLE", help="people, groups or group/person, separated by commas")
-    add("--without", choices=("glycast", "ridge", "lightgbm", "oref0"), action="append", default=[])
-    add("--cache", type=Path, metavar="DIR", help="keep each person's results here, and oref0 itself")
+    add("--without", choices=("glycast", "ridge", "lightgbm", "oref0", "warnings"), action="append", default=[])
+    add("--cache", type=Path, metavar="DIR", help="keep each person's results and bundle here, and oref0 itself")
     add("--experts", action="store_true", help="also score each of the ensemble's experts alone")
     add("--by-person", action="store_true", help="also print each person's figure")
     add("--timezone", default="UTC", metavar="ZONE")

@@ -21,7 +21,7 @@ from tables import markdown
 
 from glycast.model.mixing.leads import LEADS, LEADS_MIN
 from glycast_trainer.models.event_columns import tabulate
-from glycast_trainer.models.mixing.weights import usual_weight
+from glycast_trainer.models.mixing.weights import usual_weights
 from glycast_trainer.models.networks import bptt, loss
 from glycast_trainer.models.networks.architecture import initial_weights
 from glycast_trainer.models.networks.autodiff import Tensor
@@ -36,11 +36,11 @@ HEADER = ["", "RMSE 30 min", "60 min", "120 min", "Meter: explained, %"]
 CANDIDATES = {  # the expert that changes, and how
     "GRU: another seed": ("gru", {"seed": 1}),
     "GRU: not fine-tuned": ("gru", {"schedule": Schedule(updates=1, learning_rate=0.0)}),
-    "GRU: a third of the learning rate": ("gru", {"schedule": Schedule(learning_rate=1.3e-4)}),
-    "GRU: three times the learning rate": ("gru", {"schedule": Schedule(learning_rate=1.2e-3)}),
+    "GRU: twice as many steps, and shorter": ("gru", {"schedule": Schedule(updates=120, learning_rate=4e-4)}),
+    "GRU: three times the learning rate": ("gru", {"schedule": Schedule(learning_rate=2.1e-3)}),
     "Trees: another seed": ("trees", {"seed": 1}),
-    "Trees: half as many": ("trees", {"boosting": Boosting(trees=75)}),
-    "Trees: twice as many, of depth 4": ("trees", {"boosting": Boosting(trees=300, depth=4)}),
+    "Trees: 150, with shorter steps": ("trees", {"boosting": Boosting(trees=150, learning_rate=0.08)}),
+    "Trees: twice as many, of depth 4": ("trees", {"boosting": Boosting(trees=180, depth=4)}),
 }
 Means = list[np.ndarray]  # one person's forecasts, by lead
 
@@ -52,8 +52,7 @@ def expert_means(person: LeftOut, **replaced: Means) -> list[np.ndarray]:
 
 
 def usual_mix(person: LeftOut, **replaced: Means) -> Means:
-    weights = [[usual_weight(name, lead, person.dense) for name in EXPERTS] for lead in range(LEADS)]
-    return [means @ row / sum(row) for means, row in zip(expert_means(person, **replaced), weights, strict=True)]
+    return list(map(np.matmul, expert_means(person, **replaced), usual_weights("ensemble", EXPERTS, person.dense)))
 
 
 def row(label: str, people: Sequence[LeftOut], forecasts: Sequence[Means]) -> list[str]:
@@ -89,7 +88,7 @@ def weights_by_lead(people: Sequence[LeftOut], dense: bool, without: str = "") -
 
 def weights_part(people: Sequence[LeftOut], _: argparse.Namespace) -> None:
     rows = [row(f"`{name}` alone", people, [person.means(name) for person in people]) for name in EXPERTS]
-    for label, without in (("The mix without trees", "trees"), ("The mix", "")):
+    for label, without in (("The mix without trees", "trees"), ("The mix without `esn`", "esn"), ("The mix", "")):
         chosen = {
             (fold, dense): weights_by_lead([person for person in people if person.fold != fold], dense, without)
             for fold, dense in {(person.fold, person.dense) for person in people}

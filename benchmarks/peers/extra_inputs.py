@@ -11,6 +11,7 @@ import argparse
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from batch_forecasts import forecast_examples, sum_of_trees
 from left_out import UTC, LeftOut
 from scipy.signal import lfilter
 from tables import markdown
@@ -23,11 +24,10 @@ from glycast.model.state import BodyState
 from glycast.model.untreated.curve import UntreatedModel
 from glycast.model.untreated.parameters import body_arrays
 from glycast_trainer.models.event_columns import tabulate
-from glycast_trainer.models.networks.bptt import forecast_examples
 from glycast_trainer.models.networks.design import Design
 from glycast_trainer.models.networks.examples import AT_READING, make_examples
 from glycast_trainer.models.networks.export import weights_from_onnx
-from glycast_trainer.models.trees.boosting import COLUMNS, RISING, Boosting, boost, starting_point_mg_dl, sum_of_trees
+from glycast_trainer.models.trees.boosting import COLUMNS, RISING, Boosting, boost, starting_point_mg_dl
 from glycast_trainer.models.untreated.fitting import fit_body
 
 SHOWN = np.searchsorted(HORIZONS_MIN, (30, 60, 120))
@@ -144,7 +144,7 @@ class Wrist:
     """What a watch says at each reading of a diary."""
 
     def __init__(self, diary: Diary) -> None:
-        events, now_min = read_diary(diary.person.person.folder / "wrist.csv")[0], diary.time_min
+        events, now_min = read_diary(diary.person.person.path / "wrist.csv")[0], diary.time_min
         steps, pulse = (
             np.array([(event.time_s / 60, event.value) for event in events if event.kind == kind]).T
             for kind in ("steps", "heart_rate")
@@ -168,7 +168,7 @@ class Wrist:
 
 def wrist_part(people: Sequence[LeftOut], _: argparse.Namespace) -> None:
     """Exercise rows are left out, since they may have been derived from the same watch."""
-    wearers = [person for person in people if person.dense and (person.person.folder / "wrist.csv").is_file()]
+    wearers = [person for person in people if person.dense and (person.person.path / "wrist.csv").is_file()]
     if len({person.fold for person in wearers}) < 2:
         print("Skipped the wrist: it takes people with a wrist.csv in two folds or more.")
         return

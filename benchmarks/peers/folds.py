@@ -13,7 +13,7 @@ from glycast.domain.zones import find_zone
 from glycast.model.bundle import save_bundle
 from glycast_trainer.models.networks.design import Design
 from glycast_trainer.readers.common.options import ReadOptions
-from glycast_trainer.readers.sources import read_events
+from glycast_trainer.readers.sources import read_sources
 from glycast_trainer.training.population import SCHEDULE, train_population
 
 FOLDS = 3  # for choosing settings
@@ -25,10 +25,10 @@ def fold_by_name(everyone: Sequence[Person], folds: int) -> dict[str, int]:
 
 
 def diaries_outside(fold: int, everyone: Sequence[Person], folds: int) -> list[Path]:
-    """The fullest train.csv of each person in the other folds."""
+    """The fullest training diary of each person in the other folds."""
     fold_of = fold_by_name(everyone, folds)
-    diaries = sorted((person.folder / "train.csv" for person in everyone), key=lambda path: path.stat().st_size)
-    return sorted({path.parent.name: path for path in diaries if fold_of[path.parent.name] != fold}.values())
+    by_size = sorted(everyone, key=lambda person: person.files[0].stat().st_size)
+    return sorted({person.name: person.files[0] for person in by_size if fold_of[person.name] != fold}.values())
 
 
 def population_without(fold: int, everyone: Sequence[Person], args: argparse.Namespace) -> Path:
@@ -40,7 +40,7 @@ def population_without(fold: int, everyone: Sequence[Person], args: argparse.Nam
 
 
 def read_diary_file(path: Path, zone: ZoneInfo) -> list[Event]:
-    events = read_events([str(path)], ReadOptions(zone=zone, zone_is_given=True), lambda _: None)
+    events = read_sources([str(path)], ReadOptions(zone=zone, zone_is_given=True), lambda _: None).events
     return [event for event in events if event.is_modelled]
 
 

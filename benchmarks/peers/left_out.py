@@ -29,7 +29,7 @@ class LeftOut:
     def __init__(self, person: Person, fold: int, population: Path, cache: Path) -> None:
         self.person, self.fold, self._cache = person, fold, cache
         self.options = TrainOptions(zone=UTC, population=population)
-        self.events = read_diary_file(person.folder / "train.csv", UTC)
+        self.events = read_diary_file(person.files[0], UTC)
         self.table = tabulate(self.events, UTC)
         self.dense, self.split_min = is_dense(self.table), validation_start_min(self.table)
 
@@ -44,7 +44,7 @@ class LeftOut:
 
     def _validated(self, label: str, experts: tuple[str, ...], fitter: PersonalFitter) -> Arrays:
         if not self.has_cached(label):
-            trained = {name: fitter.fit_early(name) for name in experts}
+            trained = {name: fitter.fit(name, fitter.early) for name in experts}
             arrays = {}
             for lead, forecasts in enumerate(validate(trained, self.events, self.table, self.split_min, UTC)[0]):
                 arrays[f"truth {lead}"] = forecasts.mg_dl

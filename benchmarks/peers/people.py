@@ -11,9 +11,9 @@ import numpy as np
 
 from glycast.domain.errors import GlycastError
 from glycast.domain.events import settle
-from glycast_trainer.evaluation.split import Split
+from glycast_trainer.evaluation.split import Split, split_by_time
 from glycast_trainer.readers.common.options import ReadOptions
-from glycast_trainer.readers.sources import read_events
+from glycast_trainer.readers.sources import read_sources
 
 Arrays = dict[str, np.ndarray]
 FILES = ("train.csv", "test.csv")
@@ -21,28 +21,38 @@ FILES = ("train.csv", "test.csv")
 
 @dataclass(frozen=True)
 class Person:
-    folder: Path
+    """`path` is a folder with train.csv and test.csv, or one diary, whose last third is then the test period."""
+
+    path: Path
     zone: ZoneInfo
 
     @property
     def name(self) -> str:
-        return self.folder.name
+        return self.path.name.removesuffix(".csv")
 
     @property
     def group(self) -> str:
-        return self.folder.parent.name
+        return self.path.parent.name
+
+    @property
+    def files(self) -> list[Path]:
+        """Other people's population models, and the choice of settings, use the first of these."""
+        return [self.path / name for name in FILES] if self.path.is_dir() else [self.path]
 
     @cached_property
     def split(self) -> Split:
         options = ReadOptions(zone=self.zone, zone_is_given=True)
-        train, test = (read_events([str(self.folder / name)], options, lambda _: None) for name in FILES)
+        diaries = [read_sources([str(path)], options, lambda _: None).events for path in self.files]
+        if len(diaries) == 1:
+            return split_by_time(diaries[0], self.zone)
+        train, test = diaries
         if test[0].time_s < train[-1].time_s:
-            raise GlycastError(f"{self.folder}: test.csv starts before train.csv ends; split them by time")
+            raise GlycastError(f"{self.path}: test.csv starts before train.csv ends; split them by time")
         return Split(settle(train + test), test[0].time_s, self.zone)
 
     @cached_property
     def digest(self) -> str:
-        return digest_of([self.zone.key.encode(), *((self.folder / name).read_bytes() for name in FILES)])
+        return digest_of([self.zone.key.encode(), *(path.read_bytes() for path in self.files)])
 
 
 def digest_of(parts: list[bytes]) -> str:
@@ -52,7 +62,8 @@ def digest_of(parts: list[bytes]) -> str:
 def find_people(root: Path, only: list[str], zone: ZoneInfo) -> list[Person]:
     """`only` names people, groups, or both as group/person."""
     folders = [path.parent for path in sorted(root.resolve().rglob(FILES[0])) if path.with_name(FILES[1]).is_file()]
-    people = [Person(folder, zone) for folder in folders]
+    diaries = [path for path in sorted(root.resolve().glob("*/*.csv")) if path.parent not in folders]
+    people = [Person(path, zone) for path in folders + diaries]
     if not people:
         raise GlycastError(f"{root} holds no folder with train.csv and test.csv")
     aliases = {person: {person.name, person.group, f"{person.group}/{person.name}"} for person in people}

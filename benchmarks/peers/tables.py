@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 from columns import Result
+from reliability import reliability
 
 from glycast_trainer.evaluation.lows import pooled
-from glycast_trainer.evaluation.measures import Score, reliability, score
+from glycast_trainer.evaluation.measures import Score, score
 from glycast_trainer.evaluation.wording import number
 
 REFERENCE = "lightgbm"

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from glycast_trainer.evaluation.grids import PARKES_ABOVE, PARKES_BELOW, ZONES, clarke_zones, parkes_zones
-from glycast_trainer.evaluation.measures import Prediction, reliability, score
+from glycast_trainer.evaluation.measures import Prediction, score
 from glycast_trainer.evaluation.wording import unit_of
+from peers.reliability import reliability
 
 
 def zone(grid, true, forecast):

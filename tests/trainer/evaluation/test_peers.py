@@ -94,3 +94,12 @@ def test_a_fold_is_pretrained_on_everyone_else_and_on_no_copy_of_its_own(module,
     outside = [module("folds").diaries_outside(fold, everyone, 2) for fold in (0, 1)]
     names = [[path.relative_to(tmp_path).as_posix() for path in paths] for paths in outside]
     assert names == [["full/b/train.csv"], ["full/a/train.csv", "thin/c/train.csv"]]
+
+
+def test_a_lone_diary_is_tested_on_its_last_third_and_kept_out_of_its_own_fold(module, tmp_path):
+    for name in ("lone/a.csv", "lone/b.csv", "split/c/train.csv", "split/c/test.csv", "split/c/wrist.csv"):
+        saved(person(True, 6), tmp_path / name)
+    everyone = module("people").find_people(tmp_path, [], UTC)
+    assert [(one.group, one.name) for one in everyone] == [("split", "c"), ("lone", "a"), ("lone", "b")]
+    assert everyone[1].split.at_s == START_S + 4 * 86400
+    assert module("folds").diaries_outside(0, everyone, 2) == [tmp_path / "lone/b.csv"]

@@ -8,10 +8,12 @@ from glycast.cli import main
 from glycast.domain.errors import GlycastError
 from glycast.domain.events import Event
 from glycast.formats.diary import write_diary
+from glycast.model.bundle import save_bundle
 from glycast.model.forecaster import Forecaster
+from glycast.model.outlook.mix import VIEWS
 from glycast_trainer.demo.simulation import START_S
 from glycast_trainer.models.networks.design import Design
-from glycast_trainer.training import TrainOptions, train
+from glycast_trainer.training import TrainOptions, personal, train
 from glycast_trainer.training.options import METHODS
 from glycast_trainer.training.population import train_population
 from support.models import QUICK, UTC, follow, forecaster_for, person, trained
@@ -43,6 +45,32 @@ def test_the_error_model_and_the_inputs_each_add_something():
     later = person(False, 40, seed=9)
     score = {method: explained(forecaster_for(method, sensor=False), later) for method in ("lem", "rnn-fr", "rnn-lem2")}
     assert score["rnn-lem2"] > score["rnn-fr"] > score["lem"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("sensor", "own_expert"), [(True, "trees"), (False, "esn")])
+def test_the_default_fits_only_the_experts_that_help(monkeypatch, sensor, own_expert):
+    for unwanted in ("fit_daily", "fit_echo" if sensor else "fit_trees"):
+        monkeypatch.setattr(personal, unwanted, lambda *_, name=unwanted: pytest.fail(f"{name} was called"))
+    bundle = train(person(sensor, 4 if sensor else 30), TrainOptions("ensemble", UTC, schedule=QUICK))
+    assert bundle.networks.keys() == {"rnn-lem", "lm-lem", "gru", own_expert, "untreated"}
+    assert bundle.arrays["outlook"]["weights"][VIEWS.index("hcnn")] == 0
+
+
+@pytest.mark.slow
+def test_the_hcnn_method_also_gives_its_daily_curve_to_the_outlook():
+    bundle = trained("hcnn")
+    assert "outlook-hcnn" in bundle.networks
+    assert bundle.arrays["outlook"]["weights"][VIEWS.index("hcnn")] > 0
+    assert np.ptp(bundle.arrays["outlook"]["hcnn_mg_dl"]) > 10
+
+
+@pytest.mark.slow
+def test_a_meter_user_can_start_from_a_sensor_users_bundle(tmp_path):
+    save_bundle(trained("ensemble"), tmp_path / "sensor")
+    bundle = train(person(False, 30), TrainOptions("ensemble", UTC, schedule=QUICK, population=tmp_path / "sensor"))
+    assert "esn" in bundle.networks
+    assert explained(Forecaster(bundle), person(False, 20, seed=9)) > 0.1
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ _HOUR_PRIOR_READINGS = 3  # an hour with few readings leans toward the overall m
 
 
 def earlier_mg_dl(readings: EventColumns, back_min: float) -> Floats:
-    """Glucose so long before each reading, between past readings; after a gap, no further back than its end."""
+    """Glucose `back_min` before each reading, interpolated. After a gap, it looks back only to the end of the gap."""
     times = readings.time_min
     since = np.maximum.accumulate(np.where(np.diff(times, prepend=-np.inf) > _UNBROKEN_MIN, times, -np.inf))
     return np.interp(np.maximum(times - back_min, since), times, readings.value)

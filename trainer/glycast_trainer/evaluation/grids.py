@@ -30,7 +30,7 @@ def parkes_zones(true: Floats, forecast: Floats) -> Ints:
     for border in PARKES_ABOVE:
         along, height = zip(*border, strict=True)
         crossed += forecast > np.interp(true, along, height)
-    for border in PARKES_BELOW:  # these start upright, so they are read from the other axis
+    for border in PARKES_BELOW:  # these borders begin vertically, so they are functions of the forecast
         reach, along = zip(*border, strict=True)
         crossed += true > np.interp(forecast, along, reach)
     return crossed

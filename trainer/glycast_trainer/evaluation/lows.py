@@ -9,7 +9,7 @@ from glycast.model.forecast import DAY_MIN, LOW_MG_DL, Floats
 from glycast_trainer.evaluation.split import local_days
 from glycast_trainer.models.event_columns import EventColumns
 
-WINDOW_MIN = 60.0  # a warning speaks for the next hour
+WINDOW_MIN = 60.0  # a warning is right if a low comes within this time
 LEAST_NOTICE_MIN = 5.0
 PROMPT_WINDOW_MIN = 120.0  # a meter user's prompt is repeated this often
 _UNBROKEN_MIN = 30.0
@@ -23,7 +23,7 @@ class WarningScore(NamedTuple):
     caught: int
     total_lead_min: float
     warnings: int
-    false: int | None  # a meter cannot tell
+    false: int | None  # None with a meter, whose readings are too few to show that a warning was false
     days: float
 
     @property

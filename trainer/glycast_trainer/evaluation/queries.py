@@ -27,7 +27,7 @@ def answers(split: Split, forecaster: Forecaster, *questions: TimelineQuery) -> 
     found: list[list[Any]] = [[] for _ in questions]
     stops = [(float(time_s), k) for k, question in enumerate(questions) for time_s in question.times_s]
     for time_s, k in sorted(stops, key=itemgetter(0)):
-        # Times that went through minutes and back can be a hair off.
+        # A time that was converted to minutes and back can be off by a rounding error.
         while waiting and waiting[-1].time_s <= time_s + 1e-3:
             store.put(Claim(waiting.pop()), None)
         while not timeline.walk(time_s + 1e-3, _SLICE_EVENTS, ())[1]:

@@ -51,7 +51,7 @@ class Dose(NamedTuple):
 
 
 def sample_days(split: Split, guess: Prediction) -> list[SampleDay]:
-    """Of the test days with a fair share of readings: the middling one, the best and the worst."""
+    """The median, best and worst test day, among those with a fair share of readings."""
     squares = (guess.mean - split.truth(split.headline)) ** 2
     judged = split.test._replace(time_min=split.test.time_min + split.headline).rows(np.isfinite(squares))
     _, firsts, day, counts = np.unique(local_days(judged), return_index=True, return_inverse=True, return_counts=True)
@@ -107,7 +107,7 @@ def usual_doses(split: Split) -> list[Dose]:
     for kind, unlogged in _UNLOGGED_AMOUNTS.items():
         events = [event for event in split.training_events if event.kind == kind]
         amounts = np.sort([event.value for event in events] or [unlogged])
-        # Weighed by size, or a pump's many tiny corrections would make the usual dose a tiny one.
+        # The median is weighted by size, or a pump's many tiny corrections would make the usual dose a tiny one.
         amount = max(1.0, round(amounts[np.searchsorted(amounts.cumsum(), amounts.sum() / 2)]))
         amount = max(amount, unlogged) if kind == "exercise" else amount  # a watch logs it in short pieces
         insulins = [detail or "rapid" for detail, _ in Counter(event.detail for event in events).most_common(1)]
@@ -126,6 +126,6 @@ def _effects(doses: list[Dose], timeline: Timeline, time_s: float) -> Floats | N
 
 
 def effects(split: Split, doses: list[Dose]) -> TimelineQuery:
-    """(doses, POINTS): how each would move the forecast. Asked at the higher readings, which leave room to fall."""
+    """(doses, POINTS): how each dose would move the forecast. High readings are used, as they leave room to fall."""
     higher = split.test.time_min[split.test.value >= np.median(split.test.value)]
     return TimelineQuery(60 * higher[:: max(1, len(higher) // 24)], partial(_effects, doses))

@@ -28,7 +28,7 @@ class Evaluation:
     methods: tuple[str, ...]
     scores: dict[str, dict[int, Score]]  # of the methods and then the simple guesses, by horizon
     oddities: list[Oddity]
-    # The rest is about the first method.
+    # The fields below describe only the first of the methods evaluated.
     verdict: Verdict
     guess: Prediction  # at the split's headline horizon
     warnings: dict[str, WarningScore]  # at each sensitivity, then by the simple rules

@@ -84,7 +84,7 @@ def _period(readings: EventColumns) -> dict[str, Any]:
 
 
 def as_json(study: Evaluation) -> dict[str, Any]:
-    """Scripts read this: add fields, and never change one."""
+    """Users' scripts read this JSON, so a field may be added but never changed."""
     split, day_ahead = study.split, study.day_ahead
     brier, brier_of_usual = day_ahead.brier or (None, None)
     measures = ("lows", "caught", "caught_pct", "lead_min", "false_per_day", "warnings_per_day")

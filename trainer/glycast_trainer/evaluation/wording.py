@@ -39,7 +39,7 @@ def glucose(mg_dl: float | None, unit: str, finer: int = 0) -> str:
 
 
 def unit_of(mg_dl: Floats) -> str:
-    """mmol/L if the readings are tenths of one, as a device set to it gives them."""
+    """The unit to report in: mmol/L if the readings are whole tenths of a mmol/L, as a device set to it gives."""
     tenths = 10 * np.unique(mg_dl) / MG_DL_PER_MMOL_L
     return MMOL_L if np.mean(np.abs(tenths - tenths.round()) < 0.05) > 0.8 else MG_DL
 

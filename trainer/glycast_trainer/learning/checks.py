@@ -17,7 +17,7 @@ _PROBED_MOMENTS = 12
 _PROBED_ITEM = 120 // STEP_MIN
 _FALL_MG_DL_PER_MIN = 1.5
 _LEAST_NOTICE_S = 5 * MINUTE_S
-_LEAST_IN_BAND_PCT = 75.0  # of a 90% band; one week can be that unusual
+_LEAST_IN_BAND_PCT = 75.0  # a sound 90% band can hold this few readings in one unusual week
 
 
 def wrong_sign(forecaster: Forecaster, events: Sequence[Event]) -> str:

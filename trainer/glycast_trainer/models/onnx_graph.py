@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from onnx import GraphProto, checker, helper, numpy_helper
 
-# onnxruntime refuses onnx's own, newer defaults; these load on x86 and on ARM.
+# onnx defaults to newer versions than onnxruntime accepts. These versions load on x86 and on ARM.
 IR_VERSION, OPSET = 8, 17
 Shape = Sequence[int | str]
 
@@ -40,7 +40,7 @@ class Value:
     __radd__, __rmul__ = __add__, __mul__
 
     def __getitem__(self, index: tuple[Any, slice]) -> "Value":
-        """Only value[..., start:stop]."""
+        """The only index supported is value[..., start:stop]."""
         bounds = (index[1].start or 0, 2**31 if index[1].stop is None else index[1].stop, -1)
         return self.graph.node("Slice", self, *(self.graph.constant([bound], dtype=np.int64) for bound in bounds))
 

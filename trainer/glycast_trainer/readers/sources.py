@@ -112,10 +112,6 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
     )
 
 
-def read_events(names: Sequence[str], options: ReadOptions, tell: Callable[[str], object]) -> list[Event]:
-    return read_sources(names, options, tell).events
-
-
 def read_sources(names: Sequence[str], options: ReadOptions, tell: Callable[[str], object]) -> Imported:
     with _without_collecting():
         events, therapy = _read(names, options, tell)

@@ -45,7 +45,7 @@ def _chart(split: Split, span_s: tuple[float, float], curve: Floats, unit: str, 
 
 
 def _mark_inputs(chart: SvgChart, split: Split) -> None:
-    """In a strip under the curves. A pump's tiny corrections would fill it, so they are left out."""
+    """Mark the inputs in a strip under the curves. A pump's tiny corrections would fill it, so they are left out."""
     bottom, (start_s, end_s) = chart.up[0], chart.across
     events = [event for event in split.events if start_s <= event.time_s < end_s]
     for kind, (share, style) in _STRIP.items():

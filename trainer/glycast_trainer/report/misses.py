@@ -85,7 +85,7 @@ def error_grid(study: Evaluation, unit: str) -> str:
             chart.area(corners[:, 0], corners[:, 1], "zone")
     chart.axes(ticks, ticks, f"real reading, {unit}", f"forecast, {unit}")
     chart.line((0, side), (0, side), "axis")
-    # The harmless points are thinned to keep the page small; every other one is drawn.
+    # The harmless points are thinned to keep the page small. All the others are drawn.
     drawn = (zones < 2) & (np.arange(len(true)) % (len(true) // _MOST_DOTS + 1) == 0)
     chart.dots(true[drawn], forecast[drawn], "cloud")
     chart.dots(true[zones >= 2], forecast[zones >= 2], "cloud risky")

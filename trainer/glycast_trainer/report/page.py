@@ -58,7 +58,7 @@ def render(study: Evaluation, unit: str) -> str:
 
 
 def check_report_path(path: Path) -> None:
-    """Before the long work: the folder must be there, and only an earlier report is written over."""
+    """Check, before the slow evaluation, that the folder exists and that only an earlier report would be replaced."""
     if path.is_dir() or not path.parent.is_dir():
         raise GlycastError(f"cannot write a report at {path}; give --report a file name in a folder that exists")
     if not os.access(path if path.exists() else path.parent, os.W_OK):
@@ -72,5 +72,5 @@ def check_report_path(path: Path) -> None:
 def write_report(study: Evaluation, unit: str, path: Path) -> None:
     page = render(study, unit)
     if not path.exists():
-        path.touch(mode=0o600)  # health data
+        path.touch(mode=0o600)  # only the owner may read it, since it holds health data
     path.write_text(page, encoding="utf-8")

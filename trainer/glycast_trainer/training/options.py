@@ -51,7 +51,7 @@ def whole_number(least: int, most: int) -> Callable[[str], int]:
 
 
 def add_training_arguments(parser: argparse.ArgumentParser) -> None:
-    """All but --method, --timezone and the files."""
+    """Add every option of training except --method, --timezone and the files."""
     parser.add_argument(
         "--seed", type=whole_number(0, 2**32 - 1), default=0, help="the same seed gives the same bundle"
     )

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, replace
 from functools import cached_property
+from math import ceil, sqrt
 
 import numpy as np
 
@@ -24,16 +25,20 @@ from glycast_trainer.training.assembly import Trained, TrainedNetwork
 from glycast_trainer.training.options import TrainOptions
 
 _DENSE_ERROR_ORDER = 4
+_EARLY_EFFORT = 1 / 3  # the early fits only settle the mix and the band, for which rough ones are nearly as good
 _METER_COPIES = 6
-_THINNED_SHARE = 0.1  # of the training stretches, so that a sensor user's network still serves when the sensor is off
+_THINNED_SHARE = 0.1  # this share of training is on thinned copies, so that the network copes when the sensor is off
 _FULL_TUNING_HOURS = 14 * 24  # with fewer hours of readings the network is moved less from the population's
-_FROM_NOTHING = {"updates": 8, "learning_rate": 8.0}  # times the settings for fine-tuning
+_FROM_NOTHING = {"updates": 16, "learning_rate": 4.5}  # times the settings for fine-tuning
 
 
 def expert_names(method: str, dense: bool) -> list[str]:
-    """The first is always an RNN with an error model, which the outlook needs even where it has no weight."""
+    """The experts that a method fits. The first is always an RNN with an error model, which the outlook needs.
+
+    The echo state network improves the mix only with a meter, the trees only with a sensor, and the HCNN with neither.
+    """
     if method == "ensemble":
-        return ["rnn-lem", "lm-lem", "hcnn", "esn", "gru", *(["trees"] if dense else [])]
+        return ["rnn-lem", "lm-lem", "gru", "trees"] if dense else ["rnn-lem", "lm-lem", "esn", "gru"]
     return ["rnn-lem", method] if method in ("gru", "esn") else [method]
 
 
@@ -73,27 +78,33 @@ class PersonalFitter:
     @cached_property
     def population(self) -> Bundle:
         bundle = load_bundle(self._options.population or population_path())
-        if not {"gru", "esn"} <= bundle.networks.keys():
+        if "gru" not in bundle.networks:
             raise GlycastError(f"{bundle.source} has no networks to start from; name a population or ensemble bundle")
         return bundle
 
     def fit_early(self, name: str) -> Trained:
         if name in TABLE_1 and name == self._options.method:
             return fit_and_choose(self.whole.table, self._split_min, self._spec(name), self._options.seed)
-        return self._fit(name, self.early, None)
+        return self.fit(name, self.early, effort=_EARLY_EFFORT)
 
     def fit_whole(self, name: str, early: Trained) -> Trained:
-        vars(self.early).pop("examples", None)  # done with, and the largest thing in memory
-        return self._fit(name, self.whole, early if isinstance(early, Fit) else None)
+        vars(self.early).pop("examples", None)  # frees the early examples, the largest thing in memory
+        return self.fit(name, self.whole, early if isinstance(early, Fit) else None)
 
-    def _fit(self, name: str, period: TrainingPeriod, start: Fit | None) -> Trained:
+    def fit(self, name: str, period: TrainingPeriod, start: Fit | None = None, effort: float = 1.0) -> Trained:
+        """With less than full `effort`, the GRU and the trees take that share of their steps, and longer ones."""
         if name == "gru":
-            return self._fit_gru(period)
+            return self._fit_gru(period, effort)
         if name == "trees":
-            return fit_trees(*period.examples, self._options.boosting, self._options.seed)
+            usual = self._options.boosting
+            boosting = replace(
+                usual, trees=ceil(usual.trees * effort), learning_rate=usual.learning_rate / sqrt(effort)
+            )
+            return fit_trees(*period.examples, boosting, self._options.seed)
         if name == "esn":
-            population = weights_from_onnx(self.population.networks["esn"])
-            weights = fit_echo(period.examples[0], self._options.seed, population)
+            # A sensor user's bundle may be named as the population, and holds no echo state network.
+            graph = self.population.networks.get("esn") or load_bundle(population_path()).networks["esn"]
+            weights = fit_echo(period.examples[0], self._options.seed, weights_from_onnx(graph))
             return TrainedNetwork(weights, echo_to_onnx(weights))
         spec, daily = start.spec if start else self._spec(name), free_day(period.hcnn) if name == "hcnn" else None
         fitted = fit(period.table, spec, self._options.seed, start, daily, errors_from=self._first_fit)
@@ -114,14 +125,13 @@ class PersonalFitter:
             error_order=spec.error_order and (options.error_order or spec.error_order),
         )
 
-    def _fit_gru(self, period: TrainingPeriod) -> TrainedNetwork:
+    def _fit_gru(self, period: TrainingPeriod, effort: float) -> TrainedNetwork:
         design, schedule, seed = self._options.design, self._options.schedule, self._options.seed
         if self.population.manifest.get("design") == asdict(design):
             weights = weights_from_onnx(self.population.networks["gru"])
             hours = np.minimum(np.diff(period.table.readings().time_min), 15).sum() / 60
-            schedule = replace(
-                schedule, learning_rate=schedule.learning_rate * min(1.0, (hours / _FULL_TUNING_HOURS) ** 0.5)
-            )
+            learning_rate = schedule.learning_rate * sqrt(min(1.0, hours / _FULL_TUNING_HOURS) / effort)
+            schedule = replace(schedule, updates=ceil(schedule.updates * effort), learning_rate=learning_rate)
         else:
             weights = initial_weights(design, np.random.default_rng(seed))
             schedule = replace(

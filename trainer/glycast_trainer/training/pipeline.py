@@ -44,7 +44,7 @@ _LONGEST_VALIDATION_READINGS = 6000
 def _usable(events: Sequence[Event], progress: Callable[[str], None]) -> list[Event]:
     read_s = np.array([event.time_s for event in events if event.is_reading])
     if len(read_s) and read_s[-1] - read_s[0] > MOST_DAYS * 86400:
-        # The stretch with the most days of readings, and of equals the latest: one stray date must not choose it.
+        # Take the stretch with the most days of readings (the latest, in a tie), so that a stray date cannot choose it.
         days = np.unique(read_s // 86400)[::-1]
         last_day = days[np.argmax([np.count_nonzero((day - MOST_DAYS < days) & (days <= day)) for day in days])]
         read_s = read_s[(read_s // 86400 > last_day - MOST_DAYS) & (read_s // 86400 <= last_day)]
@@ -66,7 +66,7 @@ def _date(time_s: float) -> str:
 def _scores(
     by_lead: Sequence[ValidationForecasts], weights: Sequence[Floats], average_mg_dl: float, dense: bool
 ) -> dict[str, Any]:
-    """For a sensor, an hour ahead; for a meter, each reading from what was known before it."""
+    """The validation scores: for a sensor, an hour ahead; for a meter, each reading from what was known before it."""
     hour = LEADS_MIN.index(60.0)
     chosen = [hour] if dense and len(by_lead[hour].mg_dl) else range(LEADS)
     truth = np.concatenate([by_lead[lead].mg_dl for lead in chosen])
@@ -98,7 +98,7 @@ def validate(
 
 
 def train(events: Sequence[Event], options: TrainOptions, progress: Callable[[str], None] = lambda _: None) -> Bundle:
-    """events are settled and in event_order."""
+    """Fit a bundle to one person's events, which must be settled and in event_order."""
     if options.method not in METHODS:
         raise GlycastError(f"unknown method {options.method!r}; choose from {', '.join(METHODS)}")
     events = _usable(events, progress)
@@ -112,12 +112,8 @@ def train(events: Sequence[Event], options: TrainOptions, progress: Callable[[st
 
     progress("validating on the readings after that")
     by_lead, early_history = validate(early, events, table, split_min, options.zone)
-    priors = usual_weights(options.method, list(early), by_lead, dense)
-    # An expert with no weight at any lead is dropped, except the first, which the outlook needs.
-    weighted = priors.any(axis=0) | (np.arange(len(early)) == 0)
-    early = {name: one for (name, one), has_weight in zip(early.items(), weighted, strict=True) if has_weight}
-    by_lead = [one._replace(means=one.means[:, weighted].copy(), spreads=one.spreads[:, weighted]) for one in by_lead]
-    modes = fit_modes(by_lead, priors[:, weighted], options.asymmetric_cost, options.periods)
+    priors = usual_weights(options.method, list(early), dense)
+    modes = fit_modes(by_lead, priors, options.asymmetric_cost, options.periods)
     weights = [weights_in_use(modes, lead, forecasts) for lead, forecasts in enumerate(by_lead)]
     usual_bands = np.tile(PLAIN_COEFFICIENTS, (LEADS, 2, 1))
     if options.method in ("ensemble", "gru"):
@@ -144,7 +140,8 @@ def train(events: Sequence[Event], options: TrainOptions, progress: Callable[[st
     }
     progress("fitting the day-ahead outlook")
     before_split = Forecaster(assemble(early, modes, bands, early_history, manifest), options.zone)
-    outlook, networks = fit_outlook(before_split, events, table, 60 * split_min, fitter.early.hcnn, fitter.whole.hcnn)
+    hcnns = (fitter.early.hcnn, fitter.whole.hcnn) if options.method == "hcnn" else None
+    outlook, networks = fit_outlook(before_split, events, table, 60 * split_min, hcnns)
     progress("fitting what insulin and food do, for the untreated curve")
     bundle = assemble(final, modes, bands, history_after(table), manifest)
     bundle = replace(bundle, arrays={**bundle.arrays, "outlook": outlook}, networks={**bundle.networks, **networks})

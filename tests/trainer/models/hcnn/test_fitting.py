@@ -3,7 +3,7 @@ import pytest
 
 from glycast.domain.errors import GlycastError
 from glycast_trainer.models.hcnn import fit_hcnn
-from glycast_trainer.models.hcnn.mackey_glass import mackey_glass
+from mackey_glass import mackey_glass
 
 WAVE = np.sin(np.arange(200) / 3)
 

@@ -10,7 +10,7 @@ from glycast_trainer.models.hcnn.embedding import (
     fundamental_frequency,
     time_lag,
 )
-from glycast_trainer.models.hcnn.mackey_glass import mackey_glass
+from mackey_glass import mackey_glass
 
 N = np.arange(2000)
 

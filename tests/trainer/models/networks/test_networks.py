@@ -12,11 +12,12 @@ from glycast_trainer.models.event_columns import tabulate
 from glycast_trainer.models.networks.architecture import NEVER_NEGATIVE, initial_weights
 from glycast_trainer.models.networks.autodiff import gradients
 from glycast_trainer.models.networks.batches import batches
-from glycast_trainer.models.networks.bptt import batch_loss, forecast_examples, traced, train_network
+from glycast_trainer.models.networks.bptt import batch_loss, traced, train_network
 from glycast_trainer.models.networks.design import Design, Schedule
 from glycast_trainer.models.networks.examples import AT_READING, BEFORE_NEXT, make_examples
 from glycast_trainer.models.networks.export import network_to_onnx, weights_from_onnx
 from glycast_trainer.models.networks.reservoir import ridge
+from peers.batch_forecasts import forecast_examples
 from support.models import UTC, person
 
 SMALL = Design(units=8, head_units=12, dose_units=6)

@@ -6,9 +6,10 @@ from glycast.model.experts.trees import LEAF_SIZE, predict_trees, trees_from_arr
 from glycast.model.features.table import HORIZONS, HORIZONS_MIN, LEAST_EFFECT, NETWORK_INPUTS
 from glycast_trainer.models.event_columns import tabulate
 from glycast_trainer.models.networks.examples import AT_READING, make_examples
-from glycast_trainer.models.trees.boosting import Boosting, boost, fit_trees, sum_of_trees
+from glycast_trainer.models.trees.boosting import Boosting, boost, fit_trees
 from glycast_trainer.models.trees.export import trees_to_onnx
 from glycast_trainer.models.trees.growing import BINS, choose_questions
+from peers.batch_forecasts import sum_of_trees
 from support.models import UTC, person
 
 ITEMS = (HORIZONS_MIN / 5).astype(int)

@@ -16,7 +16,7 @@ SMOOTHING_SLOTS = 1.0  # a Gaussian's standard deviation
 SPREAD_MG_DL = 60.0
 INDEPENDENT_MIN = 120.0  # readings closer than this say much the same about the rhythm
 SETTLING_DAYS, AVERAGED_DAYS = 2, 4
-HARMONIC_DECAY, OVERTONE_POWER, OTHER_DECAY = 1.0, 1.0, 0.3  # each over the number of independent readings
+HARMONIC_DECAY, OVERTONE_POWER, OTHER_DECAY = 1.0, 1.0, 0.3  # the decays are divided by independent_readings
 SWEEPS = 120
 ALPHA = 1.0
 
@@ -39,7 +39,7 @@ def smoothed_series(readings: EventColumns, lead_in: int = 0) -> Floats:
 
 
 def fit_daily(table: EventColumns, seed: int) -> Hcnn:
-    """Its series ends at a local midnight, and its generators begin their cycle anew at each one."""
+    """Fit an HCNN whose series ends at a local midnight, and whose generators restart their cycle at each one."""
     readings = table.readings()
     series = smoothed_series(readings)
     lag, inputs = 1, 1

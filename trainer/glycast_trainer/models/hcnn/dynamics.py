@@ -12,7 +12,7 @@ from glycast.model.compiler import compiled
 from glycast.model.forecast import Floats
 from glycast_trainer.models.hcnn.network import HarmonicNetwork
 
-# inputs, end of the generators, end of the tanh neurons, lag, history, clock period
+# A network's sizes, for the kernels: inputs, end of the generators, end of the tanh neurons, lag, history, clock period
 Shape = tuple[int, int, int, int, int, int]
 NO_WAVES = np.zeros((0, 0))
 WAVE_WEIGHT = 100.0  # a generator's error grows with the length of a free run, and the output's does not

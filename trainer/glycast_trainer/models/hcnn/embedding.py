@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 from glycast.model.forecast import Floats
 
 MAX_DIMENSION = 8
-MAX_POINTS = 700  # of the correlation integral, whose cost is their square
+MAX_POINTS = 700  # the correlation integral takes time in proportion to the square of this
 SATURATION = 0.1  # the growth of the correlation dimension, as a share, under which it has stopped growing
 PADDING = 16
 REPEAT_SHARE = 0.6
@@ -46,7 +46,7 @@ def correlation_dimension(series: Floats, dimension: int, lag: int) -> float:
     times = np.flatnonzero(np.isfinite(points).all(axis=1))
     if len(times) > MAX_POINTS:  # at random, since a stride could fall in step with the series
         times = np.sort(np.random.default_rng(0).choice(times, MAX_POINTS, replace=False))
-    apart = pdist(times[:, None]) > lag  # neighbours in time are close for a trivial reason
+    apart = pdist(times[:, None]) > lag  # samples near in time are always near in value, so they are left out
     distances = pdist(points[times])[apart]
     distances = distances[distances > 1e-9 * np.nanstd(series)]
     if len(distances) < 300:

@@ -16,10 +16,10 @@ MAX_INPUTS = 32
 INPUTS, HARMONICS = 5, 7  # the paper's
 HIGHEST_FREQUENCY = 0.47
 SHORT_SAMPLES = 1000  # a longer series overfits less, and gets one start of each kind and fewer sweeps
-CHAOS_SHARE = 0.2  # of the series' exponent; under it, a run has fallen into a cycle
+CHAOS_SHARE = 0.2  # a run whose Lyapunov exponent is under this share of the series' has fallen into a cycle
 
-# Left to use both, the network memorises a short series with the generators as its index, and goes astray where the
-# series ends. So each candidate leans on one side, and the long run decides between them.
+# A network free to use both its inputs and its generators memorises a short series, and goes astray where it ends.
+# So weight decay makes each candidate rely on one of the two, and a long free run decides between the candidates.
 _ROUNDS = ((1.0, 500), (0.3, 1000), (FOLLOWING, 1000)), ((FOLLOWING, 1000),)
 RECIPES = {
     "inputs": [StageSettings(1e-6, 1.0, 1e-6, *_ROUNDS)] * 5,
@@ -64,7 +64,7 @@ def _checked(values: ArrayLike) -> Floats:
 
 
 def choose_design(series: Floats, lag: int | None, dimension: int | None, period: float | None) -> HcnnDesign:
-    """What is not given is read from the series."""
+    """Any of lag, dimension and period that is not given is estimated from the series."""
     if period is not None and not 2 < period <= len(series):
         raise GlycastError(f"the period must be over 2 samples and no longer than the series, {len(series)}")
     if (lag is not None and lag < 1) or (dimension is not None and not 1 <= dimension <= MAX_INPUTS):
@@ -72,7 +72,7 @@ def choose_design(series: Floats, lag: int | None, dimension: int | None, period
     spacing = lag or min(embedding.time_lag(series), len(series) // 12)
     inputs = dimension or embedding.embedding_dimension(series, spacing)
     if lag is None and dimension is None:
-        # The estimates give the span of past that matters. Five taps on it learn a better map than the fewest that do.
+        # The estimates say how much of the past matters. Five inputs spread over it predict better than fewer.
         span, inputs = min((max(inputs, 3) - 1) * spacing, len(series) // 4), max(inputs, INPUTS)
         spacing = max(1, round(span / (inputs - 1)))
     if (inputs - 1) * spacing >= len(series) / 2:
@@ -85,7 +85,7 @@ def choose_design(series: Floats, lag: int | None, dimension: int | None, period
 
 
 def fit_design(series: Floats, design: HcnnDesign, led_by: str | None, seed: int) -> Hcnn:
-    """The best of several starts."""
+    """Train from several random starts, and return the best network."""
     centre, spread = float(np.nanmean(series)), float(np.nanmax(series) - np.nanmin(series)) / 2
     scaled, effort = (series - centre) / spread, float(np.clip(SHORT_SAMPLES / len(series), 0.1, 1.0))
     candidates = []

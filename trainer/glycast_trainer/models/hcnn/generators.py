@@ -10,7 +10,7 @@ from glycast_trainer.models.hcnn.dynamics import loss_and_gradient
 from glycast_trainer.models.hcnn.network import GENERATOR_NEURONS, HarmonicNetwork, NeuronLayout
 
 AMPLITUDE = 0.8
-CYCLES = (1, 4, 32)  # one cycle gives the shape; more pin the frequency, which a long run needs
+CYCLES = (1, 4, 32)  # fitting one cycle gives the shape, and fitting more fixes the frequency for a long run
 MOST_SAMPLES = 20_000
 SWEEPS = 60
 PULL_TO_RING = 1e-3

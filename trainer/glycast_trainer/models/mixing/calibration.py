@@ -13,7 +13,7 @@ from glycast_trainer.models.mixing.validation import ValidationForecasts
 
 _PRIOR_SPREAD = np.array([0.25, 0.1, 0.3, 0.2, 0.2])
 _NATS_PER_LOSS = 3.5  # makes the pinball loss as curved as a Gaussian likelihood of the width
-_SMOOTHING = 0.04  # of the pinball's corner, in widths
+_SMOOTHING = 0.04  # how far the pinball loss's corner is rounded, in widths of the band
 
 
 def fit_band(forecasts: ValidationForecasts, weights: Floats, prior: Floats) -> Floats:

@@ -25,7 +25,7 @@ _PRIOR_WEIGHT_SPREAD = 0.12  # how far a person's weights are expected to be fro
 _LEAST_WEIGHT_VARIANCE, _USUAL_WEIGHT_VARIANCE = 0.02, 0.1
 _STIFFNESS = (10.0, 1.0, 0.1, 0.01)  # the pull toward a mode, in squared errors; the first is the default
 _FORECASTS_TO_CHOOSE = 10 * WINDOW
-_WORTHWHILE_GAIN = 0.03  # more modes or less stiffness must win by this much, since less is usually luck
+_WORTHWHILE_GAIN = 0.03  # more modes or less stiffness must win by this much; a smaller gain is usually luck
 
 
 class Period(NamedTuple):
@@ -36,10 +36,15 @@ class Period(NamedTuple):
     label: str
 
 
+@compiled
 def _best_weights(errors: Floats, prior: Floats, pull: float) -> Floats:
-    """errors (forecasts, experts). An expert with no prior weight gets none."""
-    weights = prior.copy()
-    minimise_on_simplex(errors.T @ errors + pull * np.eye(len(prior)), pull * prior, prior, weights)
+    """The weights with the least squared `errors` (forecasts, experts). An expert with no prior weight gets none."""
+    weights, products = prior.copy(), pull * np.eye(len(prior))
+    for row in errors:
+        for i in range(len(prior)):
+            for j in range(len(prior)):
+                products[i, j] += row[i] * row[j]
+    minimise_on_simplex(products, pull * prior, prior, weights)
     return weights
 
 
@@ -55,22 +60,24 @@ def _error_variance(forecasts: ValidationForecasts, prior: Floats) -> float:
     return float((((forecasts.means @ prior - forecasts.mg_dl) ** 2).sum() + 40.0**2) / (len(forecasts.mg_dl) + 1))
 
 
-def _window_weights(errors: Floats, prior: Floats, variance: float) -> Floats:
-    """For each forecast, the best weights over a window centred on it. Neighbours share one."""
-    stride = WINDOW // 4
-    windows = [
-        errors[max(0, at - WINDOW // 2) : at + WINDOW // 2] for at in range(stride // 2, len(errors) + stride, stride)
-    ]
-    return np.repeat([_best_weights(window, prior, 0.1 * variance) for window in windows], stride, axis=0)[
-        : len(errors)
-    ]
+@compiled
+def _window_weights(errors: Floats, prior: Floats, pull: float) -> Floats:
+    """For each forecast, the best weights over a window centred on it. Neighbouring forecasts share a window."""
+    weights, stride = np.empty_like(errors), WINDOW // 4
+    for first in range(0, len(errors), stride):
+        middle = first + stride // 2
+        best = _best_weights(errors[max(0, middle - WINDOW // 2) : middle + WINDOW // 2], prior, pull)
+        for row in weights[first : first + stride]:
+            for i in range(len(best)):
+                row[i] = best[i]
+    return weights
 
 
 def _clusters(weights: Floats, count: int) -> Ints:
     if count == 1 or len(np.unique(weights, axis=0)) <= count:
         return np.zeros(len(weights), dtype=np.int64)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of an empty cluster, which simply is no mode
+        warnings.simplefilter("ignore")  # SciPy warns of an empty cluster, which here just means one mode fewer
         return np.asarray(kmeans2(weights, count, iter=20, minit="++", seed=0)[1], dtype=np.int64)
 
 
@@ -81,7 +88,7 @@ def _modes_for_lead(
     experts, allowed, variance = len(prior), np.flatnonzero(prior), _error_variance(forecasts, prior)
     centre, precision = np.tile((prior > 0) / len(allowed), (places, 1)), np.tile(np.eye(experts), (places, 1, 1))
     log_height, errors = np.where(np.arange(places) == NOMINAL, 0.0, -np.inf), _errors(forecasts, prior, asymmetric)
-    by_window = _window_weights(errors, prior, variance)
+    by_window = _window_weights(errors, prior, 0.1 * variance)
     labels = _clusters(by_window, groups) if isinstance(groups, int) else groups
     unit = variance * forecasts.redundancy()
     for mode, label in enumerate(np.unique(labels[labels >= 0]).tolist() or [0], start=1):

@@ -1,6 +1,6 @@
 """What each expert forecast for readings that it was not fitted on, beside those readings.
 
-They are kept by lead: the time from the newest reading that a forecast knew to the moment that it was for.
+The forecasts are grouped by lead: the time from the newest reading that a forecast knew to the moment that it was for.
 """
 
 from collections.abc import Sequence

@@ -47,7 +47,7 @@ class Tensor:
     __radd__, __rmul__ = __add__, __mul__
 
     def __getitem__(self, index: Any) -> "Tensor":
-        """Slices only."""
+        """Only slices are supported."""
 
         def pullback(gradient: np.ndarray) -> list[np.ndarray]:
             whole = np.zeros_like(self.value)
@@ -141,7 +141,7 @@ class TensorOperations:
 
 
 def gradients(loss: Tensor, by: Sequence[Tensor]) -> list[np.ndarray]:
-    """Of a scalar loss, by tensors that have no operands. One that the loss does not depend on gets zeros."""
+    """The gradients of a scalar loss by tensors that have no operands. A tensor that it does not use gets zeros."""
     pending, finished = {loss: np.ones_like(loss.value)}, {}
     while pending:
         # Whatever used a tensor was made after it, so the newest one's gradient is complete.

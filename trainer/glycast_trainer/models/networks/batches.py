@@ -12,7 +12,7 @@ from glycast_trainer.models.networks.design import Schedule
 from glycast_trainer.models.networks.examples import Examples
 
 _LONGEST_SERIES = 20_000  # readings in one gradient; memory grows with it
-# These change slowly, so a network could tell the training days apart by them. Noise of this size prevents it.
+# These features change slowly, so a network could tell the training days apart by them. Noise of this size prevents it.
 _SLOW_NOISE_BY_NAME = {
     "usual_shape": 0.5,
     "recent_shape": 1.0,
@@ -46,7 +46,7 @@ class Batch(NamedTuple):
 
 
 def _rows(share: Floats, first: Flags, schedule: Schedule, random: np.random.Generator) -> Iterator[Ints]:
-    """(time, lanes) row numbers. Past the end they wrap round, to where a diary begins."""
+    """Each batch's row numbers, as (time, lanes). Past the last row they wrap round to the first diary's start."""
     count, cumulative = len(share), np.cumsum(share) / share.sum()
 
     def drawn(how_many: int) -> Ints:
@@ -72,7 +72,7 @@ def batches(
 ) -> Iterator[Batch]:
     """share (rows,) is how likely a stretch is to begin at each row."""
     warm_up = schedule.warm_up if schedule.bptt == "windows" else 0
-    ask_before_next = np.where(examples.before_gap, 0.75, 0.1)  # a few minutes on, little is new
+    ask_before_next = np.where(examples.before_gap, 0.75, 0.1)  # with a sensor, the two moments differ little
     for rows in _rows(share, examples.first, schedule, random):
         asked = rows[warm_up:]
         moment = (random.random(asked.shape) < ask_before_next[asked]).astype(np.int64)

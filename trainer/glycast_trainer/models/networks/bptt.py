@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from glycast.model.features.table import LEAST_EFFECT
-from glycast.model.forecast import Floats, Singles
+from glycast.model.forecast import Floats
 from glycast_trainer.models.event_columns import Flags
 from glycast_trainer.models.networks.architecture import NEVER_NEGATIVE, Weights, affine, network_inputs, read_out
-from glycast_trainer.models.networks.autodiff import ArrayOperations, Tensor, TensorOperations, gradients
+from glycast_trainer.models.networks.autodiff import Tensor, TensorOperations, gradients
 from glycast_trainer.models.networks.batches import Batch, batches
 from glycast_trainer.models.networks.design import Design, Schedule
 from glycast_trainer.models.networks.examples import Examples
@@ -27,7 +27,10 @@ def traced(weights: Weights) -> dict[str, Tensor]:
 def run_memory(
     design: Design, weights: Weights, reading: np.ndarray, new_step: Flags, first: Flags, start: Sequence[LayerMemory]
 ) -> tuple[Tensor, list[LayerMemory]]:
-    """The memory (time, lanes, layers * units) after each reading, and each layer's at the end. No start is blank."""
+    """The memory (time, lanes, layers * units) after each reading, and each layer's memory at the end.
+
+    With an empty `start`, the memory begins at zero.
+    """
     blank = np.zeros((reading.shape[1], design.units), reading.dtype)
     layers: list[Tensor] = []
     ends = []
@@ -43,7 +46,7 @@ def run_memory(
 def batch_loss(
     design: Design, weights: Weights, batch: Batch, start: Sequence[LayerMemory] = ()
 ) -> tuple[Tensor, list[LayerMemory]]:
-    """weights are tensors. Also returns the memory at the batch's end."""
+    """The loss of one batch, and the memory at the batch's end. `weights` are tensors."""
     memory, ends = run_memory(design, weights, batch.reading, batch.new_step, batch.first, start)
     given, truth = network_inputs(batch.features), batch.truth - batch.features[..., LEAST_EFFECT]
     taught = (np.nan_to_num(truth), ~np.isnan(truth)) if design.decoder == "teacher-forcing" else None
@@ -53,16 +56,8 @@ def batch_loss(
     return forecast_loss(mean, spread, truth, given.scale) + low_loss(logits, batch.lowest), ends
 
 
-def forecast_examples(design: Design, weights: Weights, examples: Examples) -> tuple[Singles, Singles, Singles]:
-    """What the gateway would say at each example's two moments: mean and spread in mg/dL, and logits for lows."""
-    given, steps = network_inputs(examples.features), (examples.new_step[:, None], examples.first[:, None])
-    memory = run_memory(design, traced(weights), given.reading[:, :1], *steps, ())[0].value
-    mean, spread, logits = read_out(ArrayOperations, design, weights, memory.repeat(2, axis=1), given)
-    return mean + examples.features[..., LEAST_EFFECT], spread, logits
-
-
 def _learning_rate(schedule: Schedule, done: int) -> float:
-    """It climbs briefly, then falls along a cosine to nothing."""
+    """The rate climbs briefly, then falls along a cosine to zero."""
     progress = (done + 0.5) / schedule.updates
     return schedule.learning_rate * min(1.0, progress / _WARM_UP_SHARE) * 0.5 * (1 + math.cos(math.pi * progress))
 

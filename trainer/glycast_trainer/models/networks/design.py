@@ -29,8 +29,8 @@ class Schedule:
     # windows: random stretches from a blank memory, after a warm-up. stateful: stretches in order, the memory
     # carried over. whole: back-propagation through the whole series.
     bptt: str = "windows"
-    updates: int = 120
-    learning_rate: float = 4e-4
+    updates: int = 60
+    learning_rate: float = 7e-4
     clip_norm: float = 1.0  # 0 for no clipping
     batch: int = 32
     window: int = 32

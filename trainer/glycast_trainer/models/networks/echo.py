@@ -14,11 +14,11 @@ UNITS = 96
 _POPULATION_PENALTY = 300.0
 _PERSONAL_PENALTY = 700.0
 _SENSOR_ROW_WEIGHT = 0.15  # neighbouring sensor readings repeat each other
-_SPREAD_PENALTY = 5.0  # times the mean's
+_SPREAD_PENALTY = 5.0  # the spread's penalty, as a multiple of the mean's
 
 
 def _regressors(ops: Operations, memory: Any, given: NetworkInputs) -> Any:
-    """Weighted by the newest reading's age, so that as it grows old the time of day and the doses take over."""
+    """The readout's inputs, weighted so that the time of day and the doses take over as the newest reading ages."""
     fresh, lasting = given.context[..., 2:3], given.context[..., 3:4]
     stale = 1.0 - fresh
     unsigned = [memory * fresh, given.reading * fresh, given.reading * lasting, given.context * fresh]

@@ -23,7 +23,7 @@ class Examples(NamedTuple):
     features: Singles  # (rows, 2, FEATURES)
     truth: Singles  # (rows, 2, horizons), NaN where there was no reading
     lowest: Singles  # (rows, 2, windows), the lowest reading in each window, NaN unless a sensor covered it
-    new_step: Flags  # (rows,), whether the step of the row before is kept
+    new_step: Flags  # (rows,), False where a reading came so soon that it replaces the network's last step
     first: Flags  # (rows,), whether a diary begins here
     time_min: Floats  # (rows,)
     gap_min: Floats  # (rows,), until the next reading

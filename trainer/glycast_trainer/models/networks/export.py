@@ -49,7 +49,7 @@ def echo_to_onnx(weights: Weights) -> bytes:
 
 
 def weights_from_onnx(graph: bytes) -> Weights:
-    """With room for any features that are newer than the network."""
+    """A stored network's weights, with zeros for any features that were added after it was trained."""
     stored = onnx.load_from_string(graph).graph
     weights = {
         tensor.name.removeprefix(_WEIGHT_PREFIX): np.array(onnx.numpy_helper.to_array(tensor))

@@ -28,7 +28,7 @@ def forecast_loss(mean: Tensor, spread: Tensor, truth: np.ndarray, usual_error: 
     """All are (..., horizons) in mg/dL; truth is NaN where no reading came."""
     known = ~np.isnan(truth)
     error = np.where(known, truth - mean.value, 0)
-    # A meter diary knows one horizon in fifteen, so rows count alike, however many they know.
+    # A meter's row has a reading at about one horizon in fifteen. Rows count about alike, however many they have.
     weight = known / (known.sum(axis=-1, keepdims=True, dtype=error.dtype) + 2)
     scaled = error / usual_error
     clipped = scaled.clip(-_ROBUST_FROM, _ROBUST_FROM)

@@ -43,6 +43,6 @@ def with_gaps(table: EventColumns, random: np.random.Generator) -> EventColumns:
 
 
 def with_fewer_logs(table: EventColumns, random: np.random.Generator) -> EventColumns:
-    """Sometimes as someone who logs no meals, no exercise, or nothing."""
+    """Half of the time, leave out the meals, the exercise or all inputs, as some people do not log them."""
     groups = ([], [], [], [FOOD], [EXERCISE], [INSULIN, FOOD, EXERCISE])[random.integers(6)]
     return table.rows(table.is_reading | ~np.isin(GROUP[table.channel], groups))

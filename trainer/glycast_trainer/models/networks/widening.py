@@ -1,4 +1,4 @@
-"""Lets training start from a network that was trained before some of today's features were added."""
+"""Lets training start from a network that was trained before some of the features were added."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from glycast_trainer.models.networks.architecture import Weights
 def widened(weights: Weights, reading_features: int, context_features: int) -> Weights:
     """Gives each newer feature weights of zero, so that the network computes what it did."""
     reading, context = (reading_features, READING_FEATURES), (context_features, CONTEXT_FEATURES)
-    # For each matrix that features enter, its first groups of rows: how many there were, and how many there are now.
+    # For each matrix that features enter, its first groups of rows: how many it has, and how many it needs.
     if "leak" in weights:  # the echo state network, whose readout has the order of echo._regressors
         readout = [(len(weights["leak"]),) * 2, reading, reading, context, context]
         groups = {"input": [reading], "mean": readout, "spread": readout}

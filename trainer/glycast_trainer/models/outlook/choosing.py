@@ -15,21 +15,23 @@ from glycast_trainer.models.outlook.trials import OutlookTrial
 
 FAR = AHEAD_MIN >= 360
 WEIGHT_PRIOR_SD = 0.25  # the prior's standard deviation, for each weight
-REACHES = np.geomspace(0.3, 1.3, 9)  # times the usual one
-REACH_PRIOR_SD = 0.35  # likewise, for its logarithm
+REACHES = np.geomspace(0.3, 1.3, 9)  # multiples of the usual reach
+REACH_PRIOR_SD = 0.35  # the prior's standard deviation, for the logarithm of that multiple
 BAND_PRIOR_READINGS = 100
 _SUM_TO_ONE = 1e4
 _LEAST_VARIANCE = 25.0
 
 
 def _weights(prior: OutlookMix, trials: Sequence[OutlookTrial], truth: Floats, independent: float) -> Floats:
-    known = np.isfinite(truth) & FAR
-    views, target = np.array([trial.ingredients.views.T for trial in trials])[known], truth[known]
-    variance = max(float(np.mean((views @ prior.weights - target) ** 2)), _LEAST_VARIANCE)
-    trust, count = np.sqrt(independent / len(target) / variance), len(prior.weights)
-    rows = np.vstack([trust * views, np.eye(count) / WEIGHT_PRIOR_SD, np.full(count, _SUM_TO_ONE)])
-    weights: Floats = nnls(rows, np.concatenate([trust * target, prior.weights / WEIGHT_PRIOR_SD, [_SUM_TO_ONE]]))[0]
-    return weights / weights.sum()
+    """A view with no prior weight was not worked out in the trials, so it gets none."""
+    known, used = np.isfinite(truth) & FAR, prior.weights > 0
+    views, target = np.array([trial.ingredients.views[used].T for trial in trials])[known], truth[known]
+    usual, weights = prior.weights[used], np.zeros(len(used))
+    variance = max(float(np.mean((views @ usual - target) ** 2)), _LEAST_VARIANCE)
+    trust = np.sqrt(independent / len(target) / variance)
+    rows = np.vstack([trust * views, np.eye(len(usual)) / WEIGHT_PRIOR_SD, np.full(len(usual), _SUM_TO_ONE)])
+    weights[used] = nnls(rows, np.concatenate([trust * target, usual / WEIGHT_PRIOR_SD, [_SUM_TO_ONE]]))[0]
+    return weights / float(weights.sum())
 
 
 def _reach_min(mix: OutlookMix, trials: Sequence[OutlookTrial], truth: Floats, independent: float) -> float:

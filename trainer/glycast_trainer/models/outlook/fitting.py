@@ -1,4 +1,4 @@
-"""One person's outlook: their HCNN, their usual day of meals and doses, and the mix that validates best."""
+"""One person's outlook: their usual day of meals and doses, and the mix that validates best."""
 
 from collections.abc import Sequence
 
@@ -8,8 +8,8 @@ from glycast.domain.events import Event
 from glycast.model.bundle import Arrays
 from glycast.model.forecast import DAY_MIN, Floats
 from glycast.model.forecaster import Forecaster
-from glycast.model.outlook.day_ahead import PLAN_SLOTS, OutlookModel, outlook_arrays
-from glycast.model.outlook.mix import USUAL_MIX
+from glycast.model.outlook.day_ahead import CURVE_SLOTS, PLAN_SLOTS, OutlookModel, outlook_arrays
+from glycast.model.outlook.mix import USUAL_MIX, VIEWS
 from glycast.model.physiology.inputs import CHANNELS, PUMP
 from glycast_trainer.models.event_columns import EventColumns, is_dense
 from glycast_trainer.models.hcnn.daily import free_day, independent_readings
@@ -18,7 +18,7 @@ from glycast_trainer.models.hcnn.model import Hcnn
 from glycast_trainer.models.outlook.choosing import choose_mix
 from glycast_trainer.models.outlook.trials import OutlookTrial, readings_ahead, states_along
 
-# Each by whether the readings are dense. With sparse ones, the usual day's doses deserve more weight.
+# Each setting is keyed by whether the readings are dense. With sparse readings, the usual day's doses weigh more.
 PRIOR_WEIGHTS = {True: np.array([0.5, 0.3, 0.15, 0.05]), False: np.array([0.35, 0.25, 0.1, 0.3])}
 WARM_UP_DAYS = {True: 1, False: 14}
 VALIDATION_DAYS = {True: 12, False: 60}
@@ -41,12 +41,17 @@ def usual_day(table: EventColumns, large_amount: Floats) -> Floats:
 
 
 def fit_outlook(
-    early: Forecaster, events: Sequence[Event], table: EventColumns, split_s: float, early_hcnn: Hcnn, hcnn: Hcnn
+    early: Forecaster, events: Sequence[Event], table: EventColumns, split_s: float, hcnns: tuple[Hcnn, Hcnn] | None
 ) -> tuple[Arrays, dict[str, bytes]]:
-    """The arrays of outlook.npz, and networks by name. `early` and `early_hcnn` know nothing after split_s."""
+    """The arrays of outlook.npz, and networks by name. `early` knows nothing after split_s.
+
+    `hcnns` are fitted to the days before split_s, and to all days. Without them, the HCNN's view gets no weight.
+    """
     dense, before, readings = is_dense(table), table.before(split_s / 60), table.readings()
-    prior, large_amount = USUAL_MIX._replace(weights=PRIOR_WEIGHTS[dense]), early.physiology.rnn.large_amount
-    outlook_model = OutlookModel(outlook_arrays(prior, free_day(early_hcnn), usual_day(before, large_amount)))
+    weights = PRIOR_WEIGHTS[dense] * [view != "hcnn" or hcnns is not None for view in VIEWS]
+    prior, large_amount = USUAL_MIX._replace(weights=weights / weights.sum()), early.physiology.rnn.large_amount
+    early_curve, curve = map(free_day, hcnns) if hcnns else np.zeros((2, CURVE_SLOTS))
+    outlook_model = OutlookModel(outlook_arrays(prior, early_curve, usual_day(before, large_amount)))
 
     from_s = 60 * before.readings().time_min[-1] - 86400 * WARM_UP_DAYS[dense]
     until_s = split_s + 86400 * VALIDATION_DAYS[dense]
@@ -58,4 +63,5 @@ def fit_outlook(
     judged = readings.time_min[(60 * readings.time_min >= split_s) & (60 * readings.time_min <= until_s)]
     mix = choose_mix(prior, trials, independent_readings(judged))
 
-    return outlook_arrays(mix, free_day(hcnn), usual_day(table, large_amount)), {"outlook-hcnn": to_onnx(hcnn)}
+    networks = {"outlook-hcnn": to_onnx(hcnns[1])} if hcnns else {}
+    return outlook_arrays(mix, curve, usual_day(table, large_amount)), networks

@@ -28,7 +28,7 @@ def states_along(
 ) -> Iterator[tuple[Floats, float]]:
     """The state at from_s and every so often after it, with that time, while the newest reading is under a day old.
 
-    To save time, readings are thinned to one in _SPARSE_GAP_MIN, but for those shortly before a state is due.
+    To save time, readings are thinned to one in _SPARSE_GAP_MIN, except shortly before a state is due.
     """
     state, read_s, due_s = forecaster.start(events[0].time_s), -np.inf, from_s
     for event in events:

@@ -26,7 +26,7 @@ from glycast_trainer.models.physiology.spec import Spec
 
 _NEWTON_STEPS, _EM_STEPS = 8, 2
 _ENOUGH_NATS = 0.05
-_EM_NOISE_READINGS = 2000  # with fewer, a reading's noise is better left near its prior
+_EM_NOISE_READINGS = 2000  # with fewer readings, their noise is better left near its prior than learnt
 _NONLINEARITIES = (0.03, 0.3, 1.0)
 VALIDATION_SHARE = 0.25
 
@@ -108,7 +108,7 @@ def fit(
     earlier = start or (errors_from if plenty else None)
     if earlier:
         errors, shape = earlier.errors, earlier.error_shape
-    # Whether each round begins the error model anew with a search. On plenty of readings EM is quick by itself.
+    # One item a round: whether it restarts the error model with a search. With plenty of readings EM needs less help.
     searches = ([False] if earlier else [True, False]) if plenty else [True, False] * (1 if earlier else 2)
     for search in searches:
         parameters = _fit_rnn(prior, parameters, grid, spec, errors)
@@ -120,7 +120,7 @@ def fit(
         if search:
             shape = search_shape(shape, spec, grid.readings, error, carbs)
             errors = model_from_shape(shape, spec)
-        for _ in range(_EM_STEPS * (3 if plenty else 1)):
+        for _ in range(_EM_STEPS * (3 if plenty and not earlier else 1)):
             errors = em_step(errors, grid.readings, error, carbs, plenty)
     return Fit(spec, build_rnn(prior, parameters), errors, parameters, shape)
 

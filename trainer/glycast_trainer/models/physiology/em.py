@@ -47,7 +47,7 @@ def em_step(
 
     weighed = moments(1 / (1 + model.meal_noise * carbs_g_per_min[:-1]))
     coefficients = np.linalg.solve(weighed[1:lags, 1:lags], weighed[1:lags, 0])
-    if np.abs(np.roots([1.0, *-coefficients])).max() < 1:  # else keep them: the band must not grow without end
+    if np.abs(np.roots([1.0, *-coefficients])).max() < 1:  # unstable coefficients would widen the band without end
         transition[0, : lags - 1] = coefficients
     surprise = np.concatenate([[1.0], -transition[0, : lags - 1]])
     process[0] = surprise @ weighed[:lags, :lags] @ surprise / steps

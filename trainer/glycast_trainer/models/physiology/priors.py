@@ -15,9 +15,10 @@ from glycast_trainer.models.physiology.spec import Spec
 
 DAILY_SLOTS = 288
 _TYPICAL_DAILY_INSULIN_U = 45.0
-# For each channel: the effect, as a share of that sensitivity for insulin, else in mg/dL a gram or minute; its least
-# value in mg/dL; then the response's peak in minutes, with its limits; and an ordinary amount. Diaries show under half
-# of the clinical rules' effects, since doses answer what the diary does not record.
+# One row for each input channel. The first column is its effect: for insulin a share of the person's sensitivity, and
+# otherwise mg/dL a gram or minute. Then come the least effect in mg/dL, the minutes to the response's peak with their
+# limits, and an ordinary amount. The effects are under half of the clinical rules', because people often dose for a
+# reason that the diary does not record.
 _EFFECT, _LEAST, _PEAK, _EARLIEST, _LATEST, _ORDINARY = np.array(
     [
         (0.4, 4.0, 60, 35, 100, 6),
@@ -101,7 +102,7 @@ def _fixed_parts(table: EventColumns, spec: Spec, daily_mg_dl: Floats | None) ->
 
 
 def prior_for(table: EventColumns, spec: Spec, seed: int, daily_mg_dl: Floats | None = None) -> Prior:
-    """Scaled to the person's usual doses. An input that they never logged stays at its prior."""
+    """The prior, scaled to the person's usual doses. An input that they never logged stays at its prior."""
     units, loose = spec.hidden_units, 1.0 if spec.physiology else 2.5
     effect = _EFFECT * np.where(GROUP == inputs.INSULIN, _sensitivity_mg_dl_per_u(_daily_amounts(table)), 1.0)
     patterns = np.resize(_UNIT_PATTERNS, (units, NET_INPUTS + 1))

@@ -28,12 +28,12 @@ _ROWS_FOR_THRESHOLDS = 4000
 class Boosting:
     """How many trees are grown, and how cautiously."""
 
-    trees: int = 150
+    trees: int = 90
     depth: int = 5
-    learning_rate: float = 0.08
+    learning_rate: float = 0.12
     penalty_rows: float = 20.0  # a leaf with this many rows takes half of its mean residual
     feature_share: float = 0.3  # of the features, drawn anew for each tree
-    rows: int = 2500  # likewise; neighbouring readings repeat each other, so more add little
+    rows: int = 2500  # drawn anew for each tree; neighbouring readings repeat each other, so more add little
 
 
 def boost(inputs: Singles, rising: Flags, targets: Singles, share: Floats, settings: Boosting, seed: int) -> Trees:
@@ -61,7 +61,7 @@ def boost(inputs: Singles, rising: Flags, targets: Singles, share: Floats, setti
 
 
 def _residuals(targets: Singles, known: Flags, fitted: Singles) -> Singles:
-    """As choose_questions takes them. The spread's is the gradient of a Laplace likelihood by the log of its scale."""
+    """The rows for choose_questions. The spread's residual is a Laplace likelihood's gradient by its log scale."""
     rows = np.ones((len(targets), 2 * LEAF_SIZE), np.float32)
     rows[:, :HORIZONS], rows[:, LEAF_SIZE:-1] = known * (targets - fitted[:, :HORIZONS]), known
     mean_miss = np.abs(rows[:, :HORIZONS]).sum(axis=1) / known.sum(axis=1)
@@ -80,11 +80,3 @@ def fit_trees(examples: Examples, share: Floats, settings: Boosting, seed: int) 
     targets = (examples.truth[rows, moments] - starting_point_mg_dl(features)) / features[:, NETWORK_INPUTS["scale"]]
     trees = boost(features[:, COLUMNS], RISING, targets, share[rows], settings, seed)
     return trees._replace(columns=COLUMNS[trees.columns])
-
-
-def sum_of_trees(trees: Trees, inputs: np.ndarray) -> Singles:
-    """(rows, LEAF_SIZE): what the gateway adds up for one moment, for many at once."""
-    total, bits = np.zeros((len(inputs), LEAF_SIZE), np.float32), 2 ** np.arange(trees.columns.shape[1])
-    for columns, thresholds, leaves in zip(*trees, strict=True):
-        total += leaves[(inputs[:, columns] > thresholds) @ bits]
-    return total

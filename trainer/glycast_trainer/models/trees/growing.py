@@ -68,8 +68,8 @@ def choose_questions(
 def keep_rising(values: Singles, counts: Singles, rising: Flags) -> None:
     """Change the leaves' values (leaves, outputs) so that a yes to a `rising` question (depth,) never lowers one.
 
-    Pairs out of order are pooled, as in isotonic regression. That can upset other pairs, so a last sweep lifts what
-    is still too low, which cannot.
+    Pairs out of order are pooled, as in isotonic regression. Pooling can upset other pairs, so the last sweep only
+    lifts the values that are still too low.
     """
     for sweep in range(4):
         for level in np.flatnonzero(rising):

@@ -19,7 +19,7 @@ from glycast.model.untreated.parameters import Body
 from glycast_trainer.models.untreated.likelihood import CHANNEL, LASTS_MIN, SENSOR, TIME_MIN, event_rows, log_densities
 from glycast_trainer.models.untreated.priors import BodyPrior, daily_amounts
 
-# The model is too simple for each of a sensor's readings to be a new witness, so each counts for this much.
+# The model is too simple for its errors at successive readings to be independent, so each reading counts for less.
 SENSOR_WEIGHT, METER_WEIGHT = 0.25, 0.7
 MOST_SENSOR_DAYS, MOST_METER_DAYS = 42, 120
 _LEAST_GAP_MIN = 4.0
@@ -41,7 +41,7 @@ class BodyFit:
 
 
 def _newest(rows: Floats) -> Floats:
-    """The last weeks that have readings, with a sensor's no closer than _LEAST_GAP_MIN."""
+    """The rows of the last weeks that have readings, with sensor readings thinned to _LEAST_GAP_MIN apart."""
     sensed = np.flatnonzero(rows[:, CHANNEL] == SENSOR)
     kept, last_min = np.ones(len(rows), dtype=bool), -np.inf
     for row, time_min in zip(sensed.tolist(), rows[sensed, TIME_MIN].tolist(), strict=True):

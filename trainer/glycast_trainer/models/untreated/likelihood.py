@@ -30,7 +30,7 @@ def event_rows(events: Sequence[Event], zone: ZoneInfo) -> Floats:
 
 
 def log_densities(body: Body, rows: Floats) -> Floats:
-    """One for each row; 0 for an input."""
+    """The log density of each row's reading, given the rows before it. It is 0 for a dose, meal or exercise."""
     return _follow(body, BodyState.blank(), rows)
 
 

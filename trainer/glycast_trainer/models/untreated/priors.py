@@ -30,7 +30,7 @@ from glycast_trainer.models.untreated.likelihood import (
 # The prior's standard deviation for each fitted number: of its logarithm, or of its logit where it has a bound.
 SPREADS = {
     "insulin_mg_dl_per_u": 0.15,
-    "carbs_mg_dl_per_g": 0.3,  # over insulin's effect: the carb ratio is known better than either
+    "carbs_mg_dl_per_g": 0.3,  # relative to insulin's effect, since the carb ratio is known better than either
     "insulin_min": 0.2,
     "action_min": 0.3,
     "gut_min": 0.3,
@@ -80,7 +80,7 @@ _RISES = np.array(
     [0.15 * np.ones(HOURS), *(s * f(k * _ANGLES) for k, s in ((1, 0.06), (2, 0.04)) for f in (np.cos, np.sin))]
 )
 _OWN_HOURS_MEALS = 60.0  # with this many logged, the person's own meal times count as much as the usual ones
-# The gateway need no longer find the person's scale, only follow its changes.
+# Once trained, the model knows the size of the person's doses, so the gateway only has to follow slow changes.
 _ONCE_TRAINED = {
     "usual_weight_days": 7.0,
     "sensitivity_spread": 0.15,
@@ -97,7 +97,7 @@ class DailyAmounts(NamedTuple):
 
 
 def daily_amounts(rows: Floats) -> DailyAmounts:
-    """Each over the days on which any of it was logged, so that a gap in the log does not count as a fast."""
+    """Each amount is averaged over the days on which it was logged, so that a gap in the log is not read as a fast."""
 
     def a_day(first: int, stop: int, logged_with: tuple[int, int]) -> float:
         amounts = rows[(first <= rows[:, CHANNEL]) & (rows[:, CHANNEL] < stop)]
@@ -158,7 +158,7 @@ class BodyPrior:
         self.size = len(self.names) + len(_RISES)
 
     def _is_informed(self, name: str, rows: Floats) -> bool:
-        """Whether the diary has anything that this number acts on. Leaving the others out saves passes."""
+        """Whether the diary has anything that this number acts on. Each number fitted costs passes over the diary."""
         channels, logging = rows[:, CHANNEL], habits.logging_share(self.amounts.carbs_g)
         needs = {
             "exercise_mg_dl_per_min": ((channels >= EXERCISE) & (channels < PUMP_RATE)).any(),

@@ -40,7 +40,7 @@ def _log_figures(body: Body) -> Floats:
 
 
 def summarise(fit: BodyFit) -> dict[str, Any]:
-    """For the manifest. A figure's share of prior is its variance after the readings over its variance before them."""
+    """The manifest's `untreated`. `prior_share` is a figure's variance after the fit, over its variance before it."""
     middle = _log_figures(fit.body)
     nudged = [_log_figures(fit.prior.body(fit.point + nudge)) for nudge in _NUDGE * np.eye(fit.prior.size)]
     slopes = (np.array(nudged) - middle).T / _NUDGE
