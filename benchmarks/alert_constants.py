@@ -5,7 +5,7 @@ python benchmarks/alert_constants.py DIARY ... --cache FOLDER --meter --trial ME
 
 Choose on training diaries only. The real engine and assessment run on recorded evidence, which the cache keeps.
 A trial sets fields of the normal AlertPolicy, constants of rules/predicted.py or assessment.py, or `repeat_min`.
-A probability of 2 switches its rule off. The measures are those of docs/accuracy.md, "What it is like to live with".
+A probability of 2 switches its rule off. The measures are those of docs/validation.md, "Warnings of lows".
 """
 
 import argparse
