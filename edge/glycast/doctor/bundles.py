@@ -8,6 +8,7 @@ from glycast.doctor.observations import Observations
 from glycast.domain.errors import GlycastError
 from glycast.domain.times import DAY_S, parse_time
 from glycast.gateway.models import load_model
+from glycast.gateway.storage.lock import CAN_RUN_GATEWAY
 from glycast.model import kernels
 from glycast.model.compiler.ahead_of_time import cache_folders
 from glycast.settings import PersonSettings
@@ -28,6 +29,8 @@ def check_bundles(observed: Observations) -> Iterator[CheckResult]:
 def _check_compiling() -> CheckResult:
     library = kernels.LIBRARY
     library.load()
+    if not CAN_RUN_GATEWAY:
+        return CheckResult(OK, "the model is compiled when it is used, since no gateway runs on this system")
     if library.why_not:
         cost = "so the gateway keeps numba loaded, which takes about 110 MB more"
         return CheckResult(WARN, f"the model is not compiled ahead of time, {cost}: {library.why_not}")
