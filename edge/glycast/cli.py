@@ -59,7 +59,7 @@ class _Parser(argparse.ArgumentParser):
 def _overview() -> str:
     lines = ["A personal glucose forecaster. For more on one command: glycast COMMAND --help"]
     for title, group in _GROUPS.items():
-        lines += ["", f"{title}:", *(f"  {name:<12}{summary}" for name, (_, summary) in group.items())]
+        lines += ["", f"{title}:", *(f"    {name:<12}{summary}" for name, (_, summary) in group.items())]
     return "\n".join(lines)
 
 

@@ -79,6 +79,6 @@ def test_no_broker_is_one_line(capsys):
 def test_the_help_names_each_command_once_with_a_familys_first(capsys):
     with pytest.raises(SystemExit):
         main(["--help"])
-    listed = re.findall(r"^  ([a-z][a-z-]+)  +[a-z]", capsys.readouterr().out, re.MULTILINE)
+    listed = re.findall(r"^    ([a-z][a-z-]+)  +[a-z]", capsys.readouterr().out, re.MULTILINE)
     assert sorted(listed) == sorted(COMMANDS)
     assert listed[0] == "setup" and listed.index("snooze") < listed.index("train") < listed.index("series")
