@@ -12,6 +12,7 @@ from glycast.model.bundle import save_bundle
 from glycast.model.forecaster import Forecaster
 from glycast.model.outlook.mix import VIEWS
 from glycast_trainer.demo.simulation import START_S
+from glycast_trainer.models.mixing.validation import gather_validation
 from glycast_trainer.models.networks.design import Design
 from glycast_trainer.training import TrainOptions, personal, train
 from glycast_trainer.training.options import METHODS
@@ -129,3 +130,14 @@ def test_a_population_model_can_be_rebuilt_and_serves_someone_new():
     schedule = replace(QUICK, updates=40, learning_rate=3e-3)
     bundle = train_population(people, UTC, Design(), schedule, 0, lambda _: None)
     assert explained(Forecaster(bundle, UTC), person(False, 20, seed=9)) > 0.15
+
+
+@pytest.mark.slow
+def test_making_fewer_of_the_shortest_forecasts_changes_none_that_are_kept():
+    events = [event for event in person(days=3) if not 40 < (event.time_s - START_S) / 3600 < 42]
+    ensemble, from_s, later_s = forecaster_for("ensemble").ensemble, START_S + 86400, START_S + 2 * 86400
+    every, fewer = gather_validation(ensemble, events, from_s), gather_validation(ensemble, events, from_s, later_s)
+    every[0] = every[0].rows(every[0].due_min >= later_s / 60)
+    assert len(fewer[0].mg_dl) == 288
+    for wanted, kept in zip(every, fewer, strict=True):
+        assert np.array_equal(wanted.due_min, kept.due_min) and np.allclose(wanted.means, kept.means)

@@ -39,6 +39,7 @@ LEAST_DAYS, LEAST_READINGS = 3, 20
 MOST_DAYS = 450
 _WARM_UP_DAYS = {True: 1, False: 14}  # before validation, for dense readings and for sparse
 _LONGEST_VALIDATION_READINGS = 6000
+_SHORTEST_LEAD_READINGS = 600  # forecasts five minutes ahead do not overlap, so fewer of them are needed
 
 
 def _usable(events: Sequence[Event], progress: Callable[[str], None]) -> list[Event]:
@@ -94,7 +95,9 @@ def validate(
     warm_up_min = table.readings().before(split_min).time_min[-1] - _WARM_UP_DAYS[is_dense(table)] * DAY_MIN
     history = history_after(table.before(warm_up_min))
     recent = [event for event in events if event.time_s >= 60 * warm_up_min]
-    return gather_validation(Ensemble(as_experts(experts), history, zone), recent, 60 * split_min), history
+    shortest_from_s = 60 * table.readings().time_min[-_SHORTEST_LEAD_READINGS:][0]
+    ensemble = Ensemble(as_experts(experts), history, zone)
+    return gather_validation(ensemble, recent, 60 * split_min, shortest_from_s), history
 
 
 def train(events: Sequence[Event], options: TrainOptions, progress: Callable[[str], None] = lambda _: None) -> Bundle:

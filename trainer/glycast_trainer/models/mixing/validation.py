@@ -43,14 +43,21 @@ def pooled(people: Sequence[Sequence[ValidationForecasts]]) -> list[ValidationFo
     ]
 
 
-def gather_validation(ensemble: Ensemble, events: Sequence[Event], from_s: float) -> list[ValidationForecasts]:
-    """Run the gateway's own experts over the events, and keep the forecasts for readings from from_s on."""
-    state, readings, before, after, asked_s = ensemble.start(events[0].time_s), [], [], [], None
+def gather_validation(
+    ensemble: Ensemble, events: Sequence[Event], from_s: float, shortest_from_s: float = 0.0
+) -> list[ValidationForecasts]:
+    """Run the gateway's own experts over the events, and keep the forecasts for readings from from_s on.
+
+    Each forecast at the shortest lead costs one more run of the experts, so those are made only from shortest_from_s.
+    """
+    readings: list[tuple[float, float, float]] = []
+    state, before, after, asked_s = ensemble.start(events[0].time_s), [], [], None
     items = [int(lead_min / STEP_MIN) for lead_min in LEADS_MIN[1:-1]]
     read_s = {event.time_s for event in events if event.is_reading}
     for event in events:
         moment = ensemble.advance(state, event.time_s)
-        if event.time_s in read_s and event.time_s != asked_s:
+        is_wanted = not readings or event.time_s >= shortest_from_s or nearest_lead(moment.time_min - readings[-1][0])
+        if is_wanted and event.time_s in read_s and event.time_s != asked_s:
             asked_s, expected = event.time_s, ensemble.forecasts(state, moment, 1).curves[:, :, 0]
         if not event.is_reading:
             ensemble.add_input(state, moment, event)
@@ -76,5 +83,5 @@ def gather_validation(ensemble: Ensemble, events: Sequence[Event], from_s: float
         every = ValidationForecasts(
             time_min[source], time_min, mg_dl, mg_dl[source], slope[source], curves[..., 0], curves[..., 1]
         )
-        forecasts.append(every.rows(found & (time_min >= from_s / 60)))
+        forecasts.append(every.rows(found & (time_min >= (from_s if lead else max(from_s, shortest_from_s)) / 60)))
     return forecasts

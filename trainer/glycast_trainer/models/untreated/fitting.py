@@ -23,7 +23,10 @@ from glycast_trainer.models.untreated.priors import BodyPrior, daily_amounts
 SENSOR_WEIGHT, METER_WEIGHT = 0.25, 0.7
 MOST_SENSOR_DAYS, MOST_METER_DAYS = 42, 120
 _LEAST_GAP_MIN = 4.0
-_MOST_ROUNDS, _ENOUGH_GAIN = 12, 0.3
+_MOST_ROUNDS, _FIRST_ROWS = 12, 2000
+# A search ends when a round gains less log likelihood than this. For scale, a typical draw from the posterior lies
+# about 15 under its peak.
+_ENOUGH_GAIN, _ENOUGH_GAIN_ON_PART, _ENOUGH_GAIN_ON_LONG_DIARY = 0.3, 3.0, 1.5
 _NUDGE, _LONGEST_STEP, _FARTHEST = 1e-4, 2.5, 12.0
 
 
@@ -70,13 +73,20 @@ def logged_daily_units(events: Sequence[Event]) -> float | None:
 def fit_rows(rows: Floats, therapy: Therapy) -> BodyFit:
     rows = _newest(rows)
     prior = BodyPrior(rows, therapy)
+    if len(rows) < 2 * _FIRST_ROWS:
+        return _search(prior, rows, np.zeros(prior.size), _ENOUGH_GAIN)
+    # The search's first, long steps come out much the same on a part of the diary, where they cost less.
+    start = _search(prior, rows[:_FIRST_ROWS], np.zeros(prior.size), _ENOUGH_GAIN_ON_PART).point
+    return _search(prior, rows, start, _ENOUGH_GAIN_ON_LONG_DIARY)
+
+
+def _search(prior: BodyPrior, rows: Floats, point: Floats, enough_gain: float) -> BodyFit:
     weights = np.where(rows[:, CHANNEL] == SENSOR, SENSOR_WEIGHT, METER_WEIGHT)
 
     def scored(point: Floats) -> tuple[float, Floats]:
         densities = log_densities(prior.body(point), rows)
         return float(weights @ densities - 0.5 * point @ point), densities
 
-    point = np.zeros(prior.size)
     best, densities = scored(point)
     curvature = np.eye(prior.size)
     for _ in range(_MOST_ROUNDS):
@@ -92,6 +102,6 @@ def fit_rows(rows: Floats, therapy: Therapy) -> BodyFit:
             score, its_densities = scored(tried)
             if score > best:
                 best, densities, point = score, its_densities, tried
-        if best - before < _ENOUGH_GAIN:
+        if best - before < enough_gain:
             break
     return BodyFit(prior, point, np.linalg.inv(curvature).astype(np.float64))
