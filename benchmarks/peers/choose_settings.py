@@ -3,33 +3,24 @@
     python benchmarks/peers/choose_settings.py DIARIES --cache DIR [--pretrain-on FILE...] [--part weights ...]
 
 No test.csv is read. Each person starts from a population model built without their fold, is fitted on the first three
-quarters of their train.csv, and is scored on the rest. The cache does not notice changes to the code: empty it then.
+quarters of their train.csv (or of their only diary), and is scored on the rest. The cache does not notice changes to
+the code: empty it then.
 """
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
-from unittest.mock import patch
 
 import extra_inputs
 import numpy as np
-from folds import FOLDS, diaries_outside, read_diary_file
-from left_out import EXPERTS, UTC, LeftOut, left_out_people
+from left_out import EXPERTS, LeftOut, left_out_people
 from scipy.optimize import nnls
 from tables import markdown
 
 from glycast.model.mixing.leads import LEADS, LEADS_MIN
-from glycast_trainer.models.event_columns import tabulate
 from glycast_trainer.models.mixing.weights import usual_weights
-from glycast_trainer.models.networks import bptt, loss
-from glycast_trainer.models.networks.architecture import initial_weights
-from glycast_trainer.models.networks.autodiff import Tensor
-from glycast_trainer.models.networks.design import Design, Schedule
-from glycast_trainer.models.networks.examples import joined
-from glycast_trainer.models.networks.export import network_to_onnx
+from glycast_trainer.models.networks.design import Schedule
 from glycast_trainer.models.trees.boosting import Boosting
-from glycast_trainer.training.population import SCHEDULE, population_examples
 
 SHOWN = [LEADS_MIN.index(lead_min) for lead_min in (30, 60, 120)]
 HEADER = ["", "RMSE 30 min", "60 min", "120 min", "Meter: explained, %"]
@@ -103,52 +94,17 @@ def weights_part(people: Sequence[LeftOut], _: argparse.Namespace) -> None:
     print(markdown("The best weights for everyone:", ["", *EXPERTS], rows), flush=True)
 
 
-def student_loss_on_logs(mean: Tensor, spread: Tensor, truth: np.ndarray, usual_error: np.ndarray) -> Tensor:
-    """Student's t with 4 degrees of freedom, on log glucose; it stands in for the mean's part of the usual loss."""
-    known, forecast = ~np.isnan(truth), np.maximum(mean.value, 30)
-    scaled = np.where(known, np.log(truth.clip(30) / forecast), 0) * 150 / usual_error
-    weight = known / (known.sum(axis=-1, keepdims=True) + 2) / truth[..., 0].size
-    slope = (-weight * 10 * scaled / (4 + scaled**2) * 150 / usual_error / forecast).astype(np.float32)
-    of_mean = Tensor(np.float32((weight * 5 * np.log1p(scaled**2 / 4)).sum()), [mean], lambda by: [by * slope])
-    return of_mean + loss.forecast_loss(Tensor(mean.value), spread, truth, usual_error)
-
-
 def candidates_part(people: Sequence[LeftOut], _: argparse.Namespace) -> None:
     rows = [row("As shipped", people, list(map(usual_mix, people)))]
-
-    def add(label: str, expert: str, changes: dict) -> None:
+    for label, (expert, changes) in CANDIDATES.items():
         who = [person for person in people if person.dense or expert != "trees"]
         rows.append(row(label, who, [usual_mix(one, **{expert: one.means(expert, label, **changes)}) for one in who]))
-
-    for label, (expert, changes) in CANDIDATES.items():
-        add(label, expert, changes)
-    with patch.object(bptt, "forecast_loss", student_loss_on_logs):
-        add("GRU: fine-tuned by Student's t on log glucose", "gru", {})
     print(markdown("The mix, with one thing changed:", HEADER, rows), flush=True)
-
-
-def pretraining_part(people: Sequence[LeftOut], args: argparse.Namespace) -> None:
-    """Only the first fold, since each row trains a population's GRU."""
-    first, diaries = [one for one in people if one.fold == 0], diaries_outside(0, [one.person for one in people], FOLDS)
-    variants = {"Without the --pretrain-on people": diaries}
-    if args.simulated:
-        variants["With simulated people too"] = [*diaries, *args.pretrain_on, *args.simulated]
-    rows = [row("As shipped", first, list(map(usual_mix, first)))]
-    for label, files in variants.items():
-        population = first[0].fitter().population
-        if not all(person.has_cached(label) for person in first):
-            examples, share = population_examples([tabulate(read_diary_file(path, UTC), UTC) for path in files], 0)
-            weights = initial_weights(Design(), np.random.default_rng(0))
-            weights = bptt.train_network(Design(), SCHEDULE, weights, joined(examples), share, 0)
-            population = replace(population, networks=population.networks | {"gru": network_to_onnx(Design(), weights)})
-        rows.append(row(label, first, [usual_mix(one, gru=one.means("gru", label, population)) for one in first]))
-    print(markdown("Pretraining, scored on the first fold:", HEADER, rows), flush=True)
 
 
 PARTS = {
     "weights": weights_part,
     "candidates": candidates_part,
-    "pretraining": pretraining_part,
     "inputs": extra_inputs.inputs_part,
     "wrist": extra_inputs.wrist_part,
 }
@@ -161,7 +117,6 @@ def main() -> None:
     add("--cache", type=Path, required=True, metavar="DIR")
     add("--only", default="", metavar="GROUPS", help="groups of people, separated by commas")
     add("--pretrain-on", type=Path, nargs="+", default=[], metavar="FILE", help="more people, one a file")
-    add("--simulated", type=Path, nargs="+", default=[], metavar="FILE", help="simulated people to try pretraining on")
     add("--part", choices=PARTS, action="append", help="may be repeated (default: all)")
     args = parser.parse_args()
     people = left_out_people(args)

@@ -12,7 +12,6 @@ import numpy as np
 from folds import FOLDS, build_population, diaries_outside, fold_by_name, read_diary_file
 from people import Arrays, Person, find_people
 
-from glycast.model.bundle import Bundle
 from glycast.model.mixing.leads import LEADS
 from glycast_trainer.models.event_columns import is_dense, tabulate
 from glycast_trainer.training import TrainOptions
@@ -39,11 +38,8 @@ class LeftOut:
     def _path(self, label: str) -> Path:
         return self._cache / (re.sub(r"\W+", "-", f"{self.person.group} {self.person.name} {label}") + ".npz")
 
-    def has_cached(self, label: str) -> bool:
-        return self._path(label).is_file()
-
     def _validated(self, label: str, experts: tuple[str, ...], fitter: PersonalFitter) -> Arrays:
-        if not self.has_cached(label):
+        if not self._path(label).is_file():
             trained = {name: fitter.fit(name, fitter.early) for name in experts}
             arrays = {}
             for lead, forecasts in enumerate(validate(trained, self.events, self.table, self.split_min, UTC)[0]):
@@ -60,14 +56,11 @@ class LeftOut:
     def truth(self) -> list[np.ndarray]:
         return self.means("truth")
 
-    def means(self, expert: str, label: str = "", population: Bundle | None = None, **changes: Any) -> list[np.ndarray]:
-        """By lead. With a label, the expert is fitted from another population, or with changes to the options."""
+    def means(self, expert: str, label: str = "", **changes: Any) -> list[np.ndarray]:
+        """By lead. With a label, the expert is fitted with these changes to the options."""
         if not label:
             return [self._as_shipped[f"{expert} {lead}"] for lead in range(LEADS)]
-        fitter = self.fitter(**changes)
-        if population:
-            fitter.population = population
-        arrays = self._validated(label, (expert,), fitter)
+        arrays = self._validated(label, (expert,), self.fitter(**changes))
         return [arrays[f"{expert} {lead}"] for lead in range(LEADS)]
 
 
