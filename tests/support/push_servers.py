@@ -75,6 +75,9 @@ class NtfyPhone:
 
     @staticmethod
     def press(message):
+        # ntfy can lose a message that comes within milliseconds of a new subscription, and the gateway subscribes
+        # just as the alert arrives. No person is that quick.
+        time.sleep(0.3)
         (button,) = message["actions"]
         request = urllib.request.Request(
             button["url"], button["body"].encode(), button.get("headers", {}), method=button["method"]
