@@ -1,6 +1,7 @@
 """glycast run: the gateway."""
 
 import argparse
+import gc
 import logging
 import os
 import signal
@@ -44,5 +45,6 @@ def run(args: argparse.Namespace) -> int:
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)
+    gc.freeze()  # or the collector would go through every imported module again and again during a burst
     gateway.run()
     return 0

@@ -37,7 +37,7 @@ from glycast.settings import Settings
 from glycast.settings.last_good import WorkingSettings
 
 TURN_S = 0.02  # the longest that one kind of work goes on before the next has its turn
-READ_S = 0.25  # reading from the broker gets a longer turn, since one person's low may be behind another's burst
+READ_S = 0.5  # reading from the broker gets a longer turn, since one person's low may be behind another's burst
 ROUND_S = 1.0  # between looks at timers, bundles and health
 _INCOMING = ("event", "snooze", "what-if", "test-alert")
 
