@@ -73,7 +73,8 @@ def test_the_benchmark_scores_both_kinds_of_group_and_keeps_peers_apart(tmp_path
         return subprocess.run(command, capture_output=True, text=True, check=False)
 
     def cache():
-        return {path: path.stat().st_mtime_ns for path in (tmp_path / "cache").rglob("*.npz")}
+        arrays = (tmp_path / "cache").rglob("*.npz")  # the scores, and those of the bundles that are kept beside them
+        return {path: path.stat().st_mtime_ns for path in arrays if not path.with_name("manifest.json").exists()}
 
     assert "glycast" not in run("--only", "sensors,bo", "--without", "glycast").stdout
     peers = cache()
