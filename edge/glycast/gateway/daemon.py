@@ -191,7 +191,6 @@ class Gateway(GatewayParts):
 
     def _change_id(self) -> None:
         self.connection.change_id(self._twins.client_id)
-        self.publisher.start_anew()
 
     def _monitor(self, name: str) -> Monitor:
         person, model = self.settings.people[name], self._models.of[name].model
