@@ -16,7 +16,6 @@ from glycast.core.rendering import render
 from glycast.core.store import MemoryStore
 from glycast.domain.events import Event, event_order
 from glycast.domain.parsing import SensorFault
-from glycast.domain.system import print_as_utf8
 from glycast.domain.times import format_time
 from glycast.domain.zones import find_zone
 from glycast.formats.diary import BadRow, is_diary, read_diary
@@ -45,7 +44,6 @@ def run(args: argparse.Namespace) -> int:
     person = replace(person, zone=find_zone(args.timezone) if args.timezone else person.zone)
     forecaster = load_model(person.model, person.zone).forecaster.with_therapy(person.therapy)
     outputs = play_scenario(scenario, forecaster, person) if scenario else _play(events, bad_rows, forecaster, person)
-    print_as_utf8()
     for output in outputs:
         if args.refreshes or not (isinstance(output, ForecastUpdate | AssessmentUpdate) and output.is_refresh):
             message = render(output, person.name, person.unit)

@@ -7,7 +7,6 @@ from zoneinfo import ZoneInfo
 
 from glycast.core.payloads import encode, health_topic, person_topic, status_topic
 from glycast.domain.errors import GlycastError
-from glycast.domain.system import print_as_utf8
 from glycast.domain.times import clock_time
 from glycast.domain.zones import find_zone
 from glycast.formats.terminal import json_object, message_lines, printable
@@ -28,8 +27,6 @@ def run(args: argparse.Namespace) -> int:
     zone = person.zone or find_zone(None)
     topics = [*(person_topic(person.name, name) for name in _NAMES), status_topic("+"), health_topic("+")]
     said: dict[str, list[str]] = {}
-    if args.json:
-        print_as_utf8()
     with Session(settings.broker, topics) as session:
         print(f"watching {person.name} at {settings.broker.url}; Ctrl-C ends it", file=sys.stderr)
         while True:

@@ -12,6 +12,6 @@ def is_root() -> bool:
 
 
 def print_as_utf8() -> None:
-    """Call this before printing a diary or JSON, which Windows would write to a file in its local code page."""
+    """Call this before printing a diary, which Windows would write to a file in its local code page."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", write_through=False)  # unbuffered, each row would cost a system call
