@@ -67,7 +67,11 @@ def _typed_arguments() -> list[str]:
     """Windows' shells leave a pattern such as *.csv to the program."""
     if os.name != "nt":
         return sys.argv[1:]
-    return [name for word in sys.argv[1:] for name in ("*" in word and sorted(glob.glob(word))) or [word]]  # noqa: PTH207
+    arguments = []
+    for word in sys.argv[1:]:
+        matches = sorted(glob.glob(word)) if "*" in word else []  # noqa: PTH207
+        arguments += matches or [word]
+    return arguments
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
