@@ -8,6 +8,7 @@ from glycast.doctor.observations import Observations
 from glycast.domain.errors import GlycastError
 from glycast.domain.times import MINUTE_S
 from glycast.gateway.storage.lock import CAN_RUN_GATEWAY, CANNOT_RUN_HERE
+from glycast.integrations.notify.new_phone import PUBLIC_NTFY, SERVICES
 from glycast.settings import Settings
 from glycast.settings.file import default_settings_path, settings_path_without_flag
 from glycast.setup import feed, phone
@@ -29,9 +30,9 @@ _ANSWERS = {
     "username": ("NAME", "of the Dexcom or LibreLinkUp account"),
     "region": ("REGION", "of the Dexcom account: us, ous or jp"),
     "feed-secret-file": ("FILE", "holds the account's password, the site's token, or the upload's secret (else made)"),
-    "phone": ("SERVICE", f"{', '.join(phone.SERVICES)} or none"),
+    "phone": ("SERVICE", f"{', '.join(SERVICES)} or none"),
     "phone-name": ("NAME", "who is said to have answered on this phone, such as Dad"),
-    "phone-url": ("URL", f"the ntfy server, with or without a topic (default: {phone.PUBLIC_NTFY})"),
+    "phone-url": ("URL", f"the ntfy server, with or without a topic (default: {PUBLIC_NTFY})"),
     "phone-token-file": ("FILE", "holds ntfy's token, Pushover's application token, or the apprise address"),
     "phone-user-file": ("FILE", "holds Pushover's user key"),
     "daily-units": ("UNITS", "insulin on a usual day"),

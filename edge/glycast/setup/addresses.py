@@ -4,7 +4,6 @@ import contextlib
 import io
 import ipaddress
 import re
-import secrets
 import socket
 import struct
 import sys
@@ -15,12 +14,6 @@ import segno
 from glycast.domain.errors import GlycastError
 
 _GET_ADDRESS = 0x8915  # SIOCGIFADDR, in Linux's netdevice(7)
-_UNMISTAKABLE = "abcdefghjkmnpqrstuvwxyz23456789"
-
-
-def new_secret(length: int = 20) -> str:
-    """A random secret that is easy to type on a phone. Each character adds about five bits."""
-    return "".join(secrets.choice(_UNMISTAKABLE) for _ in range(length))
 
 
 def home_address(listen: str) -> str:

@@ -3,8 +3,9 @@
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
+from glycast.integrations.common.new_secret import new_secret
 from glycast.integrations.nightscout.client import Site
-from glycast.setup.addresses import new_secret, qr_code
+from glycast.setup.addresses import qr_code
 from glycast.setup.draft import SettingsDraft
 from glycast.setup.interview import Interview
 from glycast.setup.ports import EVERYWHERE, host_of, port_of, unused_port

@@ -1,28 +1,22 @@
 """The questions about the phone that is to ring."""
 
 from typing import Any
-from urllib.parse import urlsplit
 
 from glycast.domain.errors import GlycastError
-from glycast.setup.addresses import new_secret, qr_code
+from glycast.integrations.notify.new_phone import (
+    PUBLIC_NTFY,
+    PUSHOVER_KEYS,
+    SERVER_READS,
+    SERVICES,
+    TOPIC_IS_SECRET,
+    WAKING_STEPS,
+    new_topic_url,
+    subscription,
+)
+from glycast.setup.addresses import qr_code
 from glycast.setup.draft import SettingsDraft
 from glycast.setup.feed import KEEP, NONE
 from glycast.setup.interview import Interview
-
-SERVICES = {
-    "ntfy": "free, with no account; on a muted iPhone it needs app 1.8 or later",
-    "pushover": "paid once; gets through a muted phone of either kind",
-    "apprise": "Telegram, Signal, SMS and many more; no snooze button",
-}
-PUBLIC_NTFY = "https://ntfy.sh"
-_MUTED = {
-    "ntfy": "Android: turn on instant delivery and 'Keep alerting for highest priority', and raise the alarm volume.\n"
-    "Let the channel 'Max priority' override Do Not Disturb. Leave the ringer on: a silenced phone may stay silent.\n"
-    "The Snooze button does not stop the sound. After pressing it, tap a message of glycast's, or open the topic.\n"
-    "iPhone: turn on Critical Alerts in the app's settings. Before app 1.8 a muted phone stays silent.",
-    "pushover": "In the app, turn on Critical Alerts (iPhone), or 'Play high-priority as alarm' (Android).",
-    "apprise": "Allow the receiving app through Do Not Disturb.",
-}
 
 
 def first_target(draft: SettingsDraft) -> Any:
@@ -58,15 +52,13 @@ def _set_service(interview: Interview, draft: SettingsDraft, table: Any, service
 def phone_directions(draft: SettingsDraft) -> str:
     if (table := first_target(draft)) is None:
         return ""
+    waking = "\n".join(f"{phone}: " + "\n".join(steps) for phone, steps in WAKING_STEPS[table["service"]].items())
     if table["service"] != "ntfy":
-        return _MUTED[table["service"]]
-    parts = urlsplit((draft.secret(table, "url") or "").strip().rstrip("/"))
-    folder, _, topic = parts.path.rpartition("/")
-    link = f"ntfy://{parts.netloc}{parts.path}" + ("?secure=false" if parts.scheme == "http" else "")
+        return waking
+    server, topic, link = subscription(draft.secret(table, "url") or "")
     return (
-        f"Install the ntfy app, and subscribe to\n  Topic:  {topic}\n  Server: {parts.scheme}://{parts.netloc}{folder}\n"
-        f"On Android, scanning this does it. Whoever knows the topic can read and snooze your alerts.\n"
-        f"{qr_code(link)}\n{_MUTED['ntfy']}"
+        f"Install the ntfy app, and subscribe to\n  Topic:  {topic}\n  Server: {server}\n"
+        f"On Android, scanning this does it. {TOPIC_IS_SECRET}\n{qr_code(link)}\n{waking}"
     )
 
 
@@ -75,10 +67,10 @@ def _ask_ntfy(interview: Interview, draft: SettingsDraft, table: Any) -> None:
         if not address.startswith(("http://", "https://")):
             raise GlycastError(f"write it like {PUBLIC_NTFY}")
         address = address.rstrip("/")
-        return address if address.count("/") > 2 else f"{address}/glycast-{new_secret()}"
+        return address if address.count("/") > 2 else new_topic_url(address)
 
     if interview.may_ask and not interview.flags.phone_url:
-        print("The server can read each alert: its kind, the glucose and the time. You may run your own.")
+        print(SERVER_READS)
     earlier = draft.secret(table, "url")
     url = interview.text(
         "phone_url", "The ntfy server, with a topic if you have one", earlier or PUBLIC_NTFY, with_topic
@@ -91,11 +83,7 @@ def _ask_ntfy(interview: Interview, draft: SettingsDraft, table: Any) -> None:
 
 
 def _ask_pushover(interview: Interview, draft: SettingsDraft, table: Any) -> None:
-    questions = {
-        "user": "Your user key, from the app",
-        "token": "The token of an application made at pushover.net/apps",
-    }
-    for key, question in questions.items():
+    for key, question in PUSHOVER_KEYS.items():
         value = interview.secret(f"phone_{key}", question, draft.secret(table, key))
         draft.set_secret(table, key, value, f"pushover-{key}")
     if interview.flags.phone_url:

@@ -5,9 +5,9 @@ from typing import Any
 
 from glycast.domain.errors import GlycastError
 from glycast.integrations.common.http_server import ListenAddress, listening_socket, low_port_cure
+from glycast.integrations.common.new_secret import new_secret
 from glycast.integrations.upload import authority, https
 from glycast.integrations.upload.plugin import ADVISED_SECRET_CHARS
-from glycast.setup.addresses import new_secret
 from glycast.setup.certificate import make_certificate
 from glycast.setup.draft import SettingsDraft
 from glycast.setup.interview import Interview
