@@ -17,12 +17,12 @@ def load(path):
     return settle(read_diary(path, UTC)[0])
 
 
-def had_low(readings, start_s, end_s):
+def had_low(readings, start_s, end_s, low_mg_dl=LOW_MG_DL):
     """None unless the sensor covered most half hours of the span."""
     inside = (60 * readings.time_min > start_s) & (60 * readings.time_min <= end_s)
     if len(np.unique(readings.time_min[inside] // 30)) < max(SEEN_SHARE * (end_s - start_s) / 1800, 1):
         return None
-    return bool(readings.value[inside].min() < LOW_MG_DL)
+    return bool(readings.value[inside].min() < low_mg_dl)
 
 
 def logistic_regression(features, outcomes, penalty=0.1):

@@ -126,7 +126,8 @@ class Monitor:
         if not is_due:
             return []
         run, now_s = self.guards.run, self.now_s
-        outlook = run("outlook", self.curves.outlook, now_s, self._newest, self.person.night_hours)
+        low_mg_dl = (self.person.night or self.person).alerts.low_mg_dl
+        outlook = run("outlook", self.curves.outlook, now_s, self._newest, self.person.night_hours, low_mg_dl)
         record = run("record", self._status.record, self.curves.experience.record, self.alerts.state, now_s)
         return [*(outlook or ()), *(record or ())]
 

@@ -88,7 +88,9 @@ class NightPayload(TypedDict):
 
     start: str
     end: str
-    p_low: float
+    p_low: float  # of a reading under 70 mg/dL, whatever the person's settings
+    threshold: float  # the person's own low level at night
+    p_under_threshold: float
 
 
 class OutlookPayload(CurvePayload):

@@ -133,6 +133,8 @@ def _outlook(update: OutlookUpdate, unit: str) -> OutlookPayload:
             "start": format_time(outlook.night_start_s),
             "end": format_time(outlook.night_end_s),
             "p_low": round(float(outlook.night_low), 3),
+            "threshold": from_mg_dl(outlook.own_low_mg_dl, unit),
+            "p_under_threshold": round(float(outlook.own_night_low), 3),
         },
     }
 

@@ -12,7 +12,7 @@ from glycast.core.store import Checkpoint, Store
 from glycast.domain.events import Event, event_order
 from glycast.domain.times import HOUR_S, MINUTE_S
 from glycast.ledger.pairing import is_same_but_for_id
-from glycast.model.forecast import Expectation, Floats, Forecast
+from glycast.model.forecast import LOW_MG_DL, Expectation, Floats, Forecast
 from glycast.model.outlook.night import NightHours
 
 if TYPE_CHECKING:
@@ -98,11 +98,11 @@ class Timeline:
             return self._guarded(lambda: forecaster.what_if(state, time_s, had))
         return self._guarded(lambda: forecaster.forecast(state, time_s))
 
-    def outlook(self, time_s: float, night_hours: NightHours | None = None) -> Any:
+    def outlook(self, time_s: float, night_hours: NightHours | None = None, low_mg_dl: float = LOW_MG_DL) -> Any:
         if self.model is None or self._state is None:
             return None
         forecaster, state = self.model.forecaster, self._state
-        return self._guarded(lambda: forecaster.outlook(state, time_s, night_hours))
+        return self._guarded(lambda: forecaster.outlook(state, time_s, night_hours, low_mg_dl))
 
     def _step(self, event: Event) -> str:
         self._checkpoint_before(event.time_s)

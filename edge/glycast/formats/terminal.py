@@ -7,7 +7,7 @@ from typing import Any
 
 from glycast.domain.published_curves import UNTREATED, USUAL
 from glycast.domain.times import MINUTE_S, clock_time, parse_time
-from glycast.domain.units import MMOL_L
+from glycast.domain.units import LOW_MG_DL, MG_DL, MMOL_L
 
 _HORIZONS_MIN = (30, 60, 120)
 
@@ -76,7 +76,11 @@ def message_lines(name: str, body: Mapping[str, Any], retained: bool, zone: tzin
         return [f"{when}  {_alert_label(alert, 'ACTIVE')}  {alert['message']}" for alert in shown]
     if name == "outlook" and now_s <= parse_time(body["expires"]):
         start, end = (clock_time(parse_time(body["night"][edge]), zone) for edge in ("start", "end"))
-        return [f"{when}  outlook: {body['night']['p_low']:.0%} chance of a low between {start} and {end}"]
+        night = body["night"]
+        # An older gateway sends no threshold, and speaks of 70 mg/dL.
+        under = f"{night['threshold']:g} {body['unit']}" if "threshold" in night else f"{LOW_MG_DL:g} {MG_DL}"
+        chance = night.get("p_under_threshold", night["p_low"])
+        return [f"{when}  outlook: {chance:.0%} chance of a low between {start} and {end} (under {under})"]
     if name == "rejected":
         return [f"{when}  rejected: {body['reason']}"]
     return [f"{when}  PROBLEM  {each['source']}: {each['message']}" for each in body.get("problems", ())]

@@ -166,8 +166,10 @@ class Forecaster:
         forecasts = self.ensemble.forecasts(work.parts.ensemble, step, POINTS)
         return self._describe(work, time_s, step, forecasts, self._mix(work, step, forecasts), None)
 
-    def outlook(self, state: Floats, time_s: float, night_hours: NightHours | None = None) -> Outlook:
-        return self._outlook_model.outlook(self, state, time_s, night_hours)
+    def outlook(
+        self, state: Floats, time_s: float, night_hours: NightHours | None = None, own_low_mg_dl: float = LOW_MG_DL
+    ) -> Outlook:
+        return self._outlook_model.outlook(self, state, time_s, night_hours, own_low_mg_dl)
 
     def what_if(self, state: Floats, time_s: float, events: Iterable[Event]) -> Forecast:
         """The forecast, with both curves moved by what the model of the body says that these inputs would do."""

@@ -1,5 +1,6 @@
 """The day ahead: a curve with a band, and tonight's risk of a low. It expects the usual meals and doses."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 from zoneinfo import ZoneInfo
@@ -33,6 +34,8 @@ class Outlook:
     night_low: float  # the probability of any such reading from night_start_s to night_end_s
     night_start_s: float
     night_end_s: float
+    own_low_mg_dl: float = LOW_MG_DL  # the level that the person calls low at night
+    own_night_low: float = math.nan  # as night_low, for a reading under that level
 
 
 class ShortForecaster(Protocol):
@@ -100,14 +103,29 @@ class OutlookModel:
         return OutlookInputs(short, views.clip(*RANGE_MG_DL), level, spread_mg_dl, read_s, float(readings["mg_dl"]))
 
     def outlook(
-        self, forecaster: ShortForecaster, state: Floats, time_s: float, night_hours: night.NightHours | None = None
+        self,
+        forecaster: ShortForecaster,
+        state: Floats,
+        time_s: float,
+        night_hours: night.NightHours | None = None,
+        own_low_mg_dl: float = LOW_MG_DL,
     ) -> Outlook:
         inputs = self.gather(forecaster, state, time_s)
         mean, lower, upper = compose(self.mix, inputs)
         p_low = probability_below(LOW_MG_DL, mean, lower, upper)
         start_s, end_s = night.coming_night(time_s, forecaster.zone, night_hours)
         unseen_s = start_s - inputs.read_s
-        at_night = night.with_reading(night.during(p_low, time_s, start_s, end_s), inputs.read_mg_dl, unseen_s)
-        risk = night.night_risk(self._night, at_night, unseen_s)
-        risk = max(risk, night.untreated_risk(inputs.short, start_s, end_s))
-        return Outlook(time_s, OUTLOOK_STEP_MIN, mean, lower, upper, p_low, risk, start_s, end_s)
+
+        def risk_under(low_mg_dl: float, p_under: Floats) -> float:
+            at_night = night.during(p_under, time_s, start_s, end_s)
+            at_night = night.with_reading(at_night, inputs.read_mg_dl, unseen_s, low_mg_dl)
+            risk = night.night_risk(self._night, at_night, unseen_s)
+            return max(risk, night.untreated_risk(inputs.short, start_s, end_s, low_mg_dl))
+
+        risk = own_risk = risk_under(LOW_MG_DL, p_low)
+        if own_low_mg_dl != LOW_MG_DL:
+            # The regression was fitted for LOW_MG_DL. benchmarks/outlook_low_levels.py checks it at other levels.
+            own_risk = risk_under(own_low_mg_dl, probability_below(own_low_mg_dl, mean, lower, upper))
+            own_risk = max(own_risk, risk) if own_low_mg_dl > LOW_MG_DL else min(own_risk, risk)
+        band = mean, lower, upper
+        return Outlook(time_s, OUTLOOK_STEP_MIN, *band, p_low, risk, start_s, end_s, own_low_mg_dl, own_risk)

@@ -36,9 +36,9 @@ def during(p_low: Floats, time_s: float, start_s: float, end_s: float) -> Floats
     return p_low[min(first, len(AHEAD_MIN) - 1) : last + 1]
 
 
-def with_reading(p_low: Floats, read_mg_dl: float, unseen_s: float) -> Floats:
+def with_reading(p_low: Floats, read_mg_dl: float, unseen_s: float, low_mg_dl: float = LOW_MG_DL) -> Floats:
     """A low that was measured within a step of the night's first point is a fact, and no longer a chance."""
-    is_low = read_mg_dl < LOW_MG_DL and unseen_s <= 60 * OUTLOOK_STEP_MIN
+    is_low = read_mg_dl < low_mg_dl and unseen_s <= 60 * OUTLOOK_STEP_MIN
     return np.concatenate([[1.0], p_low[1:]]) if is_low else p_low
 
 
@@ -60,9 +60,9 @@ def night_risk(coefficients: Floats, p_low: Floats, unseen_s: float) -> float:
     return max(risk, float(p_low.max()))
 
 
-def untreated_risk(short: Forecast, start_s: float, end_s: float) -> float:
+def untreated_risk(short: Forecast, start_s: float, end_s: float, low_mg_dl: float = LOW_MG_DL) -> float:
     """The risk from insulin that is already taken, over the part of the night that the untreated curve covers."""
     ahead_s = short.time_s + 60 * STEP_MIN * np.arange(len(short.untreated))
     at_night = (start_s <= ahead_s) & (ahead_s <= end_s)
     curves = short.untreated[at_night], short.untreated_lower[at_night], short.untreated_upper[at_night]
-    return UNTREATED_SHARE * float(probability_below(LOW_MG_DL, *curves).max(initial=0.0)) ** UNTREATED_POWER
+    return UNTREATED_SHARE * float(probability_below(low_mg_dl, *curves).max(initial=0.0)) ** UNTREATED_POWER
