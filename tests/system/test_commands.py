@@ -47,6 +47,15 @@ def test_log_ketones_a_new_sensor_and_a_note(glycast):
     ]
 
 
+def test_log_misreads_no_glucose_and_advises_its_own_flag(glycast):
+    for typed in ("6.1", "12.5", "6.1 fasting"):
+        assert f"if you meant {typed.split()[0]} mmol/L, use --unit mmol/L" in glycast(f"log fingerstick {typed}", 1)
+    assert "use --unit mg/dL" in glycast("log fingerstick 184 --unit mmol/L", status=1)
+    assert "too much for a dose" in glycast("log bolus 450", status=1)
+    assert "taken as 25 mg/dL; if you meant 25 mmol/L" in glycast("log fingerstick 25")
+    assert [row.split(",")[1:3] for row in glycast("export").splitlines()[1:]] == [["fingerstick", "25"]]
+
+
 def test_log_correct_delete_and_export(glycast):
     assert "+30 min" in glycast("log fingerstick 6.1 --unit mmol/L")
     meal = glycast("log carbs 45 fast --ago 20").splitlines()[0].split()[-1]

@@ -79,7 +79,8 @@ def test_a_password_guards_everything_and_a_new_one_ends_old_logins(tmp_path, br
 def test_sending_twice_logs_once_and_a_bad_correction_loses_nothing(home):
     home.send("bolus", 4, ago_min=30)
     correction = {"id": "b", "key": ask(home, "/api/state")[1]["entries"][0]["key"], "value": "5"}
-    assert ask(home, "/api/save", correction | {"value": "five"}) == (400, {"error": "value 'five' is not a number"})
+    status, answer = ask(home, "/api/save", correction | {"value": "five"})
+    assert status == 400 and answer["error"].startswith("'five' is not a number")
     assert home.stored() == [(30, "bolus", 4, "")]
     assert {ask(home, "/api/save", body)[0] for body in (MEAL, MEAL, correction, correction)} == {200}
     assert home.stored() == [(30, "bolus", 5, ""), (0, "carbs", 30, "")]
@@ -100,7 +101,7 @@ def test_any_bad_body_gets_a_reason(home):
     names = ["id", "key", "kind", "value", "unit", "detail", "time", "minutes", "password"]
     bodies = [{name: chance.choice(junk) for name in chance.sample(names, 4)} for _ in range(60)]
     for body in [*bodies, b"", b"[1]", b"\xff", b"[" * 4000]:
-        for action in ("save", "delete", "snooze"):
+        for action in ("save", "delete", "undo", "withdraw", "snooze", "what-if"):
             status, answer = ask(home, f"/api/{action}", body)
             assert status == 200 or (status == 400 and answer["error"])
     assert ask(home, "/api/save", b"", **{"Content-Length": "999999999"})[0] == 413

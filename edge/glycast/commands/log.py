@@ -13,8 +13,10 @@ from glycast.core.payloads import encode, person_topic
 from glycast.domain.errors import GlycastError
 from glycast.domain.events import EVENT_KINDS, READING_KINDS, Event
 from glycast.domain.notes import CUT_MARK, MAX_NOTE_CHARS
-from glycast.domain.parsing import event_fields, parse_event
+from glycast.domain.parsing import LOWEST_STATED_MG_DL, event_fields, is_off_scale_word, parse_event
 from glycast.domain.times import DAY_S, MINUTE_S, clock_time, format_time, parse_time
+from glycast.domain.typed import AMOUNT_KINDS, glucose_meanings, typed_amount
+from glycast.domain.units import glucose_unit
 from glycast.domain.zones import find_zone
 from glycast.formats.remarks import ketones_in
 from glycast.formats.terminal import assessment_text, forecast_line, json_object, message_lines, printable
@@ -70,13 +72,32 @@ def _event(args: argparse.Namespace, person: PersonSettings, zone: ZoneInfo) -> 
     if not 0 <= args.ago < 1e6:
         raise GlycastError("--ago is a number of minutes, 0 or more")
     time_s = _time_s(args.time, zone) if args.time else time.time() // 1 - args.ago * MINUTE_S
-    unit = args.unit or (person.unit if args.kind in READING_KINDS else None)
+    unit = _glucose_unit(args, person) if args.kind in READING_KINDS else args.unit
+    if args.kind in AMOUNT_KINDS and args.value is not None:
+        typed_amount(args.kind, args.value)
     # A note may be typed without quotes, and so comes as several words.
     value, words = (None, [args.value, *args.detail]) if args.kind == "note" else (args.value, args.detail)
     if args.kind == "sensor_start" and value is None:
         value = args.minutes
     fields = {"kind": args.kind, "value": value, "detail": " ".join(words), "unit": unit, "minutes": args.minutes}
     return parse_event({**fields, "time": format_time(time_s), "id": args.id or secrets.token_hex(4)})
+
+
+def _glucose_unit(args: argparse.Namespace, person: PersonSettings) -> str:
+    """Refuses a number that no meter shows in its unit. One that might be either is taken, as it may be a low."""
+    unit = glucose_unit(args.unit) if args.unit else person.unit
+    if is_off_scale_word(" ".join(args.detail)) or not (meanings := glucose_meanings(args.value, unit, unit)):
+        return unit  # a reading that is marked low or high may carry any placeholder
+    as_typed = next((each for each in meanings if each.unit == unit), None)
+    other = next(each for each in meanings if each.unit != unit)
+    cure = f"if you meant {other}, use --unit {other.unit}"
+    if as_typed is None or (args.kind == "cgm" and as_typed.mg_dl < LOWEST_STATED_MG_DL["cgm"]):
+        raise GlycastError(f"{other.number:g} {unit} is not a possible glucose; {cure}")
+    if not args.unit and not as_typed.is_as_meters_show:
+        raise GlycastError(f"no meter shows {as_typed}; {cure}, and otherwise --unit {unit}")
+    if not args.unit:
+        print(f"taken as {as_typed}; {cure}, and --id with the id below to correct it", file=sys.stderr)
+    return unit
 
 
 def _time_s(text: str, zone: ZoneInfo) -> float:

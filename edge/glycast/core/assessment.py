@@ -16,6 +16,8 @@ from glycast.core.alerts.rules.predicted import CHECK_AHEAD_MIN
 from glycast.core.alerts.rules.sensor import unconfirmed_fingerstick
 from glycast.core.evidence.prediction import Evidence, ForecastRisks
 from glycast.core.outputs import AlertDetails, Assessment
+from glycast.domain.dose_history import MEAL_AFTER_S, MEAL_BEFORE_S
+from glycast.domain.events import Event, between
 from glycast.domain.times import HOUR_S, MINUTE_S
 from glycast.model.forecast import STEP_MIN, Forecast
 
@@ -201,10 +203,21 @@ def _unknown(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict:
     return "unknown", "Glucose is not known", f"{_last_reading(evidence)} {_ONLY_A_FINGERSTICK}"
 
 
+def _usual_meal_with_last_dose(evidence: Evidence) -> Event | None:
+    """The person's word that they ate. It says nothing about a dose that was taken well after that meal."""
+    if not (doses := between(evidence.recent.boluses, 0.0, evidence.now_s)):
+        return None
+    dosed_s = doses[-1].time_s
+    meals = between(evidence.recent.usual_meals, dosed_s - MEAL_BEFORE_S, min(dosed_s + MEAL_AFTER_S, evidence.now_s))
+    return meals[-1] if meals else None
+
+
 def _assumed_meal(evidence: Evidence) -> str:
     """For someone who logs no meals, the model assumes a meal with each dose. This says what happens without it."""
     if evidence.prediction is None or not (forecast := evidence.prediction.forecast).without_meal.size:
         return ""
+    if meal := _usual_meal_with_last_dose(evidence):
+        return f"Ate as usual at {when(meal.time_s, evidence)}. A meal that matches the last dose is assumed."
     is_under = forecast.without_meal < evidence.settings.low_mg_dl
     if not is_under.any():
         return "The usual meal is assumed with the last dose. No low is expected without it either."

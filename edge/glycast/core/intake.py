@@ -17,6 +17,7 @@ from glycast.ledger.pairing import SAME_AMOUNT, WIZARD_S
 
 PLANNED_S = DAY_S  # a meal or dose may be logged this far ahead; it counts once its time comes
 HELD_EVENTS = 300  # how many events from the future are kept, in case the clock is put forward
+STAYS_DELETED = "this event was deleted, and stays so; to log it anew, give it a new id"
 
 Sources = Source | Mapping[str | None, Source]  # one source for a whole delivery, or a source for each event's id
 BY_MQTT = Source(MQTT)
@@ -100,8 +101,7 @@ class Intake:
                 news.add(event_key(event))
                 admitted.renamed.extend([event] if event is not sent else [])
             elif outcome is Outcome.LEFT_DELETED and not retained and source.route not in MIRRORED_ROUTES:
-                reason = "this event was deleted, and stays so; to log it anew, give it a new id"
-                admitted.rejections.append(Rejection(now_s, reason, event_fields(event)))
+                admitted.rejections.append(Rejection(now_s, STAYS_DELETED, event_fields(event)))
         _sort_changes(entry.finish(), news, admitted)
         return admitted
 

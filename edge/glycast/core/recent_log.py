@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from glycast.core.evidence.recent import DAY_KEPT_S, KEPT_S, WEEK_KEPT_S, Recent
 from glycast.core.intake import Admitted
 from glycast.core.store import Store
-from glycast.domain.events import PRIMING, Event, between, event_order, time_of
+from glycast.domain.events import Event, between, event_order, time_of
 
 _MOST_IN_A_DAY = 20_000  # two one-minute sensors and an automated pump give under 4,000 events a day
 
@@ -50,7 +50,7 @@ def _changed(recent: Recent, added: Iterable[Event], removed: Collection[Event],
         recent = recent._replace(**{name: tuple(event for event in getattr(recent, name) if event not in removed)})
     by_field: dict[tuple[str, float], list[Event]] = defaultdict(list)
     for event in added:
-        if (kept := KEPT_S.get(event.kind)) and event.time_s >= now_s - kept[1] and event.detail != PRIMING:
+        if (kept := KEPT_S.get(event.kind)) and event.time_s >= now_s - kept[1] and event.is_watched:
             by_field[kept].append(event)
     for (name, kept_s), new in by_field.items():
         old = getattr(recent, name)

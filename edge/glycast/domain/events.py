@@ -13,6 +13,7 @@ CARE_KINDS = ("ketones", "sensor_start", "note")  # they move no forecast, thoug
 EVENT_KINDS = READING_KINDS + INPUT_KINDS + WRIST_KINDS + CARE_KINDS
 MAX_ID_CHARS = 128
 PRIMING = "prime"  # the detail of a bolus that filled a tube or a needle, and never entered the body
+USUAL_MEAL = "Ate as usual"  # the text of the note that stands for a meal whose carbs were not counted
 time_of = attrgetter("time_s")
 
 
@@ -37,14 +38,18 @@ class Event:
         return self.kind in WRIST_KINDS
 
     @property
+    def is_usual_meal(self) -> bool:
+        return self.kind == "note" and self.detail == USUAL_MEAL
+
+    @property
     def is_modelled(self) -> bool:
         """Whether forecasts depend on this event."""
         return self.kind not in WRIST_KINDS and self.kind not in CARE_KINDS and self.detail != PRIMING
 
     @property
     def is_watched(self) -> bool:
-        """Whether forecasts or alerts depend on this event. Other events are only stored, shown and exported."""
-        return self.is_modelled or self.kind in ("ketones", "sensor_start")
+        """Whether forecasts, alerts or the assessment depend on this event. Others are only stored and shown."""
+        return self.is_modelled or self.kind in ("ketones", "sensor_start") or self.is_usual_meal
 
 
 def event_order(event: Event) -> tuple[float, bool, str, float, str, float, str]:

@@ -176,6 +176,15 @@ def parse_number(raw: object, name: str) -> float:
     raise GlycastError(f"{name} {_shown(raw)} is not a number")
 
 
+def most_of(kind: str) -> float:
+    """The largest value that is accepted for a kind that is not a reading."""
+    return _AMOUNTS[kind][0]
+
+
+def is_off_scale_word(raw: object) -> bool:
+    return isinstance(raw, str) and raw.strip().lower() in _OFF_SCALE_WORDS
+
+
 def plain_number(value: float) -> int | float:
     value = round(float(value), 6)
     return int(value) if value.is_integer() else value

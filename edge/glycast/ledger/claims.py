@@ -26,11 +26,14 @@ class Source(NamedTuple):
         return self.route not in (UPLOAD, SITE, FILE)
 
 
+UNDO = Source(PAGE, "undo")  # entering an event as this source takes back its deletion. It is never stored
+
+
 class ClaimState(IntEnum):
     """Journals store these numbers. An older release that knows only 0 and 1 treats the others as deleted."""
 
     COUNTED = 0
-    DELETED = 1  # permanent: sending the event again does not bring it back
+    DELETED = 1  # sending the event again does not bring it back; only UNDO does
     WITHDRAWN = 2  # not counted, until its source sends it again
     COPY = 3  # not counted, because it duplicates a claim that counts or a claim that was deleted
 

@@ -12,6 +12,7 @@ from glycast.ledger.claims import (
     FILE,
     MIRRORED_ROUTES,
     PAGE,
+    UNDO,
     Claim,
     ClaimState,
     Source,
@@ -73,6 +74,8 @@ class LedgerEntry:
     def enter(self, event: Event, source: Source, may_replace: bool = True) -> tuple[Event, Outcome]:
         """Returns the event and its outcome. The event gets a new id if its own belongs to a different event."""
         known = self._store.find(event)
+        if source == UNDO:
+            return event, self._undo_deletion(known)
         if known and known.stands and is_other_event(event, known.event):
             event = with_own_id(event)
             known = self._store.find(event)
@@ -146,7 +149,7 @@ class LedgerEntry:
         self._put(retired, self._store.find(retired.event))
 
     def _delete(self, event: Event, source: Source, known: Claim | None) -> Outcome:
-        """An app or a site can only withdraw its own claim. A deletion from any other source is permanent."""
+        """An app or a site can only withdraw its own claim. Any other source's deletion lasts until it is undone."""
         if source.route in MIRRORED_ROUTES:
             if known is None or known.state is ClaimState.WITHDRAWN:
                 return Outcome.KNOWN
@@ -164,6 +167,18 @@ class LedgerEntry:
             for claim in [known, *([] if is_own_word else self._twins(known))]:
                 self._end(claim, ClaimState.DELETED)
         return Outcome.DELETED
+
+    def _undo_deletion(self, known: Claim | None) -> Outcome:
+        """Makes the claim its sources' own again, so that their later edits and deletions apply to it as before."""
+        if known is None or known.stands:
+            return Outcome.KNOWN
+        # A correction from before the deletion goes on overruling the source. The deletion itself no longer does.
+        overruled = "" if known.overruled == version_mark(known.event) else known.overruled
+        if known.state is ClaimState.WITHDRAWN:  # its source has deleted it too
+            self._put(known._replace(overruled=overruled), known)
+            return Outcome.KNOWN
+        self._put(known._replace(state=ClaimState.COUNTED, overruled=overruled), known)
+        return Outcome.ADDED
 
     def _end(self, claim: Claim, state: ClaimState) -> None:
         self._put(claim._replace(state=state, overruled=claim.overruled or version_mark(claim.event)), claim)

@@ -73,6 +73,17 @@ def test_whoever_logs_no_meals_is_told_that_one_is_assumed_and_what_follows_with
     assert re.search(r"usual meal is assumed.*If it was not eaten, glucose may be low by 1\d:\d\d", said["detail"])
 
 
+@pytest.mark.parametrize(("ate_min", "is_this_meal"), [(2, True), (-20, True), (-120, False)])
+def test_ate_as_usual_answers_the_doubt_about_its_own_dose_and_moves_no_forecast(ate_min, is_this_meal):
+    meals_min = [-1440 * day + 300 * meal for day in range(1, 11) for meal in range(3)]
+    history = [sent(0, kind, value, at) for at in meals_min for kind, value in (("fingerstick", 150), ("bolus", 7))]
+    dosed = [*history, sent(1, "fingerstick", 150), sent(2, "bolus", 7)]
+    played = play(*dosed, sent(3, "note", None, ate_min, detail="Ate as usual"), until=12)
+    detail = said_at(played, 4)["detail"]
+    assert ("Ate as usual at" in detail, "If it was not eaten" in detail) == (is_this_meal, not is_this_meal)
+    assert played.on("forecast")[-1]["untreated"] == play(*dosed, until=12).on("forecast")[-1]["untreated"]
+
+
 @pytest.mark.parametrize("per_reading", [5, 8, 12, 16])
 def test_a_steady_fall_has_one_time_which_is_not_late(per_reading):
     falling = range(200, 60, -per_reading)
@@ -129,3 +140,13 @@ def test_hours_after_a_fall_that_ended_in_silence_the_low_is_not_said_to_lie_ahe
 def test_tonight_s_risk_is_for_the_person_s_own_night(night, hours):
     tonight = play(sensor(*LEVEL), night=night).on("outlook")[-1]["night"]
     assert [tonight[edge][11:16] for edge in ("start", "end")] == hours
+
+
+def test_tonight_s_risk_is_also_given_for_the_person_s_own_low_level():
+    usual, lower, higher = (
+        play(sensor(*LEVEL), night=Night(time(23), time(7), AlertSettings(low_mg_dl=level))).on("outlook")[-1]["night"]
+        for level in (70, 60, 95)
+    )
+    assert [each["threshold"] for each in (usual, lower, higher)] == [70, 60, 95]
+    assert lower["p_low"] == higher["p_low"] == usual["p_low"] == usual["p_under_threshold"]
+    assert lower["p_under_threshold"] < usual["p_low"] < higher["p_under_threshold"]

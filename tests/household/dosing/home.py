@@ -77,6 +77,9 @@ class DosingHome(ExitStack):
     def delete_on_page(self, shown):
         actions.delete(self._page, {"key": event_key(shown)})
 
+    def undo_on_page(self, shown):
+        actions.undo(self._page, {"key": event_key(shown)})
+
     def catch_up(self, back_s):
         """What the gateway does by itself within a few minutes."""
         self._therapy.lay_out_basal()

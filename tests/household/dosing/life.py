@@ -17,7 +17,7 @@ ROUTES = (("upload",), ("upload",), ("site",), ("upload", "site"))
 AMOUNTS = {"bolus": (0.3, 2, 4, 4, 6.5), "basal": (12, 14), "carbs": (15, 20, 20, 45)}  # few, so that many are equal
 STEPS = {
     "dose": 8, "dose_twice": 1, "dose_by_two_routes": 3, "type_dose": 2, "run_pump": 7,
-    "edit_in_app": 1.5, "delete_in_app": 1.5, "correct_on_page": 1.5, "delete_on_page": 1.5,
+    "edit_in_app": 1.5, "delete_in_app": 1.5, "correct_on_page": 1.5, "delete_on_page": 1.5, "undo_on_page": 1.5,
     "note": 0.7, "profile": 0.4, "upload_again": 0.7, "restart": 0.7,
     "export_and_move": 0.3, "import_site": 0.3, "back_up_and_move": 0.3, "keep_a_copy": 0.4, "restore_a_copy": 0.4,
     "damage": 0.3,
@@ -129,6 +129,14 @@ class DosingLife:
                 self._look()
                 self.doses.append(again := Dose(dose.time_s, dose.kind, dose.value))
                 self.home.type_on_page(self._new_id(), again.kind, again.value, again.time_s)
+
+    def undo_on_page(self):
+        """A deletion that is taken back changes nothing, also for what the app does with its record later."""
+        if dose := self._some_dose(self._is_alone):
+            self.home.delete_on_page(shown := self._shown(dose))
+            if self._chance.random() < 0.2:
+                self.home.restart()
+            self.home.undo_on_page(shown)
 
     def note(self):
         self.app.add(self.now_s - 1, "note")

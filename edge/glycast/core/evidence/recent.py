@@ -23,6 +23,7 @@ class Recent(NamedTuple):
     pump_rates: tuple[Event, ...] = ()
     ketones: tuple[Event, ...] = ()
     sensor_starts: tuple[Event, ...] = ()
+    usual_meals: tuple[Event, ...] = ()  # the notes that say "Ate as usual"
 
 
 # For each kind of event: the field that holds it, and for how long.
@@ -35,4 +36,5 @@ KEPT_S = {
     "basal_rate": ("pump_rates", DAY_KEPT_S),
     "ketones": ("ketones", DAY_KEPT_S),
     "sensor_start": ("sensor_starts", DAY_KEPT_S),
+    "note": ("usual_meals", DAY_KEPT_S),
 }

@@ -5,6 +5,7 @@ from typing import Any
 
 from glycast.domain.events import CARE_KINDS, PRIMING, Event, between, event_key
 from glycast.domain.times import DAY_S, HOUR_S
+from glycast.ledger.claims import version_mark
 
 ENTRY_KINDS = ("fingerstick", "carbs", "bolus", "basal", "exercise", *CARE_KINDS)
 CORRECTABLE_S = 2 * DAY_S
@@ -26,7 +27,9 @@ def shown_entries(events: Sequence[Event], since_s: float, until_s: float, now_s
         if event.kind in ENTRY_KINDS:
             entry = shown_value(event) | {"kind": event.kind}
             if event.time_s >= now_s - CORRECTABLE_S:
-                entry["key"] = event_key(event)
+                entry |= {"key": event_key(event), "version": version_mark(event)}
+            if event.is_usual_meal:
+                entry["is_usual_meal"] = True
             company = between(small, event.time_s - SMALL_WITHIN_S, event.time_s + SMALL_WITHIN_S)
             if _is_small(event) and len(company) >= _MANY:
                 entry["is_small"] = True

@@ -26,7 +26,14 @@ _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".
 _STATIC = Path(__file__).with_name("static")
 _FILES = {file.name: file for file in _STATIC.iterdir() if file.suffix in _TYPES}
 _EDITION = hashlib.sha256(b"".join(_FILES[name].read_bytes() for name in sorted(_FILES))).hexdigest()[:12]
-_ACTIONS = {"save": actions.save, "delete": actions.delete, "snooze": actions.snooze}
+_ACTIONS = {
+    "save": actions.save,
+    "withdraw": actions.withdraw,
+    "usual-meal": actions.usual_meal,
+    "delete": actions.delete,
+    "undo": actions.undo,
+    "snooze": actions.snooze,
+}
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": (
@@ -78,7 +85,7 @@ def page_app(view: PageView, access: PageAccess, reports: ReportMaker) -> bottle
 
     def what_if() -> bottle.HTTPResponse:
         check_caller()
-        return json_reply(view.host.what_if(view.person.name, _json_object().get("events", [])))
+        return json_reply(actions.what_if(view, _json_object()))
 
     def report() -> bottle.HTTPResponse:
         check_caller()
@@ -88,9 +95,9 @@ def page_app(view: PageView, access: PageAccess, reports: ReportMaker) -> bottle
         check_caller()
         if name not in _ACTIONS:
             raise HttpRefusal(HTTPStatus.NOT_FOUND, "there is no such action")
-        _ACTIONS[name](view, _json_object())
+        answer = _ACTIONS[name](view, _json_object())
         view.note_change()
-        return json_reply({})
+        return json_reply(answer)
 
     app.get(["/", "/<name>"], callback=static_file)
     app.get("/api/state", callback=state)

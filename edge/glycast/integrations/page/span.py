@@ -11,6 +11,7 @@ from glycast.domain.times import DAY_S, HOUR_S
 from glycast.gateway.plugins.interface import Host
 from glycast.history.stories import MARGIN_S, AlertStory, stories_of
 from glycast.history.wording import outcome, story_lines
+from glycast.integrations.page.deletions import Deletions
 from glycast.integrations.page.entries import SMALL_WITHIN_S, sensor_points, shown_entries, shown_value
 from glycast.report.amounts import is_pumping, rate_changes
 from glycast.report.lows import low_stretches
@@ -51,6 +52,7 @@ def _span(
         "limits": {"low": limits.low_mg_dl, "high": limits.high_mg_dl},
         "sensor": sensor_points(between(events, from_s, listed_until_s)),
         "entries": shown_entries(events, from_s, listed_until_s, now_s),
+        "deleted": Deletions(host, person).shown(from_s, listed_until_s),
         **_glucose(events, from_s, elapsed_s, limits.low_mg_dl),
         "pump": pump,
         "totals": _totals(between(taken, from_s, elapsed_s), pump),

@@ -16,6 +16,7 @@ from glycast.gateway.plugins.interface import Host
 from glycast.history.night import EARLIER_READINGS_S, last_night, night_span
 from glycast.history.stories import MARGIN_S
 from glycast.integrations.page.entries import sensor_points, shown_entries, shown_value
+from glycast.integrations.page.held_lows import HeldLows
 
 RECENT_S = 12 * HOUR_S
 QUIET_S = 5.0  # the page hears from a living gateway at least this often
@@ -32,6 +33,7 @@ class PageView:
     def __init__(self, host: Host, person: str, notice: str) -> None:
         self.host, self.person, self._notice = host, host.settings.people[person], notice
         self.learning: Mapping[str, Any] | None = None  # the last round, as the health message has it
+        self.held_lows = HeldLows()
         self._revision = secrets.token_hex(4)
         self._changed = threading.Condition()
         self._has_logged_fault = False
