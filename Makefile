@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo quick soak test test-arm test-home-assistant test-lowest lint
+.PHONY: demo quick soak test test-arm test-home-assistant test-lowest lint lint-page format-page page-tools
 
 demo: $(VENV)/.train
 	$(BIN)/glycast demo
@@ -57,11 +57,25 @@ $(LOWEST)/installed: pyproject.toml tests/lowest_versions.py
 	$(LOWEST)/bin/pip install -q -r $(LOWEST)/lowest.txt -e ".[cluster]" pytest hypothesis
 	touch $@
 
-lint: $(VENV)/.dev
+lint: $(VENV)/.dev lint-page
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+
+lint-page: page-tools
+	node_modules/.bin/biome ci --error-on-warnings --colors=off
+	node_modules/.bin/tsc
+
+format-page: page-tools
+	node_modules/.bin/biome check --write
+
+# Biome, TypeScript and axe-core. They only check the page, so neither the gateway nor the demo needs them.
+page-tools: node_modules/.installed
+node_modules/.installed: package.json
+	@command -v npm >/dev/null || { echo "Checking the page's script needs Node.js 20 or later, with npm." >&2; exit 1; }
+	npm install --no-package-lock --no-audit --no-fund --ignore-scripts --loglevel=error
+	touch $@
 
 # One stamp for each extra, so that the demo does not wait for the test tools.
 $(VENV)/.%: pyproject.toml constraints.txt

@@ -9,24 +9,29 @@ const BEEP_S = 0.2;
 const PITCH_HZ = 880;
 const ROUND_S = 2;
 
+/** @type {AudioContext | undefined} */
 let audio; // the AudioContext, while the alarm is armed
+/** @type {AudioBufferSourceNode | undefined} */
 let sounding;
+/** @type {WakeLockSentinel | null | undefined} */
 let wakeLock;
 let isWanted = false;
 
 // One round of beeps. It is looped by the sound system, which goes on where a browser slows a page's timers.
-function beeps(loop) {
-  const buffer = audio.createBuffer(1, ROUND_S * audio.sampleRate, audio.sampleRate);
+/** @param {AudioContext} context @param {boolean} loop */
+function beeps(context, loop) {
+  const buffer = context.createBuffer(1, ROUND_S * context.sampleRate, context.sampleRate);
   const samples = buffer.getChannelData(0);
   for (const startS of BEEPS_S) {
-    for (let index = 0; index < BEEP_S * audio.sampleRate; index++) {
-      const timeS = index / audio.sampleRate;
+    for (let index = 0; index < BEEP_S * context.sampleRate; index++) {
+      const timeS = index / context.sampleRate;
       const wave = Math.tanh(4 * Math.sin(2 * Math.PI * PITCH_HZ * timeS));
-      samples[Math.round(startS * audio.sampleRate) + index] = wave * Math.min(1, timeS / 0.01, (BEEP_S - timeS) / 0.01);
+      samples[Math.round(startS * context.sampleRate) + index] =
+        wave * Math.min(1, timeS / 0.01, (BEEP_S - timeS) / 0.01);
     }
   }
-  const source = Object.assign(audio.createBufferSource(), { buffer, loop });
-  source.connect(audio.destination);
+  const source = Object.assign(context.createBufferSource(), { buffer, loop });
+  source.connect(context.destination);
   source.start();
   return source;
 }
@@ -40,8 +45,11 @@ async function keepAwake() {
 
 function refresh() {
   const isArmed = audio?.state === "running";
-  if (isArmed && isWanted) sounding ??= beeps(true);
-  else if (sounding) sounding = sounding.stop();
+  if (audio && isArmed && isWanted) sounding ??= beeps(audio, true);
+  else {
+    sounding?.stop();
+    sounding = undefined;
+  }
   const screen = wakeLock && !wakeLock.released ? "Keep this page in front." : "Keep the screen on.";
   $("#alarm").className = sounding ? "sounding" : isArmed ? "armed" : audio ? "paused" : "";
   $("#alarm button").textContent = isArmed ? "Disarm" : "Arm alarm";
@@ -64,15 +72,18 @@ $("#alarm button").addEventListener("click", () => {
     audio = new AudioContext();
     audio.addEventListener("statechange", refresh);
     audio.resume();
-    beeps(false); // one round, so that the person can set the volume
+    beeps(audio, false); // one round, so that the person can set the volume
   }
   keepAwake();
 });
 document.addEventListener("visibilitychange", keepAwake);
 
+/** @param {Contact} contact */
 export function showAlarm({ state, isLost, needsPassword, silentS }) {
-  const rings = ({ loud, snoozed_until }) => loud && !snoozed_until;
-  isWanted = needsPassword || (isLost && silentS > LOST_S) || shownAlerts(state).some(rings);
+  isWanted =
+    needsPassword ||
+    (isLost && silentS > LOST_S) ||
+    shownAlerts(state).some(({ loud, snoozed_until }) => loud && !snoozed_until);
   $("#alarm").hidden = !state && !audio;
   refresh();
 }

@@ -1,15 +1,16 @@
-// This browser's name, by which the other carers learn who answered. Its form lies below the alerts, and covers nothing.
+// This browser's name, by which the other carers learn who answered. Its form lies below the alerts and covers nothing.
 
 import { $, recall, redraw, remember } from "./dom.js";
 
 const form = $("#browser-name");
-const field = form.elements.name;
+const field = $("#browser-name input", HTMLInputElement);
 
 export const browserName = () => recall("name") ?? "";
 
+/** @param {boolean} isOffered */
 export function offerName(isOffered) {
   form.hidden = !isOffered;
-  $("#ask-name").setAttribute("aria-expanded", isOffered);
+  $("#ask-name").setAttribute("aria-expanded", String(isOffered));
   $("#ask-name bdi").textContent = browserName() || "Your name";
   field.value = browserName();
   if (isOffered) field.focus();
@@ -22,5 +23,5 @@ form.addEventListener("submit", (event) => {
   offerName(false);
   redraw();
 });
-$("#ask-name").addEventListener("click", () => offerName(form.hidden));
+$("#ask-name").addEventListener("click", () => offerName(Boolean(form.hidden)));
 offerName(false);

@@ -2,34 +2,70 @@
 
 import { MMOL_L } from "./format.js";
 
-const INSULINS = { "bolus:": "Rapid", "bolus:ultra-rapid": "Ultra-rapid", "bolus:regular": "Regular", "basal:": "Long-acting", "basal:nph": "NPH", "bolus:prime": "Priming, not taken" };
+const INSULINS = {
+  "bolus:": "Rapid",
+  "bolus:ultra-rapid": "Ultra-rapid",
+  "bolus:regular": "Regular",
+  "basal:": "Long-acting",
+  "basal:nph": "NPH",
+  "bolus:prime": "Priming, not taken",
+};
 // A phone's keypad for numbers has no letters, so these need buttons.
-const METER_WORDS = [["LO", "Meter says LO"], ["HI", "Meter says HI"]];
+const METER_WORDS = [
+  ["LO", "Meter says LO"],
+  ["HI", "Meter says HI"],
+];
 
 // A type's value is the kind and the detail that it is logged with. A choice fills in the amount: it is given as the
 // amount, a label and a hint.
+/** @type {Record<string, EntryKind>} */
 export const KINDS = {
   fingerstick: { title: "Fingerstick", isMetered: true, choices: METER_WORDS },
-  carbs: { title: "Meal", unit: "g", amount: "Carbs in grams", types: { "carbs:": "Usual", "carbs:fast": "Fast, such as juice", "carbs:slow": "Slow, such as pizza" } },
+  carbs: {
+    title: "Meal",
+    unit: "g",
+    amount: "Carbs in grams",
+    types: { "carbs:": "Usual", "carbs:fast": "Fast, such as juice", "carbs:slow": "Slow, such as pizza" },
+  },
   bolus: { title: "Insulin", unit: "U", amount: "Units taken", types: INSULINS },
   basal: { title: "Long-acting", unit: "U", amount: "Units taken", types: INSULINS },
-  exercise: { title: "Exercise", unit: "min", amount: "Minutes", types: { "exercise:": "Regular", "exercise:intense": "Intense" } },
+  exercise: {
+    title: "Exercise",
+    unit: "min",
+    amount: "Minutes",
+    types: { "exercise:": "Regular", "exercise:intense": "Intense" },
+  },
   ketones: {
-    title: "Ketones", unit: MMOL_L, amount: `Ketones in blood, in ${MMOL_L}`, isMetered: true, choices: METER_WORDS,
+    title: "Ketones",
+    unit: MMOL_L,
+    amount: `Ketones in blood, in ${MMOL_L}`,
+    isMetered: true,
+    choices: METER_WORDS,
     hint: "A urine strip has another scale. Put its result in a note, and follow the care plan.",
   },
   sensor_start: {
-    title: "New sensor", unit: "min", amount: "Minutes of warm-up", when: "Started at",
-    choices: [["30", "30 min", "Dexcom G7"], ["60", "1 hour", "Libre"], ["120", "2 hours", "Dexcom G6, Guardian"]],
+    title: "New sensor",
+    unit: "min",
+    amount: "Minutes of warm-up",
+    when: "Started at",
+    choices: [
+      ["30", "30 min", "Dexcom G7"],
+      ["60", "1 hour", "Libre"],
+      ["120", "2 hours", "Dexcom G6, Guardian"],
+    ],
     hint: "Go by the warm-up that the sensor's app shows. While it lasts, missing readings raise no alarm, so a low may go unseen.",
   },
   note: { title: "Note", hint: "A note is only kept and shown. An amount in it does not count as insulin or food." },
 };
+/** @type {Record<string, string>} */
 const OFF_SCALE = { low: "LO", high: "HI" };
+/** @type {Record<string, string>} */
 const USUAL_DETAILS = { carbs: "medium", bolus: "rapid", exercise: "regular" };
 
+/** @param {Entry} entry */
 export const typeOf = ({ kind, detail }) => `${kind}:${detail === USUAL_DETAILS[kind] ? "" : detail}`;
 
+/** @param {Omit<Entry, "time_s">} entry @param {Format} format */
 export function amountOf(entry, format) {
   if (entry.kind === "fingerstick") return format.reading(entry);
   if (entry.kind !== "ketones") return String(Number(entry.value.toFixed(3)));
@@ -37,22 +73,29 @@ export function amountOf(entry, format) {
 }
 
 // Ketones keep their own unit, whichever the page uses for glucose.
+/** @param {Omit<Entry, "time_s">} entry @param {Format} format */
 export function withUnit(entry, format) {
   if (entry.kind === "ketones" && entry.detail in OFF_SCALE) return OFF_SCALE[entry.detail];
   return `${amountOf(entry, format)} ${KINDS[entry.kind].unit ?? format.unit}`;
 }
 
 // Priming is stored as a bolus, but it filled a needle or a tube and never entered the body.
+/** @param {Entry} entry */
 const isPriming = ({ kind, detail }) => kind === "bolus" && detail === "prime";
 
 // What an entry counts as wherever it is drawn, listed or added up. Only entries with the same mark are ever summed.
+/** @param {Entry} entry */
 export const markOf = (entry) => (isPriming(entry) ? "priming" : entry.is_small ? "small" : entry.kind);
 
+/** @param {number} amount */
 export const rounded = (amount) => Number(amount.toFixed(2));
 
-export const totalOf = (entries) => `${rounded(entries.reduce((sum, { value }) => sum + value, 0))} ${KINDS[entries[0].kind].unit}`;
+/** @param {Entry[]} entries */
+export const totalOf = (entries) =>
+  `${rounded(entries.reduce((sum, { value }) => sum + value, 0))} ${KINDS[entries[0].kind].unit}`;
 
 // An entry's name, and what sets it apart from the usual one of its kind.
+/** @param {Entry} entry */
 export function namesOf(entry) {
   const { title, types } = KINDS[entry.kind];
   if (isPriming(entry)) return ["Priming", "not taken"];

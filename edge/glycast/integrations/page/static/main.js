@@ -1,20 +1,19 @@
 import { showAlarm } from "./alarm.js";
 import { showAlerts } from "./alerts.js";
 import { showDiary } from "./diary.js";
-import { $, recall, remember } from "./dom.js";
+import { $, $$, forgetPerson, onForget, recall, remember } from "./dom.js";
 import { showEditor } from "./editor.js";
 import { duration, Format, MG_DL, MMOL_L, sentence } from "./format.js";
-import { ask, Contact, explain } from "./gateway.js";
+import { Contact, explain } from "./gateway.js";
 import { showForecast, showKetones, showOutlook, showReading, showWhy } from "./glucose.js";
-import { forgetHindsight } from "./hindsight.js";
 import { showOverview } from "./overview.js";
-import { returnToNowIfDue, showPeriodControls } from "./period-controls.js";
 import { shownPeriod } from "./period.js";
+import { returnToNowIfDue, showPeriodControls } from "./period-controls.js";
 import { showRang } from "./rang.js";
 import { showRecord } from "./record.js";
 import { showReport } from "./report.js";
 import { showSilence } from "./silence.js";
-import { forgetSpan, shownSpan } from "./span.js";
+import { shownSpan } from "./span.js";
 import { showTimeline } from "./timeline.js";
 import { showWhatIf } from "./what-if.js";
 
@@ -26,7 +25,8 @@ const contact = new Contact();
 const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
 
 const chosenTheme = () => recall("theme") ?? "auto";
-const chosenUnit = () => recall("unit") ?? contact.state.unit;
+/** @param {State} state */
+const chosenUnit = (state) => /** @type {Unit | null} */ (recall("unit")) ?? state.unit;
 
 function showTheme() {
   const automatic = contact.state?.is_night ? "night" : systemIsDark.matches ? "dark" : "light";
@@ -40,42 +40,48 @@ function showContact() {
   document.body.classList.toggle("lost", isLost);
   $("#lost").hidden = !isLost;
   const why = isOutdated ? "glycast has been updated, so reload this page. " : since;
-  $("#lost-detail").textContent = `${why}This page is out of date and can show no new alert. Check your sensor or meter.`;
+  $("#lost-detail").textContent =
+    `${why}This page is out of date and can show no new alert. Check your sensor or meter.`;
   $("#login").hidden = !needsPassword;
   $("main").hidden = $("#unit").hidden = $("#ask-name").hidden = !state;
   if (isLost || !state) document.title = isLost ? "No contact · glycast" : "glycast";
 }
 
 // The page cannot simply be loaded again, as that would disarm the alarm just when it must sound.
-function forgetPerson() {
-  forgetSpan();
-  forgetHindsight();
-  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
-  for (const part of document.querySelectorAll("#person, [data-past]")) part.replaceChildren();
+onForget(() => {
+  for (const dialog of $$("dialog", HTMLDialogElement)) dialog.close();
+  for (const part of $$("#person, [data-past]")) part.replaceChildren();
+});
+
+/** @param {State} state @returns {Present} */
+function presentOf(state) {
+  const format = new Format(chosenUnit(state), state.zone, state.unit);
+  const name = state.person === "me" ? "" : sentence(state.person);
+  return { state, contact, name, isLost: contact.isLost, nowS: contact.nowS, format };
 }
 
 function show() {
   showTheme();
   showContact();
   showAlarm(contact);
-  showReport(contact.state && chosenUnit());
   const { state, isLost } = contact;
+  const present = state ? presentOf(state) : undefined;
+  showReport(present);
   returnToNowIfDue(state);
-  if (!state) return forgetPerson();
-  const moment = { state, isLost, nowS: contact.nowS, format: new Format(chosenUnit(), state.zone, state.unit) };
+  if (!state || !present) return forgetPerson();
   $("#person").textContent = state.person;
   $("#notice").textContent = state.notice;
   $("#notice").hidden = !state.notice;
-  $("#unit").textContent = `⇄ ${moment.format.unit}`;
-  const headline = [showAlerts(moment), showReading(moment), "glycast"].filter(Boolean).join(" · ");
+  $("#unit").textContent = `⇄ ${present.format.unit}`;
+  const headline = [showAlerts(present), showReading(present), "glycast"].filter(Boolean).join(" · ");
   if (!isLost) document.title = headline;
-  moment.period = shownPeriod(moment);
-  moment.span = shownSpan(state, moment.period);
+  const period = shownPeriod(present);
+  const moment = { ...present, period, span: shownSpan(present, period) };
   for (const showPart of [...PRESENT, ...TIME_SHOWN]) showPart(moment);
 }
 
 $("#unit").addEventListener("click", () => {
-  remember("unit", chosenUnit() === MG_DL ? MMOL_L : MG_DL);
+  if (contact.state) remember("unit", chosenUnit(contact.state) === MG_DL ? MMOL_L : MG_DL);
   show();
 });
 $("#theme").addEventListener("click", () => {
@@ -85,8 +91,8 @@ $("#theme").addEventListener("click", () => {
 $("#login").addEventListener("submit", async (event) => {
   event.preventDefault();
   try {
-    remember("token", (await ask("login", { password: event.target.elements.password.value })).token);
-    event.target.reset();
+    remember("token", (await contact.ask("login", { password: $("#login input", HTMLInputElement).value })).token);
+    $("#login", HTMLFormElement).reset();
     $("#login .error").textContent = "";
     if (contact.needsPassword) contact.follow(show);
   } catch (error) {

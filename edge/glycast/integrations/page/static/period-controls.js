@@ -2,21 +2,28 @@
 
 import { shownAlerts } from "./alerts.js";
 import { forgetTouch, touchedTime } from "./cursor.js";
-import { $ } from "./dom.js";
+import { $, $$ } from "./dom.js";
 import { chooseHours, goEarlier, goLater, goToDay, goToNow, periodName, resetPeriod } from "./period.js";
 
 const IDLE_MS = 5 * 60_000;
 
-const picker = $("#date");
+const picker = $("#date", HTMLInputElement);
+/** @type {Moment} */
 let moment; // the gateway's state and time, as last shown
 let usedMs = Date.now(); // by the wall clock, which goes on while a phone sleeps
+/** @type {string[]} */
 let ringing = [];
+/** @type {string | undefined} */
 let shownDate;
 
-for (const use of ["pointerdown", "pointermove", "click", "keydown", "input", "wheel"]) {
-  addEventListener(use, () => (usedMs = Date.now()), { capture: true, passive: true });
+function noteUse() {
+  usedMs = Date.now();
 }
-for (const button of document.querySelectorAll("#periods [data-hours]")) {
+
+for (const use of ["pointerdown", "pointermove", "click", "keydown", "input", "wheel"]) {
+  addEventListener(use, noteUse, { capture: true, passive: true });
+}
+for (const button of $$("#periods [data-hours]")) {
   button.addEventListener("click", () => chooseHours(Number(button.dataset.hours), touchedTime(), moment));
 }
 $("#earlier").addEventListener("click", () => goEarlier(moment));
@@ -30,8 +37,11 @@ picker.addEventListener("change", () => picker.value && picker.validity.valid &&
 picker.addEventListener("blur", () => showPeriodControls(moment));
 
 // Whoever picks the phone up later, or is woken by it, expects to see the present.
+/** @param {State | null} state */
 export function returnToNowIfDue(state) {
-  const loud = shownAlerts(state).filter(({ loud, snoozed_until }) => loud && !snoozed_until).map(({ id }) => id);
+  const loud = shownAlerts(state)
+    .filter(({ loud, snoozed_until }) => loud && !snoozed_until)
+    .map(({ id }) => id);
   const hasRung = loud.some((id) => !ringing.includes(id));
   if (hasRung && moment?.period.isPast) scrollTo(0, 0); // a day's lists lie far below the alert's card
   if (!state || hasRung || Date.now() - usedMs > IDLE_MS) {
@@ -41,14 +51,15 @@ export function returnToNowIfDue(state) {
   ringing = loud;
 }
 
+/** @param {Moment} latest */
 export function showPeriodControls(latest) {
   moment = latest;
   const { period, format, nowS } = moment;
   $("main").classList.toggle("past", period.isPast);
-  $("#looking-back").hidden = $("#later").disabled = !period.isPast;
+  $("#looking-back").hidden = $("#later", HTMLButtonElement).disabled = !period.isPast;
   $("#shown-period").textContent = period.isPast ? periodName(moment) : "";
-  for (const button of document.querySelectorAll("#periods [data-hours]")) {
-    button.setAttribute("aria-pressed", Number(button.dataset.hours) === period.hours);
+  for (const button of $$("#periods [data-hours]")) {
+    button.setAttribute("aria-pressed", String(Number(button.dataset.hours) === period.hours));
   }
   // Setting either of these closes an open calendar on some phones, and disturbs typing.
   if (picker.max !== format.isoDate(nowS)) picker.max = format.isoDate(nowS);

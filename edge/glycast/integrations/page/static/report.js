@@ -1,19 +1,20 @@
 // The glucose report. It takes the place of the page's other cards, while the alerts stay on top and the alarm runs on.
 
-import { $ } from "./dom.js";
+import { $, $$ } from "./dom.js";
 import { sentence } from "./format.js";
-import { askForText, explain } from "./gateway.js";
+import { explain } from "./gateway.js";
 
 const ANSWER_MS = 130000; // a little longer than the gateway allows itself
 // In a shadow root, the report's style and the page's leave each other alone, and only the colours pass through.
 const sheets = $("#report-sheets").attachShadow({ mode: "open" });
 
-let wanted = { days: 14, unit: null };
+/** @type {{ days: number, unit?: Unit, contact?: Contact }} */
+let wanted = { days: 14 };
+/** @type {{ name: string, address: string } | null} */
 let shown = null; // the name and the address of the file on view
 let isMaking = false;
 
 const isOpen = () => document.body.classList.contains("reporting");
-const isWanted = (report) => report.days === wanted.days && report.unit === wanted.unit;
 
 function clear() {
   if (shown) URL.revokeObjectURL(shown.address);
@@ -23,18 +24,19 @@ function clear() {
 
 // This is the only markup that the page takes in. The gateway has escaped the person's own text in it, and the page's
 // Content-Security-Policy allows it one style and no script.
+/** @param {string} text */
 function display(text) {
   const { content } = Object.assign(document.createElement("template"), { innerHTML: text });
-  const name = `${content.querySelector("title").textContent.replace(/[ ,]+/g, "-")}.html`;
-  sheets.replaceChildren(content.querySelector("style"), content.querySelector(".report"));
+  const name = `${$("title", Element, content).textContent.replace(/[ ,]+/g, "-")}.html`;
+  sheets.replaceChildren($("style", Element, content), $(".report", Element, content));
   shown = { name, address: URL.createObjectURL(new Blob([text], { type: "text/html" })) };
 }
 
 function showControls(problem = "") {
-  for (const button of document.querySelectorAll("#report [data-days]")) {
-    button.setAttribute("aria-pressed", Number(button.dataset.days) === wanted.days);
+  for (const button of $$("#report [data-days]")) {
+    button.setAttribute("aria-pressed", String(Number(button.dataset.days) === wanted.days));
   }
-  $("#print-report").disabled = $("#save-report").disabled = !shown;
+  $("#print-report", HTMLButtonElement).disabled = $("#save-report", HTMLButtonElement).disabled = !shown;
   $("#report-status").textContent = isMaking ? "Making the report…" : "";
   $("#report .error").textContent = problem;
 }
@@ -46,11 +48,11 @@ async function make() {
   let problem = "";
   isMaking = true;
   showControls();
-  while (isOpen() && !shown && !problem) {
+  while (isOpen() && wanted.contact && !shown && !problem) {
     const asked = wanted;
     try {
-      const text = await askForText(`report?${new URLSearchParams(asked)}`, ANSWER_MS);
-      if (isOpen() && isWanted(asked)) display(text);
+      const text = await wanted.contact.askForText(`report?days=${asked.days}&unit=${asked.unit}`, ANSWER_MS);
+      if (isOpen() && asked === wanted) display(text);
     } catch (error) {
       problem = sentence(explain(error));
     }
@@ -59,6 +61,7 @@ async function make() {
   showControls(problem);
 }
 
+/** @param {boolean} open */
 function setOpen(open) {
   document.body.classList.toggle("reporting", open);
   $("#report").hidden = !open;
@@ -68,10 +71,12 @@ function setOpen(open) {
   $(open ? "#close-report" : "#open-report").focus({ preventScroll: true });
 }
 
-// `unit` is the one that the page shows, or null while the page may show nothing, as when it needs the password.
-export function showReport(unit) {
-  if (unit === wanted.unit) return;
-  wanted = { ...wanted, unit };
+// There is no `present` while the page may show nothing, as when it needs the password.
+/** @param {Present | undefined} present */
+export function showReport(present) {
+  const [unit, contact] = [present?.format.unit, present?.contact];
+  if (unit === wanted.unit && contact === wanted.contact) return;
+  wanted = { ...wanted, unit, contact };
   if (isOpen()) setOpen(Boolean(unit));
 }
 
@@ -87,13 +92,14 @@ addEventListener("popstate", () => {
   setOpen(false);
   dispatchEvent(new Event("resize")); // the charts had no width while they were hidden
 });
-for (const button of document.querySelectorAll("#report [data-days]")) {
+for (const button of $$("#report [data-days]")) {
   button.addEventListener("click", () => {
-    wanted = { ...wanted, days: Number(button.dataset.days) };
+    const days = Number(button.dataset.days);
+    if (days !== wanted.days) wanted = { ...wanted, days };
     make();
   });
 }
 $("#print-report").addEventListener("click", () => print());
 $("#save-report").addEventListener("click", () => {
-  Object.assign(document.createElement("a"), { href: shown.address, download: shown.name }).click();
+  if (shown) Object.assign(document.createElement("a"), { href: shown.address, download: shown.name }).click();
 });

@@ -2,28 +2,34 @@
 
 import { snooze } from "./alerts.js";
 import { assessmentNow, isUnseen } from "./assessment.js";
-import { $, html, update } from "./dom.js";
+import { $, $$, html, update } from "./dom.js";
 import { seconds } from "./format.js";
 
+/** @type {Record<string, { during: string, after: string }>} */
 const REASONS = {
   away: { during: "Away until", after: "The time away ended at" },
   warm_up: { during: "New sensor warming up until", after: "The warm-up ended at" },
 };
 
+/** @type {Present} */
+let moment;
+
+/** @param {boolean} isOffered */
 function offerSensorOff(isOffered) {
   $("#sensor-off").hidden = !isOffered;
-  $("#ask-sensor-off").setAttribute("aria-expanded", isOffered);
+  $("#ask-sensor-off").setAttribute("aria-expanded", String(isOffered));
 }
 
-$("#ask-sensor-off").addEventListener("click", () => offerSensorOff($("#sensor-off").hidden));
-$("#sensor-is-off button").addEventListener("click", () => snooze(["sensor_off"], 0));
-for (const button of document.querySelectorAll("#sensor-off button")) {
+$("#ask-sensor-off").addEventListener("click", () => offerSensorOff(Boolean($("#sensor-off").hidden)));
+$("#sensor-is-off button").addEventListener("click", () => snooze(moment.contact, ["sensor_off"], 0));
+for (const button of $$("#sensor-off button")) {
   button.addEventListener("click", () => {
     offerSensorOff(false);
-    snooze(["sensor_off"], Number(button.dataset.minutes));
+    snooze(moment.contact, ["sensor_off"], Number(button.dataset.minutes));
   });
 }
 
+/** @param {Present} present */
 function showSensorOff({ state: { alerts, sensor }, nowS, format }) {
   const untilS = alerts?.sensor_off_until && seconds(alerts.sensor_off_until);
   const isMissed = alerts?.active.some(({ kind }) => kind === "no_data");
@@ -31,26 +37,35 @@ function showSensorOff({ state: { alerts, sensor }, nowS, format }) {
   $("#ask-sensor-off").hidden = Boolean(untilS) || !(sensor.length || isMissed);
   if (!untilS) return;
   const day = format.date(untilS) === format.date(nowS) ? "" : `${format.date(untilS)}, `;
-  $("#sensor-is-off span").textContent = `Sensor off until ${day}${format.clock(untilS)}: no alarm for missing readings.`;
+  $("#sensor-is-off span").textContent =
+    `Sensor off until ${day}${format.clock(untilS)}: no alarm for missing readings.`;
 }
 
 // This is shown while readings still come too, because someone may be counting on an alarm if they stop.
+/** @param {Assessment} said @param {Present} present */
 function expectedLines(said, { nowS, format }) {
-  const { expected_silence: { reason, until }, fresh, last_reading, headline } = said;
+  if (!said.expected_silence) return [];
+  const {
+    expected_silence: { reason, until },
+    fresh,
+    last_reading,
+    headline,
+  } = said;
   const untilS = seconds(until);
   const isOver = untilS <= nowS;
   if (isUnseen(said) && (isOver || headline.includes(format.clock(untilS)))) return []; // the headline says it already
   const title = `${REASONS[reason][isOver ? "after" : "during"]} ${format.dayAndClock(untilS, nowS)}`;
   const detail = isOver
     ? "The first reading may take a few minutes. Until it comes, a low would go unseen."
-    : fresh && last_reading.kind === "cgm"
+    : fresh && last_reading?.kind === "cgm"
       ? "If readings stop before then, no alarm tells you, and a low would go unseen."
       : "Until then no alarm tells you that the sensor is silent, and a low may go unseen.";
   return [html("strong", {}, title), html("span", {}, detail)];
 }
 
-export function showSilence(moment) {
-  const said = assessmentNow(moment);
-  update($("#expected-silence"), said.expected_silence ? expectedLines(said, moment) : []);
+/** @param {Present} latest */
+export function showSilence(latest) {
+  moment = latest;
+  update($("#expected-silence"), expectedLines(assessmentNow(moment), moment));
   showSensorOff(moment);
 }

@@ -3,6 +3,7 @@
 import { html, svg } from "./dom.js";
 
 // Each outline is drawn around the point (0, 0), which is put at the true time.
+/** @type {Record<string, [words: string, outline: string]>} */
 const SIGNS = {
   stick: ["Fingerstick", "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0"],
   "low-stretch": ["Low", "M-6-5h12v10h-12z"],
@@ -22,12 +23,17 @@ const SIGNS = {
   joining: ["Added up", "M-6 0h12"],
 };
 
+/** @param {string} name @param {number} x @param {number} y */
 export function sign(name, x, y) {
   return svg("path", { class: `sign ${name}`, d: SIGNS[name][1], transform: `translate(${x.toFixed(1)} ${y})` });
 }
 
 // The key names only what the chart holds.
+/** @param {Element} chart */
 export function keyTo(chart) {
+  /** @param {[string, string[]]} given */
   const item = ([name, [words]]) => html("li", {}, svg("svg", { "aria-hidden": true }, sign(name, 7, 7)), words);
-  return Object.entries(SIGNS).filter(([name]) => chart.querySelector(`.${name}`)).map(item);
+  return Object.entries(SIGNS)
+    .filter(([name]) => chart.querySelector(`.${name}`))
+    .map(item);
 }
