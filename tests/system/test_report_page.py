@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from glycast.domain.events import Event
-from glycast.integrations.page import report
+from glycast.integrations.page import child, report
 from glycast.integrations.page.access import PageAccess
 from support.broker import PATIENCE_S, wait_until
 from support.homes import NOON_S, running_home
@@ -146,13 +146,13 @@ def test_it_needs_the_password_and_leaves_the_screen_without_it(home, tab):
 
 
 def test_a_child_that_hangs_holds_up_no_alert_and_is_given_up(home, monkeypatch):
-    real, started, answers = report.run_in_background, threading.Event(), []
+    real, started, answers = child.run_in_background, threading.Event(), []
 
     def hanging(command, *others):
         started.set()
         return real([sys.executable, "-c", "import time; time.sleep(600)"], *others)
 
-    monkeypatch.setattr(report, "run_in_background", hanging)
+    monkeypatch.setattr(child, "run_in_background", hanging)
     waiting = threading.Thread(target=lambda: answers.append(ask(home, "days=14", token_of(home))))
     waiting.start()
     assert started.wait(PATIENCE_S)
@@ -164,6 +164,6 @@ def test_a_child_that_hangs_holds_up_no_alert_and_is_given_up(home, monkeypatch)
     monkeypatch.setattr(report, "LONGEST_S", 0.05)
     answers.append(ask(home, "days=14", token_of(home)))
     assert [(status, "too busy" in text) for status, text in answers] == [(503, True)] * 2
-    monkeypatch.setattr(report, "run_in_background", real)
+    monkeypatch.setattr(child, "run_in_background", real)
     monkeypatch.setattr(report, "LONGEST_S", PATIENCE_S)
     assert ask(home, "days=14", token_of(home))[0] == 200

@@ -8,6 +8,7 @@ from glycast.backup import archive, write_backup
 from glycast.backup.writing import WrittenBackup
 from glycast.domain.errors import GlycastError
 from glycast.domain.system import HAS_FILE_OWNERS, user_behind_sudo
+from glycast.gateway.learning.process import end_with_parent
 from glycast.settings import add_settings_arguments, load_settings
 from glycast.settings.file import whereabouts_from_arguments
 
@@ -19,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    end_with_parent()  # when the live page has asked for it
     if str(args.file) == "-":
         raise GlycastError("a backup is not printed, since it holds passwords; name a file, such as glycast.backup")
     settings = whereabouts_from_arguments(args)

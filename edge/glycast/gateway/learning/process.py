@@ -20,9 +20,16 @@ def available_memory_mb() -> float | None:
 
 
 def run_in_background(
-    command: Sequence[str], environment: Mapping[str, str], memory_limit_mb: float, stopping: threading.Event
+    command: Sequence[str],
+    environment: Mapping[str, str],
+    memory_limit_mb: float,
+    stopping: threading.Event,
+    remarks: list[str] | None = None,
 ) -> str:
-    """Run the command to its end, or until `stopping` is set. Returns why it failed, or nothing."""
+    """Run the command to its end, or until `stopping` is set. Returns why it failed, or nothing.
+
+    If it succeeds, the lines of its standard error are added to `remarks`.
+    """
     with tempfile.TemporaryFile() as errors:
         child = subprocess.Popen(
             command,
@@ -38,13 +45,15 @@ def run_in_background(
         finally:
             child.kill()
             child.communicate()
-        if child.returncode == 0:
-            return ""
         errors.seek(0)
-        last_lines = errors.read().decode(errors="replace").strip().splitlines()[-1:]
-    if child.returncode < 0 or not last_lines:
+        lines = errors.read().decode(errors="replace").strip().splitlines()
+    if child.returncode == 0:
+        if remarks is not None:
+            remarks += lines
+        return ""
+    if child.returncode < 0 or not lines:
         return f"its process ended with status {child.returncode}"
-    return last_lines[0].removeprefix("glycast: ")[:300]
+    return lines[-1].removeprefix("glycast: ")[:300]
 
 
 def end_with_parent() -> None:

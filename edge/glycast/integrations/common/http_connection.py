@@ -9,6 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from tempfile import SpooledTemporaryFile
 from typing import Any, Literal
 
@@ -19,6 +20,7 @@ from tornado.wsgi import WSGIContainer
 
 IDLE_S = 20  # for a handshake, and for the headers of each request
 BODY_S = 600  # for a request's body: weeks of readings may come over a poor connection
+STALLED_S = 60  # for the client to take the next piece of a long reply
 MAX_HEADER_BYTES = 32 * 2**10
 BUFFER_BYTES = 2**17  # of a connection's input. A larger body waits in a temporary file
 _TLS_START = b"\x16"  # the first byte of a TLS handshake, which begins no HTTP request
@@ -137,6 +139,28 @@ class _Request(httputil.HTTPMessageDelegate, WSGIContainer):
 
     def on_connection_close(self) -> None:
         self._body.close()
+
+    async def handle_request(self, request: httputil.HTTPServerRequest) -> None:
+        """Sends the reply a piece at a time. tornado would first gather it in memory, and a backup is large."""
+        on_thread = partial(asyncio.get_running_loop().run_in_executor, self._service.threads)
+        start: list[Any] = []
+        reply = await on_thread(self._answer, self.environ(request), lambda *given: start.extend(given))
+        (code, _, reason), headers = start[0].partition(" "), httputil.HTTPHeaders()
+        for name, value in start[1]:
+            headers.add(name, value)
+        try:
+            pieces = iter(reply)
+            first = await on_thread(next, pieces, b"")
+            self._connection.write_headers(httputil.ResponseStartLine("HTTP/1.1", int(code), reason), headers, first)
+            while piece := await on_thread(next, pieces, b""):
+                async with asyncio.timeout(STALLED_S):
+                    await self._stream.write(b"")  # returns once all before it has gone out
+                self._connection.write(piece)
+            self._connection.finish()
+        except (OSError, httputil.HTTPOutputError):  # the client has left, or has stopped reading
+            self._stream.close()
+        finally:
+            getattr(reply, "close", lambda: None)()
 
     def environ(self, request: httputil.HTTPServerRequest) -> dict[str, Any]:
         request.host = "glycast"  # tornado fails on a Host with an empty port. The header itself is passed on as it is
