@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from glycast.integrations.notify.ledger import DeliveryLedger
-from glycast.integrations.notify.options import NotifyOptions
+from glycast.settings.phones import NotifyOptions
 
 
 def test_a_stored_ledger_goes_on_where_it_left_off():

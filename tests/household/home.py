@@ -187,8 +187,7 @@ class Home(ExitStack):
         self._notifier = SteppedNotifier(notify, settings, target=self.phone, **stepped)
         self._heartbeat, self.screen = Heartbeat(watcher, settings, fetch=self._watch, **stepped), Screen()
         plugins = {"notify": self._notifier, "heartbeat": self._heartbeat, "screen": self.screen}
-        with patch("glycast.gateway.daemon.load_plugins", lambda _: {}):
-            self.gateway = Gateway(settings, self.clock, plugins=plugins, connect=self.broker.connect)
+        self.gateway = Gateway(settings, self.clock, plugins=plugins, connect=self.broker.connect)
         self._running.enter_context(self.gateway.started())
         self._monitor = self.gateway.scheduler.monitors["me"]
         self.judge.note_start()

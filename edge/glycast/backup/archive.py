@@ -2,7 +2,7 @@
 
 glycast-backup                  the format's version. It comes first, so that even a file cut short is recognised
 settings.toml                   as the user wrote it
-state/...                       as in the state folder: the journal, the page's key, and what learning keeps
+state/...                       as in the state folder: the journal, the page's key and changes, and what learning keeps
 files/N, bundles/N/...          what the settings name
 broker/...                      the logins and access list of the installer's Mosquitto
 contents.json                   BackupContents
@@ -27,7 +27,7 @@ from glycast.model.bundle import MAX_FILE_BYTES
 
 BACKUP_VERSION = 1
 MARK, CONTENTS, SETTINGS = "glycast-backup", "contents.json", "settings.toml"
-JOURNAL, PAGE_KEY = "state/journal.sqlite", "state/page.key"
+JOURNAL, PAGE_KEY, PAGE_CHANGES = "state/journal.sqlite", "state/page.key", "state/page-settings.json"
 PLAIN_NAME = r"\w[\w.-]{0,99}"  # one step of a path, and neither hidden nor `..`
 MOST_SMALL_BYTES = 2**20  # for each member other than the journal and the bundles
 CHUNK_BYTES = 2**18
@@ -35,7 +35,7 @@ CHUNK_BYTES = 2**18
 BUNDLE_FILE = re.compile(rf"(bundles/\d{{1,6}}|state/learning/{PLAIN_NAME}/bundle(\.previous)?)/{PLAIN_NAME}")
 _SMALL_FILE = re.compile(
     rf"glycast-backup|contents\.json|settings\.toml|state/page\.key|state/learning/{PLAIN_NAME}/round\.json"
-    r"|files/\d{1,6}|broker/glycast\.(passwords|acl)"
+    r"|state/page-settings\.json|files/\d{1,6}|broker/glycast\.(passwords|acl)"
 )
 _MOST_INDEX_BYTES = 2**21  # some 20,000 members
 # These guard against a ZIP bomb. A real journal packs to about a fifth; the allowance is for a nearly empty one.

@@ -14,13 +14,13 @@ from tomlkit.exceptions import TOMLKitError
 
 from glycast.backup.archive import PLAIN_NAME, SETTINGS, BackupReader
 from glycast.backup.broker import LOOPBACK_HOSTS, keeps_present_broker, needs_broker_here
-from glycast.backup.mentions import Mention, mentions_in, printable
 from glycast.backup.owners import FileOwner
 from glycast.backup.replacing import ASIDE
 from glycast.domain.errors import GlycastError
 from glycast.model.bundle import MANIFEST, population_path
 from glycast.settings import SettingsSection
 from glycast.settings.file import SETTINGS_VERSION, default_name, default_state
+from glycast.settings.mentions import Mention, mentions_in, printable
 
 
 class RehomedSettings:

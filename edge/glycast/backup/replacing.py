@@ -11,7 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from glycast.backup.owners import FileOwner
-from glycast.backup.private_file import sync_folder
+from glycast.domain.private_file import sync_folder
 
 DRAFTS, ASIDE = ".restoring", "before-restore"
 

@@ -23,7 +23,7 @@ from glycast.domain.system import HAS_FILE_OWNERS
 from glycast.domain.zones import find_zone
 from glycast.gateway.storage.database import FILE_NAME
 from glycast.gateway.storage.lock import locked
-from glycast.settings import SettingsSection
+from glycast.settings import SettingsSection, page_changes
 from glycast.settings.file import default_state, parse_toml
 from glycast.settings.last_good import COPY_NAME, state_named_in
 
@@ -112,7 +112,8 @@ class _Restoring:
         self._replacement.make_folder(config.parent, owner)
         # Under both spellings, since the settings' folder may be the state folder by way of a link.
         folders = [self._state, *([config.parent] if config.parent.samefile(self._state) else [])]
-        reserved = [folder / name for folder in folders for name in (*_JOURNAL_FILES, *_BESIDE_JOURNAL, COPY_NAME)]
+        own_names = (*_JOURNAL_FILES, *_BESIDE_JOURNAL, COPY_NAME, page_changes.FILE_NAME)
+        reserved = [folder / name for folder in folders for name in own_names]
         settings = RehomedSettings(self._backup, config, self._state, _values_in(config), reserved, owner)
         for path, member in settings.to_write.items():
             self._draft(path, member, owner)
@@ -127,6 +128,21 @@ class _Restoring:
         text = settings.text()
         if not owner.has(config, text):  # a container's settings may be read-only
             write_draft(self._replacement.draft(config, owner), [text])
+        self._draft_page_changes(parse_toml(text, config), config)
+
+    def _draft_page_changes(self, restored: Mapping[str, Any], config: Path) -> None:
+        """Changes that were made to the settings that are being replaced are put aside with them."""
+        backup, path = self._backup, self._state / page_changes.FILE_NAME
+        draft = self._replacement.draft(path, self._owner)
+        if archive.PAGE_CHANGES not in backup.names:
+            return
+        try:
+            changes = page_changes.unpacked_changes(backup.read(archive.PAGE_CHANGES), path)
+        except GlycastError:
+            self.notes.append("What had been changed on the page cannot be read. Look through its settings screen.")
+            return
+        changes = page_changes.moved_along(changes, parse_toml(backup.read(archive.SETTINGS), config), restored)
+        write_draft(draft, [page_changes.packed_changes(changes)])
 
     def _draft(self, target: Path, member: str, owner: FileOwner) -> None:
         draft = self._replacement.draft(target, owner)

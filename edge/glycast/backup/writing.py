@@ -11,13 +11,13 @@ from glycast.backup.archive import BackupContents, BackupReader, BackupWriter, i
 from glycast.backup.broker import ACCESS_LIST, LOGINS, broker_address, has_own_broker, mosquitto_folder
 from glycast.backup.bundles import read_whole_bundle
 from glycast.backup.journals import JournalSpan, journal_snapshot
-from glycast.backup.mentions import Mention, mentions_in, printable
-from glycast.backup.private_file import private_file
 from glycast.domain.errors import GlycastError
+from glycast.domain.private_file import private_file
 from glycast.domain.zones import find_zone
 from glycast.model.bundle import population_path
-from glycast.settings import Settings
+from glycast.settings import Settings, page_changes
 from glycast.settings.file import parse_toml
+from glycast.settings.mentions import Mention, mentions_in, printable
 
 
 class WrittenBackup(NamedTuple):
@@ -68,6 +68,7 @@ class _Gathering:
 
     def add_state(self, state: Path) -> None:
         self._add_if_there(archive.PAGE_KEY, state / "page.key", "the key that keeps phones signed in to the page")
+        self._add_if_there(archive.PAGE_CHANGES, state / page_changes.FILE_NAME, "what was changed on the page")
         for folder in sorted(state.glob("learning/*")):
             if not re.fullmatch(archive.PLAIN_NAME, folder.name):
                 continue

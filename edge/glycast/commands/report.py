@@ -9,10 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from glycast.backup.private_file import private_file
 from glycast.commands.diary_files import counted_events, plain_diaries
 from glycast.domain.errors import GlycastError
 from glycast.domain.events import Event
+from glycast.domain.private_file import private_file
 from glycast.domain.system import print_as_utf8, user_behind_sudo
 from glycast.domain.units import glucose_unit
 from glycast.domain.zones import find_zone

@@ -64,6 +64,10 @@ class ForecastSchedule:
     def skip_message(self, reading: Event) -> None:
         self._wanted_s.discard(reading.time_s)
 
+    def say_again(self) -> None:
+        """Makes the next `advance` publish the forecast anew, and the outlook after it."""
+        self._is_changed = True
+
     def change_model(self, model: Model) -> None:
         self._successor = Timeline(model, self._store)
 

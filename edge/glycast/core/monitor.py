@@ -151,6 +151,11 @@ class Monitor:
         """Makes the next tick publish the active alerts, the assessment and the record, even if they are unchanged."""
         self._status = StatusSchedule()
 
+    def change_person(self, person: PersonSettings) -> None:
+        """The alerts keep their state, and are judged by the new settings from the next `advance` on."""
+        self.person, self.zone, self.busy = person, person.zone or self.zone, True
+        self.curves.say_again()
+
     def change_model(self, model: Model, zone: ZoneInfo) -> None:
         self.curves.change_model(model)
         self.zone, self.busy = zone, True

@@ -244,6 +244,7 @@ class HealthPayload(TypedDict):
     instance: str  # random, and new at each start
     problems: list[Problem]
     learning: dict[str, LearningRound]  # the last round of each person who has had one
+    settings: str  # a digest of the settings file as it was last taken up; empty while a stand-in is in use
 
 
 def person_topic(person: str, name: str) -> str:

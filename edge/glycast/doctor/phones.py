@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from glycast.doctor.findings import FAIL, OK, WARN, CheckResult
 from glycast.doctor.observations import Observations
 from glycast.integrations.common.http_client import RequestError
-from glycast.integrations.notify.options import read_options, read_target, tables_of
+from glycast.integrations.notify.services import read_target
 from glycast.settings import Settings
+from glycast.settings.phones import read_options, tables_of
 from glycast.settings.plugin_tables import RINGERS
 
 

@@ -6,6 +6,7 @@ from glycast.domain.notes import note_text
 
 MAX_NAME_CHARS = 40
 PHONE, PAGE, HOME_ASSISTANT, COMMAND_LINE, MQTT = "phone", "page", "home_assistant", "command_line", "mqtt"
+SETTINGS_FILE = "settings_file"  # no answer comes from there, but a change of the settings does
 # What each route is called. That stands in for the name of an answerer who gave none.
 ROUTES = {
     PHONE: "a phone",
@@ -13,6 +14,7 @@ ROUTES = {
     HOME_ASSISTANT: "Home Assistant",
     COMMAND_LINE: "the command line",
     MQTT: "a program on MQTT",
+    SETTINGS_FILE: "the settings file",
 }
 
 

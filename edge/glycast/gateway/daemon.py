@@ -10,12 +10,15 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 from glycast.core.monitor import Monitor
 from glycast.core.payloads import SETTINGS, Problem, health_topic, person_topic, status_topic
 from glycast.core.timeline import Model
+from glycast.domain.answerers import SETTINGS_FILE, Answerer
 from glycast.domain.therapy import Therapy
 from glycast.domain.zones import find_zone
+from glycast.gateway import settings_log
 from glycast.gateway.backlog import Backlog, Job
 from glycast.gateway.clock import Clock, SystemClock
 from glycast.gateway.downtime import Downtime
@@ -26,17 +29,18 @@ from glycast.gateway.models import Models, with_therapy
 from glycast.gateway.mqtt.connection import BrokerConnection, Delivery
 from glycast.gateway.mqtt.embedded_broker import EmbeddedBroker
 from glycast.gateway.mqtt.publisher import Publisher
-from glycast.gateway.plugins.interface import Plugin, load_plugins
+from glycast.gateway.plugins.interface import Plugin
 from glycast.gateway.plugins.running import GatewayParts, PluginHost, Plugins
-from glycast.gateway.plugins.starting import PluginStarter
+from glycast.gateway.plugins.starting import PluginStarter, TableRun
 from glycast.gateway.recorder import Recorder
 from glycast.gateway.scheduler import PersonScheduler
+from glycast.gateway.settings_follower import SettingsFollower
 from glycast.gateway.storage.journal import Journal
 from glycast.gateway.therapy_settings import STATE_OWNER, keep_profile, therapy_of
 from glycast.gateway.twin import TwinWatch
 from glycast.gateway.watchdog import Watchdog
 from glycast.settings import Settings
-from glycast.settings.last_good import WorkingSettings
+from glycast.settings.last_good import WorkingSettings, keep_as_good
 
 TURN_S = 0.02  # the longest that one kind of work goes on before the next has its turn
 READ_S = 0.5  # reading from the broker gets a longer turn, since one person's low may be behind another's burst
@@ -65,17 +69,24 @@ class Gateway(GatewayParts):
 
         Unless `strict_models`, a damaged bundle does not stop it. With `working`, neither does a plug-in's table.
         """
-        self.settings, self.clock = settings, clock or SystemClock()
+        self.clock = clock or SystemClock()
         self.plugins = Plugins()
-        self._given = {**({} if working else load_plugins(settings)), **(plugins or {})}
+        self._given = plugins or {}
         self._working, self._connect = working or WorkingSettings(settings), connect
-        self._starter = PluginStarter(settings, self._working.last_good, self._start_plugin, self._given)
+        self._starter = PluginStarter(settings, self._working.last_good, self.plugins, self._start_plugin, self._given)
+        if not working:
+            self._starter.open_all()
+        self.follower = SettingsFollower(self._working, self._prepare_settings, lambda: self._starter.has_mistakes)
         self.inbox = Inbox()
         self.ready = threading.Event()  # set when it first says `online`
         self._watchdog, self._strict_models, self._wait_for_compiler = watchdog, strict_models, wait_for_compiler
         self._routes = {person_topic(person, name): (person, name) for person in settings.people for name in _INCOMING}
         self._backlog = Backlog()
         self._is_stopping = False
+
+    @property
+    def settings(self) -> Settings:
+        return self.follower.settings
 
     def run(self) -> None:
         with self.started():
@@ -179,8 +190,9 @@ class Gateway(GatewayParts):
         for name, plugin in self._given.items():
             self._start_plugin(name, plugin)
         self._starter.start_waiting(self.clock.now().steady_s)
-        if not self._starter.mistakes:
-            self._working.keep_as_good()
+        if not self._starter.has_mistakes:
+            keep_as_good(settings, self._working.content)
+        self._tell_changes(Answerer(SETTINGS_FILE))
         # Clean-up runs backwards, so this frees a plug-in's thread that waits for the loop before it is joined.
         cleanup.callback(setattr, self.inbox, "is_closed", True)
         self._learning.start()
@@ -190,11 +202,30 @@ class Gateway(GatewayParts):
             cleanup.callback(self._watchdog.stop)
 
     def _start_plugin(self, name: str, plugin: Plugin) -> None:
-        plugin.start(PluginHost(name, self))
-        self.plugins.by_name[name] = plugin
+        self.plugins.add(name, plugin, PluginHost(name, self))
         if self.connection.is_ready:
             self.plugins.call_hook(name, plugin.on_connect)
         self.scheduler.say_again()  # a plug-in that starts late must learn of the alerts that are already active
+
+    def _prepare_settings(self, settings: Settings) -> Callable[[Answerer], None]:
+        return partial(self._take_up_settings, self._starter.prepare(settings))
+
+    def _take_up_settings(self, runs: list[TableRun], by: Answerer) -> None:
+        self._starter.follow(self.settings, runs, self.clock.now().steady_s)
+        self.plugins.on_settings()
+        for name, person in self.settings.people.items():
+            if (earlier := self.scheduler.monitors[name].person) != person:
+                self.scheduler.change_person(person)
+                if earlier.therapy != person.therapy and (shared := self._models.of[name].model):
+                    self._change_model(name, shared)
+        self._learning.follow(self.settings)
+        self._tell_changes(by)
+
+    def _tell_changes(self, by: Answerer) -> None:
+        now_s, summaries = self.scheduler.now_s(), self.journal.plugin_state(settings_log.STATE_OWNER)
+        for name, recorder in self.recorders.items():
+            if changes := settings_log.log_changes(self.settings, name, by, now_s, summaries, recorder.alerts):
+                self.plugins.on_changes(name, changes, by)
 
     def _change_id(self) -> None:
         self.connection.change_id(self._twins.client_id)
@@ -209,7 +240,8 @@ class Gateway(GatewayParts):
         return therapy_of(self.settings.people[name], self.journal.plugin_state(STATE_OWNER))
 
     def _change_model(self, name: str, shared: Model) -> None:
-        self.scheduler.monitors[name].change_model(with_therapy(shared, self._therapy(name)), shared.forecaster.zone)
+        zone = self.settings.people[name].zone or shared.forecaster.zone  # a model for a new zone may still be loading
+        self.scheduler.monitors[name].change_model(with_therapy(shared, self._therapy(name)), zone)
         self.scheduler.wake(name)
 
     def _announce(self) -> None:
@@ -238,6 +270,8 @@ class Gateway(GatewayParts):
         self.inbox.answer("" if is_stored else self.journal.database.failure or "the last write failed")
 
     def make_round(self) -> None:
+        self.follower.look(self.clock.now().steady_s)
+        self._learning.is_paused = self.follower.is_file_broken
         self._starter.start_waiting(self.clock.now().steady_s)
         self.connection.keep_alive()
         if self._watchdog:
@@ -257,14 +291,15 @@ class Gateway(GatewayParts):
         self._review_health()
 
     def _review_health(self) -> None:
-        self.health.review(list(self._find_problems()), self._learning.rounds, self.clock.now().wall_s)
+        problems = list(self._find_problems())
+        self.health.review(problems, self._learning.rounds, self.follower.digest, self.clock.now().wall_s)
 
     def _find_problems(self) -> Iterator[Problem]:
         database = self.journal.database
         disk = f"cannot write {database.path} ({database.failure}); alerts go on from memory"
         clock = "the system clock has not been synchronised since it booted"
+        yield from self.follower.problems()
         for source, message in (
-            (SETTINGS, self._working.problem),
             ("broker", self.connection.problem or self.connection.refusal),
             ("disk", database.failure and disk),
             ("journal", database.damage),
@@ -274,14 +309,15 @@ class Gateway(GatewayParts):
                 yield Problem(source=source, person=None, message=message)
         for slot in self._models.slots:
             if slot.problem:
-                person = slot.people[0] if len(slot.people) == 1 else None
-                is_missing = slot.path is not None and slot.contents is None
-                yield Problem(source=SETTINGS if is_missing else "model", person=person, message=slot.problem)
+                source = SETTINGS if slot.path is not None and slot.contents is None else "model"
+                is_everyones = 1 < len(slot.people) == len(self.settings.people)
+                for person in [None] if is_everyones else slot.people:
+                    yield Problem(source=source, person=person, message=slot.problem)
         yield from self._starter.problems()
         yield from self._twins.problems()
         yield from self._learning.problems()
         yield from self.scheduler.problems()
-        yield from self.plugins.problems()
+        yield from self.plugins.problems(self.settings)
 
 
 def _client_id(settings: Settings) -> str:

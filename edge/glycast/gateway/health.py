@@ -17,22 +17,24 @@ class Health:
         self._topic, self._instance, self._publish = health_topic(gateway), instance, publish
         self.problems: list[Problem] = []
         self._learning: dict[str, LearningRound] = {}
-        self._is_published = False
+        self._settings_digest: str | None = None
 
-    def review(self, problems: list[Problem], learning: dict[str, LearningRound], now_s: float) -> None:
-        if self._is_published and problems == self.problems and learning == self._learning:
+    def review(self, problems: list[Problem], learning: dict[str, LearningRound], digest: str, now_s: float) -> None:
+        if (problems, learning, digest) == (self.problems, self._learning, self._settings_digest):
             return
         for problem in problems:
             if problem not in self.problems:
-                log.warning("%s: %s", problem["person"] or problem["source"], problem["message"])
+                whose = f" of {problem['person']}" if problem["person"] else ""
+                log.warning("%s%s: %s", problem["source"], whose, problem["message"])
         for source in {each["source"] for each in self.problems} - {each["source"] for each in problems}:
             log.info("%s: in order again", source)
-        self.problems, self._learning, self._is_published = problems, learning, True
+        self.problems, self._learning, self._settings_digest = problems, learning, digest
         payload = HealthPayload(
             time=format_time(now_s // 1),
             version=__version__,
             instance=self._instance,
             problems=problems,
             learning=learning,
+            settings=digest,
         )
         self._publish(Message(self._topic, payload, retain=True, name="health"))

@@ -95,12 +95,13 @@ class Models:
         self._load_next_waiting()
 
     def follow(self, people: Iterable[PersonSettings]) -> None:
-        """A person whose bundle is now in another folder keeps the old model until `poll` has loaded the new one."""
+        """A person with another bundle or time zone keeps the old model until `poll` has loaded the new one."""
         for person in people:
-            if (old := self.of[person.name]).path != person.model:
+            old = self.of[person.name]
+            if (old.path, old.zone) != (person.model, person.zone):
                 old.people.remove(person.name)
                 self.of[person.name] = ModelSlot(
-                    person.model, person.zone, [person.name], old.model, contents="not loaded"
+                    person.model, person.zone, [person.name], old.model, old.problem, contents="not loaded"
                 )
                 self.slots = [slot for slot in (*self.slots, self.of[person.name]) if slot.people]
                 self._to_poll = deque(self.slots)

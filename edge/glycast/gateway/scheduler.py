@@ -20,6 +20,7 @@ from glycast.gateway.clock import Clock
 from glycast.gateway.live_lows import live_lows
 from glycast.gateway.requests import read_answerer, read_snooze, read_what_if, request_id
 from glycast.gateway.token_bucket import TokenBucket
+from glycast.settings import PersonSettings
 
 BURST_EVENTS = 2 * MAX_PAYLOAD_EVENTS  # several 14-day backfills of a one-minute sensor
 EVENTS_A_SECOND = 50
@@ -57,6 +58,7 @@ class PersonScheduler:
         self._background: dict[str, None] = dict.fromkeys(monitors)
         self._troubles: dict[tuple[str, str], tuple[float, str]] = {}  # (person, source): when, and what
         self._logged: dict[tuple[str, str], str] = {}  # (person, part): the kind of its last error
+        self._retained: dict[str, dict[str, Output]] = {name: {} for name in monitors}  # those that are in a unit
         self._open_arrays: Counter[str] = Counter()  # by person: arrays that are only partly stored
 
     @property
@@ -156,6 +158,14 @@ class PersonScheduler:
             monitor.busy = True
             self.wake(person)
 
+    def change_person(self, person: PersonSettings) -> None:
+        monitor = self.monitors[person.name]
+        is_new_unit = person.unit != monitor.person.unit
+        monitor.change_person(person)
+        if is_new_unit:  # nobody may take a retained value in the old unit for one in the new
+            self._say(person.name, [*self._retained[person.name].values()])
+        self.wake(person.name)
+
     def wake_due(self) -> None:
         steady_s = self._clock.now().steady_s
         self._background.update({name: None for name, monitor in self.monitors.items() if monitor.due_s <= steady_s})
@@ -223,7 +233,9 @@ class PersonScheduler:
             try:
                 if isinstance(output, Alert | ActiveAlerts):
                     self._tell(person, output)
-                self._publish(render(output, person, self.monitors[person].person.unit))
+                self._publish(message := render(output, person, self.monitors[person].person.unit))
+                if message.retain and "unit" in message.payload:
+                    self._retained[person][message.name] = output
             except Exception as error:
                 is_vital = isinstance(output, Alert | ActiveAlerts)
                 self._note_bug(person, f"{type(output).__name__} message", error, is_vital)

@@ -4,18 +4,20 @@ The field `type` says which of the functions below made an entry.
 """
 
 import json
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from glycast.core.alerts.kinds import SENSOR_OFF
 from glycast.core.outputs import Alert, Grounds, SnoozeTaken
 from glycast.core.payloads import encode
 from glycast.core.rendering import alert_payload
+from glycast.domain.answerers import Answerer
 from glycast.domain.events import MG_DL_PER_MMOL_L, Event
 from glycast.domain.times import DAY_S, format_time
 from glycast.domain.units import MMOL_L
 
 ALERT, ANSWER, DELIVERY, NOTICE = "alert", "answer", "delivery", "notice"
-START, DOWNTIME = "start", "downtime"
+START, DOWNTIME, CHANGE = "start", "downtime", "change"
 _LONGEST_DOWNTIME_DAYS = 366
 _LONGEST_TEXT = 700  # a failure's reason may quote a server
 
@@ -90,6 +92,12 @@ def delivery_entry(time_s: float, alert_id: str, to: str, service: str, is_loud:
 def notice_entry(time_s: float, title: str, text: str, to: str, service: str, is_loud: bool) -> LogEntry:
     """A message that a phone got beside the alerts, such as the warning that the alarm has failed."""
     return _entry(NOTICE, time_s, title=title, message=text[:_LONGEST_TEXT], to=to, service=service, loud=is_loud)
+
+
+def change_entry(time_s: float, by: Answerer, changes: Sequence[tuple[str, bool]]) -> LogEntry:
+    """A change of the settings. Each of its lines comes with whether it makes the alarm quieter."""
+    lines = [{"text": text, "quieter": is_quieter} for text, is_quieter in changes]
+    return _entry(CHANGE, time_s, by=by.words, via=by.via, changes=lines)
 
 
 def _entry(of_type: str, time_s: float, **fields: Any) -> LogEntry:

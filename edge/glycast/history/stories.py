@@ -6,24 +6,24 @@ from dataclasses import dataclass, field
 
 from glycast.core.alerts.kinds import KINDS, SENSOR_OFF
 from glycast.domain.times import DAY_S
-from glycast.history.entries import ALERT, ANSWER, DELIVERY, DOWNTIME, NOTICE, LogEntry
+from glycast.history.entries import ALERT, ANSWER, CHANGE, DELIVERY, DOWNTIME, NOTICE, LogEntry
 
 # Read the log this far on each side of a span, so that the stories which reach into the span are whole.
 MARGIN_S = DAY_S
 _ANSWERS = ("snoozed", "sensor_off", "heard")
-_TITLES = {SENSOR_OFF: "Sensor off", DOWNTIME: "glycast was not running"}
+_TITLES = {SENSOR_OFF: "Sensor off", DOWNTIME: "glycast was not running", CHANGE: "Settings changed"}
 
 
 @dataclass(slots=True)
 class AlertStory:
-    """One alert from its first ring to its end. So is a notice, a downtime, or a snooze that met no alert."""
+    """One alert from its first ring to its end. So is a notice, a downtime, a change of settings or a lone snooze."""
 
     id: str
     entries: list[LogEntry] = field(default_factory=list)  # in order of time
 
     @property
     def kind(self) -> str:
-        """An alert's kind, "test", "sensor_off", "notice" or "downtime"."""
+        """An alert's kind, "test", "sensor_off", "notice", "downtime" or "change"."""
         first = self._first_of(ALERT) or self.entries[0]
         return first.fields.get("kind", self.id.partition("-")[0] if first.type == DELIVERY else first.type)
 
@@ -39,7 +39,7 @@ class AlertStory:
 
     @property
     def rings(self) -> list[LogEntry]:
-        """Empty for a downtime, and for a snooze that met no alert."""
+        """Empty for a downtime, a change of settings and a snooze that met no alert."""
         return [
             each
             for each in self.entries
@@ -102,4 +102,6 @@ def _story_ids(entry: LogEntry) -> list[str]:
         return [f"notice {fields['title']} {fields['message']}"]  # so that its copies for several phones are one
     if entry.type == DOWNTIME:
         return [f"downtime since {fields['since_s']}"]
+    if entry.type == CHANGE:
+        return [f"change by {fields['by']} at {fields['time']}"]
     return []  # the start of the log, or an entry of a later release

@@ -5,10 +5,10 @@ from datetime import tzinfo
 from typing import Any, NamedTuple
 
 from glycast.core.alerts.kinds import KINDS
-from glycast.domain.answerers import PHONE, ROUTES
+from glycast.domain.answerers import PHONE, ROUTES, SETTINGS_FILE
 from glycast.domain.times import DAY_S, MINUTE_S, clock_time, local_time, parse_time
 from glycast.formats.terminal import number
-from glycast.history.entries import ALERT, ANSWER, DELIVERY, DOWNTIME, NOTICE, LogEntry
+from glycast.history.entries import ALERT, ANSWER, CHANGE, DELIVERY, DOWNTIME, NOTICE, LogEntry
 from glycast.history.stories import AlertStory
 
 _AGAIN = {
@@ -31,6 +31,8 @@ class StoryLine(NamedTuple):
 def story_lines(story: AlertStory, zone: tzinfo) -> list[StoryLine]:
     if story.kind == DOWNTIME:
         return [StoryLine(story.since_s, f"Nothing could ring {downtime_span(story, story.since_s, zone)}.")]
+    if story.kind == CHANGE:
+        return [StoryLine(entry.time_s, each["text"]) for entry in story.entries for each in entry.fields["changes"]]
     lines: list[StoryLine] = []
     sent: dict[str, tuple[int, list[float]]] = {}  # by phone, since the last ring or answer: its line, and the times
     for entry in story.entries:
@@ -55,10 +57,19 @@ def story_lines(story: AlertStory, zone: tzinfo) -> list[StoryLine]:
 
 def outcome(story: AlertStory) -> str:
     """Who answered, in a few words. A snooze is the only answer that glycast can put a name to."""
+    if story.kind == CHANGE:
+        change = story.entries[0].fields
+        is_quieter = any(each["quieter"] for entry in story.entries for each in entry.fields["changes"])
+        return changed_by(change["by"], change["via"]) + "; the alarm may be quieter" * is_quieter
     if story.kind == NOTICE or not story.rings:
         return f"by {listed(story.answered_by)}" if story.answered_by else ""
     answered = f"answered by {listed(story.answered_by)}" if story.answered_by else "not snoozed"
     return f"{answered}; did not reach {listed(story.unreached)}" if story.unreached else answered
+
+
+def changed_by(by: str, via: str) -> str:
+    place = f"{'in' if via == SETTINGS_FILE else 'on'} {ROUTES.get(via, by)}"
+    return place if by == ROUTES.get(via, by) else f"by {by}, {place}"
 
 
 def downtime_span(story: AlertStory, now_s: float, zone: tzinfo) -> str:

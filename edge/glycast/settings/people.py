@@ -1,17 +1,21 @@
 """One person's settings. Glucose is mg/dL here, and in the person's unit in the file."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime, time, tzinfo
 from pathlib import Path
+from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 from glycast.domain.errors import GlycastError
 from glycast.domain.therapy import PLAUSIBLE, Therapy
-from glycast.domain.units import MG_DL, glucose_unit, to_mg_dl
+from glycast.domain.units import MG_DL, glucose_unit
 from glycast.domain.zones import find_zone
 from glycast.settings.away import Away, read_away
 from glycast.settings.section import SettingsSection
+
+Parsed = TypeVar("Parsed")
 
 ALERT_KINDS = (
     *("low_soon", "low", "urgent_low", "high_soon", "high"),
@@ -19,6 +23,14 @@ ALERT_KINDS = (
     *("urgent_high", "check_insulin", "missed_low"),
 )
 SENSITIVITIES = ("low", "normal", "high")
+# The least and the most, in mg/dL and in mmol/L. They refuse most values in the wrong unit.
+GLUCOSE_LIMITS = {
+    "low": ((55, 120), (3.1, 6.7)),
+    "urgent_low": ((45, 80), (2.5, 4.4)),
+    "high": ((130, 400), (7.2, 22.2)),
+    "urgent_high": ((180, 400), (10.0, 22.2)),
+    "isf": ((4, 1000), (0.2, 25)),
+}
 _RESERVED_NAMES = ("status", "health")  # glycast/status/... and glycast/health/... are the gateways' own topics
 
 
@@ -85,11 +97,7 @@ def checked_name(name: str, of: str) -> str:
 
 
 def read_person(name: str, table: SettingsSection) -> PersonSettings:
-    unit_text, zone_name = table.text("unit", MG_DL), table.text("timezone", None)
-    try:
-        unit, zone = glucose_unit(unit_text), find_zone(zone_name) if zone_name else None
-    except GlycastError as error:
-        raise GlycastError(f"{table.file}: {table.name}: {error}") from None
+    unit, zone = _parsed(table, "unit", glucose_unit, MG_DL), _parsed(table, "timezone", _zone_if_named, "")
     alerts = _read_alerts(table.table("alerts"), unit, AlertSettings())
     night = None
     if (night_table := table.table("night")).values:
@@ -103,20 +111,29 @@ def read_person(name: str, table: SettingsSection) -> PersonSettings:
     return person
 
 
+def _parsed(table: SettingsSection, key: str, parse: Callable[[str], Parsed], default: str) -> Parsed:
+    text = table.text(key, default)
+    try:
+        return parse(text)
+    except GlycastError as error:
+        raise table.error(key, f"is not understood: {error}") from None
+
+
+def _zone_if_named(name: str) -> ZoneInfo | None:
+    return find_zone(name) if name else None
+
+
 def _read_therapy(table: SettingsSection, unit: str) -> Therapy:
-    least, most = (4, 1000) if unit == MG_DL else (0.2, 25)  # these limits refuse most values in the wrong unit
-    isf = table.number("isf", None, least, most, f"{unit}, this person's unit")
+    isf_mg_dl = table.glucose("isf", None, unit, *GLUCOSE_LIMITS["isf"])
     carb_ratio = table.number("carb_ratio", None, *PLAUSIBLE["carb_ratio_g_per_u"], "grams")
     daily_units = table.number("daily_units", None, *PLAUSIBLE["daily_units"], "units")
     table.finish()
-    return Therapy(isf and to_mg_dl(isf, unit), carb_ratio, daily_units)
+    return Therapy(isf_mg_dl, carb_ratio, daily_units)
 
 
 def _read_alerts(table: SettingsSection, unit: str, base: AlertSettings) -> AlertSettings:
-    def threshold(key: str, default_mg_dl: float, mg_dl: tuple[int, int], mmol_l: tuple[float, float]) -> float:
-        least, most = mg_dl if unit == MG_DL else mmol_l
-        value = table.number(key, None, least, most, f"{unit}, this person's unit")
-        return default_mg_dl if value is None else to_mg_dl(value, unit)
+    def threshold(key: str, default_mg_dl: float) -> float:
+        return table.glucose(key, default_mg_dl, unit, *GLUCOSE_LIMITS[key])
 
     off = table.texts("off")
     for kind in off or ():
@@ -125,14 +142,14 @@ def _read_alerts(table: SettingsSection, unit: str, base: AlertSettings) -> Aler
         if kind not in ALERT_KINDS:
             raise table.error("off", f"holds {kind!r}; the kinds are {', '.join(ALERT_KINDS)}")
     alerts = AlertSettings(
-        low_mg_dl=threshold("low", base.low_mg_dl, (55, 120), (3.1, 6.7)),
-        urgent_low_mg_dl=threshold("urgent_low", base.urgent_low_mg_dl, (45, 80), (2.5, 4.4)),
-        high_mg_dl=threshold("high", base.high_mg_dl, (130, 400), (7.2, 22.2)),
+        low_mg_dl=threshold("low", base.low_mg_dl),
+        urgent_low_mg_dl=threshold("urgent_low", base.urgent_low_mg_dl),
+        high_mg_dl=threshold("high", base.high_mg_dl),
         sensitivity=table.choice("sensitivity", SENSITIVITIES, base.sensitivity),
         look_ahead_min=table.number("look_ahead_min", base.look_ahead_min, 10, 60, "minutes"),
         no_data_min=table.number("no_data_min", base.no_data_min, 1, 720, "minutes"),
         off=base.off if off is None else frozenset(off),
-        urgent_high_mg_dl=threshold("urgent_high", base.urgent_high_mg_dl, (180, 400), (10.0, 22.2)),
+        urgent_high_mg_dl=threshold("urgent_high", base.urgent_high_mg_dl),
     )
     if "urgent_high" in table.values and alerts.urgent_high_mg_dl < alerts.high_mg_dl:
         raise table.error("urgent_high", "must not be under `high`")

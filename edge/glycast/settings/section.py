@@ -9,21 +9,40 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from glycast.domain.errors import GlycastError
+from glycast.domain.units import MG_DL, glucose_unit, to_mg_dl
 
 Default = TypeVar("Default")
+Range = tuple[float, float]
+
+
+class SettingError(GlycastError):
+    """A mistake in one setting. `key` is its full name, such as people.ann.alerts.low."""
+
+    def __init__(self, file: Path | None, key: str, problem: str, person: str | None) -> None:
+        super().__init__(f"{file or 'settings'}: {key} {problem}")
+        self.key, self.problem, self.person = key, problem, person
+
+
+class GivenSecret(str):
+    """A secret that was typed on the page. It has never been in the settings file, so it may stand in a table."""
+
+    __slots__ = ()
 
 
 class SettingsSection:
     """One table of the settings file. It checks each key as it is asked for, and `finish` refuses the others."""
 
-    def __init__(self, values: Mapping[str, Any], name: str = "", file: Path | None = None) -> None:
+    def __init__(
+        self, values: Mapping[str, Any], name: str = "", file: Path | None = None, person: str | None = None
+    ) -> None:
         self.values = values
         self.name = name
         self.file = file
+        self.person = named if isinstance(named := values.get("person"), str) else person  # whom it is about
         self._asked: set[str] = set()
 
-    def error(self, key: str, problem: str) -> GlycastError:
-        return GlycastError(f"{self.file or 'settings'}: {self._full_name(key)} {problem}")
+    def error(self, key: str, problem: str) -> SettingError:
+        return SettingError(self.file, self._full_name(key), problem, self.person)
 
     def get(self, key: str, types: type | tuple[type, ...], described: str) -> Any:
         """The value, or None when the key is absent."""
@@ -64,6 +83,18 @@ class SettingsSection:
             raise self.error(key, f"is {value}; it must be from {least:g} to {most:g} {unit}".rstrip())
         return default if value is None else float(value)
 
+    def glucose(self, key: str, default: Default, unit: str, mg_dl: Range, mmol_l: Range) -> float | Default:
+        """Returns mg/dL. The value is a number in `unit`, or a text that names its own, such as "4.0 mmol/L"."""
+        value, whose = self.get(key, (int, float, str), "a number"), ", this person's unit"
+        if isinstance(value, str):
+            if not (match := re.fullmatch(r"(?i)(\d{1,9}(?:\.\d+)?) ?(mg/?dl|mmol(?:/l)?)", value.strip(), re.ASCII)):
+                raise self.error(key, 'must be a number, or a number with its unit such as "4.0 mmol/L"')
+            value, unit, whose = (float if "." in match[1] else int)(match[1]), glucose_unit(match[2]), ""
+        least, most = mg_dl if unit == MG_DL else mmol_l
+        if value is not None and not least <= value <= most:
+            raise self.error(key, f"is {value}; it must be from {least:g} to {most:g} {unit}{whose}")
+        return default if value is None else to_mg_dl(float(value), unit)
+
     def whole(self, key: str, default: int, least: int, most: int) -> int:
         self.get(key, int, "a whole number")
         return int(self.number(key, default, least, most))
@@ -85,6 +116,8 @@ class SettingsSection:
 
     def secret(self, key: str) -> str | None:
         """Reads a secret from the file named by KEY_file or the variable named by KEY_env, never from the settings."""
+        if isinstance(self.values.get(key), GivenSecret):
+            return str(self.text(key, ""))
         if key in self.values:
             raise self.error(key, f"does not belong in this file; use {key}_file or {key}_env")
         file, variable = self.path(f"{key}_file"), self.text(f"{key}_env", None)
@@ -100,19 +133,19 @@ class SettingsSection:
 
     def table(self, key: str) -> "SettingsSection":
         """An inner table, empty when it is absent."""
-        return SettingsSection(
-            self.get(key, dict, f"a table, [{self._full_name(key)}]") or {}, self._full_name(key), self.file
-        )
+        values = self.get(key, dict, f"a table, [{self._full_name(key)}]") or {}
+        return SettingsSection(values, self._full_name(key), self.file, key if self.name == "people" else self.person)
 
     def tables(self, key: str) -> list["SettingsSection"]:
         """Returns one section for [key], one for each [[key]], or none if the key is absent."""
         name = self._full_name(key)
         found = self.get(key, (dict, list), f"a table, [{name}]")
         if isinstance(found, dict):
-            return [SettingsSection(found, name, self.file)]
+            return [SettingsSection(found, name, self.file, self.person)]
         if not all(isinstance(values, dict) for values in found or ()):
             raise self.error(key, f"must be tables, [[{name}]]")
-        return [SettingsSection(values, f"{name}[{number}]", self.file) for number, values in enumerate(found or (), 1)]
+        numbered = enumerate(found or (), 1)
+        return [SettingsSection(values, f"{name}[{number}]", self.file, self.person) for number, values in numbered]
 
     def finish(self) -> None:
         """Refuse any key that no getter asked for: a misspelt threshold must not pass in silence."""

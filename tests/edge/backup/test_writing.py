@@ -12,10 +12,11 @@ from pathlib import Path
 
 import pytest
 
-from glycast.backup import mentions, private_file, restore_backup, write_backup
+from glycast.backup import restore_backup, write_backup
 from glycast.backup.archive import BackupWriter
+from glycast.domain import private_file
 from glycast.model.bundle import load_bundle
-from glycast.settings import load_settings
+from glycast.settings import load_settings, mentions
 from support.backups import SETTINGS, all_rows, everything_in, glycast, learn, log, readings, succeed
 
 

@@ -34,7 +34,7 @@ def file(tmp_path):
         ('[people.me]\nunit = "mmol/L"\nalerts.urgent_high = 300', "urgent_high is 300.*mmol/L"),
         ('[people.me.alerts]\noff = ["urgent_low"]', "always rings"),
         ('[people.me.night]\nfrom = "25:00"', "time of day"),
-        ('[people.me]\ntimezone = "Mars/Olympus"', "people.me: unknown time zone"),
+        ('[people.me]\ntimezone = "Mars/Olympus"', "people.me.timezone .*unknown time zone"),
         ('[people."a/b"]', "cannot name a person"),
         ("[people.status]", "cannot name a person"),
         ('people = "me"', "must be a table"),

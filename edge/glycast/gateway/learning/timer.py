@@ -29,7 +29,7 @@ def is_trainer_installed() -> bool:
 
 
 class LearningTimer:
-    """All its work is on its own thread, which replaces `people` and `rounds` whole for the gateway's loop to read."""
+    """It works on its own thread, and replaces `people` and `rounds` whole for the gateway's loop to read."""
 
     def __init__(self, settings: Settings, now_s: Callable[[], float]) -> None:
         self._settings, self._now_s = settings, now_s
@@ -38,7 +38,8 @@ class LearningTimer:
         self._results: dict[str, RoundResult] = {}
         self._configured_ids: dict[str, str] = {}
         self._unsaved: dict[str, RoundResult] = {}  # failures that the disk had no room for
-        self._stopping = threading.Event()
+        self.is_paused = False  # a round reads the settings file for itself, and would fail on a mistake in it
+        self._stopping, self._reading = threading.Event(), threading.Lock()
         self._thread = threading.Thread(target=self._run, name="glycast-learning", daemon=True)
         self._read_results()
 
@@ -48,6 +49,10 @@ class LearningTimer:
     def stop(self) -> None:
         self._stopping.set()
         self._thread.join()
+
+    def follow(self, settings: Settings) -> None:
+        self._settings = settings
+        self._read_results(is_new=True)
 
     def problems(self) -> Iterator[Problem]:
         for person, last in self.rounds.items():
@@ -59,20 +64,24 @@ class LearningTimer:
         while not self._stopping.wait(LOOK_EVERY_S):
             waited_s += LOOK_EVERY_S
             self._read_results()
-            if self._settings.learning.enabled and waited_s >= FIRST_ROUND_AFTER_S:
+            if self._settings.learning.enabled and not self.is_paused and waited_s >= FIRST_ROUND_AFTER_S:
                 due = [person for person in self._settings.people.values() if self._is_due(person.name)]
                 if due and is_trainer_installed():
                     self._learn(due[0])
                     self._read_results()
 
-    def _read_results(self) -> None:
+    def _read_results(self, is_new: bool = False) -> None:
+        with self._reading:
+            self._read_rounds(is_new or not self.people)
+
+    def _read_rounds(self, is_new: bool) -> None:
         state, people = self._settings.state, self._settings.people
         results = {}
         for name in people:
             if result := max(filter(None, (last_round(state, name), self._unsaved.get(name))), default=None):
                 results[name] = result
         configured_ids = {name: configured_bundle_id(people[name]) for name in results}
-        if self.people and (results, configured_ids) == (self._results, self._configured_ids):
+        if not is_new and (results, configured_ids) == (self._results, self._configured_ids):
             return
         self._results, self._configured_ids = results, configured_ids
         self.people = [replace(person, model=bundle_in_use(state, person)) for person in people.values()]

@@ -146,7 +146,7 @@ class BrokerConnection:
         self._replace_client()
 
     def subscribe(self, topic_filter: str) -> None:
-        self._filters.append(topic_filter)
+        self._filters += [] if topic_filter in self._filters else [topic_filter]
         if self._is_connected:
             self._client.subscribe(topic_filter, 1)
 

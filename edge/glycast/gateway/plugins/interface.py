@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import importlib
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from glycast.domain.errors import NotStoredError as NotStoredError  # raised by Host.durably
@@ -22,12 +22,15 @@ if TYPE_CHECKING:
     from glycast.core.intake import Sources
     from glycast.core.outputs import ActiveAlerts, Alert
     from glycast.core.payloads import Message, Problem
+    from glycast.domain.answerers import Answerer
     from glycast.domain.events import Event
     from glycast.domain.therapy import Therapy
+    from glycast.history.changes import SettingChanged
     from glycast.history.entries import LogEntry
     from glycast.history.forecasts import PastForecast
     from glycast.ledger.claims import Claim
     from glycast.settings import Settings, SettingsSection
+    from glycast.settings.page_changes import SettingsChange
 
 # Given the topic, the payload, and whether the broker had retained it. A handler with much to do is a generator:
 # at each `yield`, other people have their turn.
@@ -56,7 +59,9 @@ class PluginState(Protocol):
 class Host(Protocol):
     """What the gateway offers. Any thread may call it; once it has stopped, calls raise GlycastError."""
 
-    settings: Settings
+    @property
+    def settings(self) -> Settings:
+        """Those in force. They are replaced when they change, so keep no part of them."""
 
     def now_s(self) -> float:
         """The gateway's clock, which the demo runs fast. Use it in place of time.time()."""
@@ -133,6 +138,12 @@ class Host(Protocol):
     def use_profile(self, person: str, profile: Therapy) -> None:
         """Stores a feed's therapy settings in the journal. They hold where the settings file gives none."""
 
+    def change_settings(self, person: str, change: SettingsChange, by: str = "") -> None:
+        """Stores the change and puts it in force. It raises SettingError or GlycastError, and then changes nothing."""
+
+    def test_alert(self, person: str, phone: str) -> str:
+        """Rings the phone with this id alone, and returns the test's id, by which the alert log tells how it went."""
+
     def latest(self, person: str) -> dict[str, Any]:
         """The retained payloads so far, by name: assessment, alerts, forecast, outlook, record."""
 
@@ -142,6 +153,10 @@ class Host(Protocol):
 
 class Plugin:
     """The base of every integration. Override the hooks that it needs."""
+
+    # When a table changes, its plug-in is stopped and a new one is started. But if the two have the same identity,
+    # other than None, the running one goes on and takes over what the new one has read.
+    identity: Hashable = None
 
     def __init__(self, table: SettingsSection, settings: Settings) -> None:
         """Read and check the table, and start nothing. Keys that were not asked for are refused afterwards."""
@@ -161,11 +176,25 @@ class Plugin:
     def on_message(self, message: Message) -> None:
         """Each message of the core and each change of health, also while the broker is away. Do not alter it."""
 
+    def on_settings(self) -> None:
+        """`Host.settings` has been replaced."""
+
+    def on_changes(self, person: str, changes: Sequence[SettingChanged], by: Answerer) -> None:
+        """What new settings mean for this person. It comes at the start too, if they changed while it was off."""
+
+    def take_over(self, successor: Any) -> None:
+        """Goes on with the settings of `successor`, which is of the same class and is never started."""
+
+    def take_leave(self) -> bool:
+        """Its table is gone, and no other hook follows. True means that it has more to do, and then stops by itself."""
+        return False
+
     def problems(self) -> list[str]:
         """What is wrong now, one line each, without secrets. Asked about once a second."""
         return []
 
-    def stop(self) -> None: ...
+    def stop(self) -> None:
+        """It may be called on any thread, and twice."""
 
 
 def load_plugins(settings: Settings) -> dict[str, Plugin]:

@@ -2,6 +2,8 @@
 
 import logging
 import math
+import secrets
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
@@ -19,23 +21,28 @@ from glycast.domain.events import Event
 from glycast.domain.parsing import event_fields
 from glycast.domain.therapy import Therapy
 from glycast.domain.times import DAY_S
+from glycast.gateway.alert_test import requested_test
 from glycast.gateway.backlog import Job
 from glycast.gateway.clock import Clock
 from glycast.gateway.health import Health
 from glycast.gateway.inbox import Inbox
 from glycast.gateway.mqtt.connection import BrokerConnection, Delivery
 from glycast.gateway.mqtt.publisher import Publisher
-from glycast.gateway.plugins.interface import Handler, Plugin, PluginState, Result
+from glycast.gateway.plugins.interface import Handler, Host, Plugin, PluginState, Result
 from glycast.gateway.recorder import Recorder
 from glycast.gateway.scheduler import PersonScheduler
+from glycast.gateway.settings_follower import SettingsFollower
 from glycast.gateway.storage.journal import Journal
+from glycast.history.changes import SettingChanged
 from glycast.history.entries import LogEntry
 from glycast.history.forecasts import PastForecast
 from glycast.ledger.claims import Claim, Source
 from glycast.settings import Settings
+from glycast.settings.page_changes import SettingsChange
 
 _ERROR_LASTS_S = 600.0
 _PAGE_EVENTS = 2000
+_QUICK_STOP_S = 0.1  # most plug-ins stop within this, so that their successor misses no message
 _ROUTE_OF_TABLE = {"notify": PHONE, "page": PAGE, "home_assistant": HOME_ASSISTANT}
 
 log = logging.getLogger(__name__)
@@ -48,6 +55,41 @@ class Plugins:
         self.by_name: dict[str, Plugin] = {}
         self._handlers: list[tuple[str, str, Handler]] = []
         self._errors: dict[str, tuple[float, str]] = {}
+        self._leaving: list[Plugin] = []
+        self._stoppers: list[threading.Thread] = []
+
+    @property
+    def is_stopping_one(self) -> bool:
+        return any(thread.is_alive() for thread in self._stoppers)
+
+    def add(self, name: str, plugin: Plugin, host: Host) -> None:
+        for earlier in [each for each in self._leaving if each.identity == plugin.identity]:
+            self._leaving.remove(earlier)
+            self.call_hook(name, earlier.stop)  # its last words are no longer true
+        try:
+            plugin.start(host)
+        except Exception:
+            self._forget(name)
+            raise
+        self.by_name[name] = plugin
+
+    def remove(self, name: str) -> None:
+        plugin = self.by_name.pop(name)
+        if self.call_hook(name, plugin.take_leave):
+            self._leaving.append(plugin)
+        else:
+            # Stopping may wait for threads that are themselves waiting for the loop.
+            stopper = threading.Thread(target=plugin.stop, name=f"stopping {name}", daemon=True)
+            stopper.start()
+            stopper.join(_QUICK_STOP_S)
+            self._stoppers = [thread for thread in (*self._stoppers, stopper) if thread.is_alive()]
+        self._forget(name)
+
+    def rename(self, new_names: Mapping[str, str]) -> None:
+        """A table's name gives its place in the file, which changes when one before it is removed."""
+        self.by_name = {new_names.get(name, name): plugin for name, plugin in self.by_name.items()}
+        self._handlers = [(new_names.get(name, name), topic, handler) for name, topic, handler in self._handlers]
+        self._errors = {new_names.get(name, name): error for name, error in self._errors.items()}
 
     def add_handler(self, name: str, topic_filter: str, handler: Handler) -> None:
         self._handlers.append((name, topic_filter, handler))
@@ -73,16 +115,27 @@ class Plugins:
         for name, plugin in self.by_name.items():
             self.call_hook(name, plugin.on_message, message)
 
+    def on_settings(self) -> None:
+        for name, plugin in self.by_name.items():
+            self.call_hook(name, plugin.on_settings)
+
+    def on_changes(self, person: str, changes: Sequence[SettingChanged], by: Answerer) -> None:
+        for name, plugin in self.by_name.items():
+            self.call_hook(name, plugin.on_changes, person, changes, by)
+
     def stop(self) -> None:
+        for plugin in self._leaving:
+            self.call_hook("a removed table", plugin.stop)
         for name, plugin in reversed(self.by_name.items()):
             self.call_hook(name, plugin.stop)
 
-    def problems(self) -> Iterator[Problem]:
+    def problems(self, settings: Settings) -> Iterator[Problem]:
+        whose = {table.name: settings.whose(table) for tables in settings.plugins.values() for table in tables}
         for name, plugin in self.by_name.items():
             time_s, error = self._errors.get(name, (0.0, ""))
             recent = [error] if error and time.monotonic() - time_s < _ERROR_LASTS_S else []
             for message in [*(self.call_hook(name, plugin.problems) or ()), *recent]:
-                yield Problem(source=name, person=None, message=message)
+                yield Problem(source=name, person=whose.get(name), message=message)
 
     def call_hook(self, name: str, hook: Callable[..., Any], *arguments: Any) -> Any:
         try:
@@ -95,6 +148,10 @@ class Plugins:
             self._errors[name] = (time.monotonic(), message)
             return None
 
+    def _forget(self, name: str) -> None:
+        self._handlers = [handler for handler in self._handlers if handler[0] != name]
+        self._errors.pop(name, None)
+
     def _job(self, name: str, hook: Callable[..., Any], *arguments: Any) -> Job:
         steps = self.call_hook(name, hook, *arguments)
         while isinstance(steps, Iterator) and self.call_hook(name, _take_step, steps):
@@ -104,7 +161,7 @@ class Plugins:
 class GatewayParts:
     """The parts of a gateway that a PluginHost uses."""
 
-    settings: Settings
+    follower: SettingsFollower
     clock: Clock
     inbox: Inbox
     connection: BrokerConnection
@@ -125,7 +182,10 @@ class PluginHost:
     def __init__(self, name: str, gateway: GatewayParts) -> None:
         self._name, self._gateway, self._source = name, gateway, Source(name)
         self._call, self._scheduler = gateway.inbox.call, gateway.scheduler
-        self.settings = gateway.settings
+
+    @property
+    def settings(self) -> Settings:
+        return self._gateway.follower.settings
 
     def now_s(self) -> float:
         return self._scheduler.now_s()
@@ -176,8 +236,7 @@ class PluginHost:
         self._call(lambda: self._scheduler.reject(person, reason))
 
     def snooze(self, person: str, kind: str, minutes: float, by: str = "") -> None:
-        answerer = Answerer(_ROUTE_OF_TABLE.get(self._name.partition("[")[0], MQTT), answerer_name(by))
-        self._call(lambda: self._scheduler.snooze(person, kind, minutes, answerer))
+        self._call(lambda: self._scheduler.snooze(person, kind, minutes, self._answerer(by)))
 
     def log(self, person: str, entry: LogEntry) -> None:
         self._call(lambda: self._gateway.recorders[person].alerts.add(entry))
@@ -219,11 +278,30 @@ class PluginHost:
     def use_profile(self, person: str, profile: Therapy) -> None:
         self._call(lambda: self._gateway.use_profile(person, profile))
 
+    def change_settings(self, person: str, change: SettingsChange, by: str = "") -> None:
+        self._call(lambda: self._gateway.follower.change(person, change, self._answerer(by)))
+
+    def test_alert(self, person: str, phone: str) -> str:
+        def ring() -> str:
+            if (table := self.settings.phones_of(person).get(phone)) is None:
+                raise GlycastError("that phone has been removed meanwhile")
+            if (plugin := self._gateway.plugins.by_name.get(table.name)) is None:
+                raise GlycastError("that phone cannot ring, because its settings have a mistake")
+            test = requested_test({"id": secrets.token_hex(6)}, self.now_s())
+            self._gateway.recorders[person].record([test])
+            self._gateway.plugins.call_hook(table.name, plugin.on_alert, person, test)
+            return test.id
+
+        return self._call(ring)
+
     def latest(self, person: str) -> dict[str, Any]:
         return self._call(lambda: self._gateway.publisher.latest(person))
 
     def problems(self) -> list[Problem]:
         return list(self._gateway.health.problems)
+
+    def _answerer(self, name: str) -> Answerer:
+        return Answerer(_ROUTE_OF_TABLE.get(self._name.partition("[")[0], MQTT), answerer_name(name))
 
 
 class _StateOnLoop:

@@ -4,11 +4,11 @@ from glycast.domain.errors import GlycastError
 from glycast.domain.times import MINUTE_S
 from glycast.formats.raw_event import RawEvent
 from glycast.gateway.plugins.interface import Host
-from glycast.integrations.common.person import only_feed_person
 from glycast.integrations.common.polling import PollingFeed
 from glycast.integrations.common.vendor_account import REFUSED_WAIT_S, VendorAccount
 from glycast.integrations.dexcom.client import MOST_MINUTES, NAME, REGIONS, ShareClient
 from glycast.settings import Settings, SettingsSection
+from glycast.settings.table_person import only_feed_person
 
 NEXT_READING_S = 5 * MINUTE_S + 20  # the sensor's pace, and a little for the phone's upload
 RECENT_MIN = 180  # each poll looks this far back, since a sensor that was out of the phone's reach sends late

@@ -14,9 +14,9 @@ from glycast.gateway.plugins.interface import Host, Plugin
 from glycast.integrations.common import http_client
 from glycast.integrations.common.http_client import RequestError, not_from
 from glycast.integrations.common.web_address import secret_address, split_address
-from glycast.integrations.notify.options import tables_of
 from glycast.integrations.notify.reachability import CANNOT_HEAR
 from glycast.settings import Settings, SettingsSection
+from glycast.settings.phones import tables_of
 
 RETRY_S = 20.0
 FAILURES_TO_REPORT = 3

@@ -58,6 +58,13 @@ class HomeAssistant(Plugin):
         elif message.name == "health":
             self._wanted_soon.set()
 
+    def on_settings(self) -> None:
+        earlier, self._people = self._people, {name: self._host.settings.people[name] for name in self._people}
+        if changed := [name for name, person in self._people.items() if person.unit != earlier[name].unit]:
+            # A fingerstick that was typed in the old unit goes with the old controls.
+            self._controls |= {name: Controls(self._host, self._people[name]) for name in changed}
+            self._describe()
+
     def stop(self) -> None:
         self._missed.stop()
         self._stopping.set()
@@ -97,7 +104,9 @@ class HomeAssistant(Plugin):
                     self._host.durably(partial(self._send_state, name))
 
     def _send_state(self, name: str) -> None:
-        host = self._host
+        host, unit = self._host, self._people[name].unit
+        if any(payload.get("unit", unit) != unit for payload in self._latest[name].values()):
+            return  # the unit has just changed, and the gateway is about to say everything again in the new one
         problems = [each["message"] for each in host.problems() if each["person"] in (name, None)]
         values = entity_values(self._latest[name], host.now_s())
         values |= {"problem": ("ON" if problems else "OFF", {"problems": problems})}

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from glycast.domain.times import MINUTE_S
 from glycast.formats.raw_event import RawEvent
 from glycast.gateway.plugins.interface import Host
-from glycast.integrations.common.person import only_feed_person
 from glycast.integrations.common.polling import PollingFeed
 from glycast.integrations.common.vendor_account import REFUSED_WAIT_S, VendorAccount
 from glycast.integrations.librelinkup.client import APP_VERSION, NAME, REGIONS, LinkUpClient
 from glycast.settings import Settings, SettingsSection
+from glycast.settings.table_person import only_feed_person
 
 COVERED_S = 3 * MINUTE_S  # a point of the history this near to a known reading fills no gap
 

@@ -10,12 +10,12 @@ from functools import partial
 from glycast.domain.errors import GlycastError
 from glycast.formats.raw_event import RawEvent
 from glycast.gateway.plugins.interface import Host, Plugin
-from glycast.integrations.common.person import fed_person
 from glycast.integrations.mappings.first_delivery import FirstDelivery
 from glycast.integrations.mappings.formats import PARSERS, TimeFormat, bare_text
 from glycast.integrations.mappings.restored import NO_VALUE, LastValue
 from glycast.integrations.mappings.step_total import StepTotal
 from glycast.settings import Settings, SettingsSection
+from glycast.settings.table_person import fed_person
 
 # A broker hands over what it queued during an outage just before the gateway learns that it has reconnected.
 # So an untimed value waits this long, and is dropped if a reconnect follows it.

@@ -4,11 +4,11 @@ from glycast.domain.errors import GlycastError
 from glycast.domain.times import DAY_S, HOUR_S
 from glycast.gateway.plugins.interface import Host
 from glycast.integrations.common.http_client import TIMEOUT_S
-from glycast.integrations.common.person import only_feed_person
 from glycast.integrations.common.polling import PollingFeed
 from glycast.integrations.nightscout.client import Site
 from glycast.integrations.nightscout.mirror import FOLLOWED_S, SWEEP_S, Mirror
 from glycast.settings import Settings, SettingsSection
+from glycast.settings.table_person import only_feed_person
 
 RECENT_S = 3 * HOUR_S
 SWEEP_EVERY_POLLS = 15

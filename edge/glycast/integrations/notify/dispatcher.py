@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 from glycast.core.alerts.kinds import KINDS
 from glycast.core.outputs import ActiveAlert, ActiveAlerts, Alert
 from glycast.core.payloads import Problem, encode, person_topic
+from glycast.domain.answerers import Answerer
 from glycast.domain.times import MINUTE_S
 from glycast.gateway.alert_test import ANSWER, TEST_KIND
 from glycast.gateway.plugins.interface import Host
+from glycast.history.changes import SettingChanged
 from glycast.integrations.notify.delivery_log import DeliveryLog
 from glycast.integrations.notify.ledger import (
     INSISTS_FOR_S,
@@ -21,10 +23,10 @@ from glycast.integrations.notify.ledger import (
     Note,
     TrackedAlert,
 )
-from glycast.integrations.notify.options import NotifyOptions, tables_of
 from glycast.integrations.notify.targets.interface import Answer, Loudness, Push, Target
 from glycast.integrations.notify.trouble import TroubleReports
 from glycast.integrations.notify.wording import PushWording
+from glycast.settings.phones import NotifyOptions, tables_of
 
 # After a start the core lists the alerts that it had, and only a moment later finds whether they still hold.
 SETTLE_S = 5.0
@@ -51,9 +53,8 @@ class Dispatcher:
         self._steady_s = steady_s
         self._host, self._table_name, self._target, self._person = host, table_name, target, options.person
         self._wording, self._log = PushWording(host, options.person), DeliveryLog(host, options, target.name)
-        self._own_name, self._has_other_phones = options.name, len(tables_of(options.person, host.settings)) > 1
-        digest = hashlib.sha256(f"{options.after_min} {target.address}".encode()).hexdigest()[:12]
-        self._state = host.state(f"notify {options.person} {digest}")
+        self._state = host.state(_state_owner(target, options))
+        self._is_leaving = False
         self.ledger = DeliveryLedger(options, target.repeats_itself)
         self.ledger.restore(self._state.get("ledger"))
         self._saved = self.ledger.saved()
@@ -99,6 +100,30 @@ class Dispatcher:
     def on_problems(self, problems: Sequence[Problem]) -> None:
         self._trouble.review(problems)
 
+    def on_changes(self, changes: Sequence[SettingChanged], by: Answerer) -> None:
+        """Whoever relies on this phone must know when its silence has come to mean less."""
+        if lines := [each.text for each in changes if each.quieter_kinds & self.ledger.options.kinds]:
+            self._note_lasting(*self._wording.quieter(lines, by, self._host.now_s()))
+
+    def follow(self, table_name: str, options: NotifyOptions) -> None:
+        """Takes up new settings for the same phone. What it has been told, and is owed, stays as it is."""
+        if (owner := _state_owner(self._target, options)) != _state_owner(self._target, self.ledger.options):
+            stored, self._state = self._take_stored(), self._host.state(owner)
+            for key, value in stored.items():
+                self._state.put(key, value)
+        self._table_name = self._trouble.table_name = table_name
+        self._trouble.state, self.ledger.options, self._log.name = self._state, options, options.name
+
+    def take_leave(self) -> None:
+        """The phone has been removed. Its alerts stop ringing, and it is told that no more will come."""
+        now_s, was_alerted = self._host.now_s(), any(each.kind != TEST_KIND for each in self.ledger.alerts.values())
+        self._is_leaving = True
+        self._take_stored()
+        for alert_id in list(self.ledger.alerts):
+            self.ledger.end(alert_id, now_s)
+        self.ledger.notes, self._trouble.owed = [], {}
+        self._note_lasting(*self._wording.removed(was_alerted, now_s))
+
     def on_answer(self, answer: Answer) -> None:
         alert = next((each for each in self.ledger.alerts.values() if each.token == answer.token), None)
         if alert is None:
@@ -110,7 +135,7 @@ class Dispatcher:
             self._note_status("Test answered", "The gateway heard the button.", now_s)
             self._log.test_heard(alert.id)
         elif (left_min := _snooze_min(alert) - answer.age_s / MINUTE_S) > 0:
-            self._host.snooze(self._person, alert.kind, left_min, self._own_name)
+            self._host.snooze(self._person, alert.kind, left_min, self.ledger.options.name)
         else:
             alert.is_due = True  # the snooze was over before the gateway heard of it
         self._save()
@@ -175,7 +200,8 @@ class Dispatcher:
 
     def _note_answer(self, alert: TrackedAlert, snoozed: ActiveAlert, now_s: float) -> None:
         """Whoever was woken is told. So is a carer whose quieter message has just vanished because of someone else."""
-        if self._is_loud(alert) or (self._has_other_phones and snoozed.snoozed_by != self._own_name):
+        has_other_phones = len(tables_of(self._person, self._host.settings)) > 1
+        if self._is_loud(alert) or (has_other_phones and snoozed.snoozed_by != self.ledger.options.name):
             by = f" by {snoozed.snoozed_by}" if snoozed.snoozed_by else ""
             text = f"Snoozed until {self._wording.clock(snoozed.snoozed_until_s or now_s)}{by}."
             self._note_status(f"{KINDS[alert.kind].title}: answered", text, now_s, follows_loud=self._is_loud(alert))
@@ -203,6 +229,15 @@ class Dispatcher:
         title, until_s = self._wording.title(title), now_s + STATUS_LASTS_S
         self.ledger.add_note(Note(title, text, Loudness.QUIET, until_s, is_status=True, follows_loud=follows_loud))
 
+    def _note_lasting(self, title: str, text: str) -> None:
+        self.ledger.add_note(Note(title, text, Loudness.NORMAL, self._host.now_s() + OWED_FOR_S))
+        self._save()
+
+    def _take_stored(self) -> dict[str, Any]:
+        for key in (stored := self._state.items()):
+            self._state.delete(key)
+        return stored
+
     def _is_loud(self, alert: TrackedAlert) -> bool:
         return self.ledger.loudness(alert) == Loudness.LOUD
 
@@ -213,9 +248,14 @@ class Dispatcher:
 
     def _save(self) -> None:
         self.awaited = self.ledger.awaited
-        if (saved := self.ledger.saved()) != self._saved:
+        if not self._is_leaving and (saved := self.ledger.saved()) != self._saved:
             self._saved = saved
             self._state.put("ledger", saved)
+
+
+def _state_owner(target: Target, options: NotifyOptions) -> str:
+    digest = hashlib.sha256(f"{options.after_min} {target.address}".encode()).hexdigest()[:12]
+    return f"notify {options.person} {digest}"
 
 
 def _note_job(note: Note) -> DeliveryJob:

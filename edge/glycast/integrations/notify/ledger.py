@@ -13,8 +13,8 @@ from glycast.core.alerts.kinds import KINDS, LOWS
 from glycast.core.outputs import ActiveAlert, Alert
 from glycast.domain.times import HOUR_S, MINUTE_S, format_time
 from glycast.gateway.alert_test import TEST_KIND
-from glycast.integrations.notify.options import NotifyOptions
 from glycast.integrations.notify.targets.interface import Loudness
+from glycast.settings.phones import NotifyOptions
 
 TEST_LASTS_S = 5 * MINUTE_S
 # An unanswered low is sent every `repeat_min` for this long. After that it is sent only when the alert itself repeats,
@@ -100,7 +100,7 @@ class DeliveryLedger:
     """The alerts, notes and withdrawals of one target, and the rules for when each is due."""
 
     def __init__(self, options: NotifyOptions, repeats_itself: bool) -> None:
-        self._options, self._repeats_itself = options, repeats_itself
+        self.options, self._repeats_itself = options, repeats_itself
         self.alerts: dict[str, TrackedAlert] = {}
         self.notes: list[Note] = []
         self.withdrawals: dict[str, float] = {}  # handle: when to give up
@@ -178,13 +178,13 @@ class DeliveryLedger:
         self.notes = [*kept, note][-MOST_OWED:]
 
     def loudness(self, alert: TrackedAlert) -> Loudness:
-        is_chosen = alert.is_loud if self._options.loud is None else alert.kind in self._options.loud
+        is_chosen = alert.is_loud if self.options.loud is None else alert.kind in self.options.loud
         is_loud = is_chosen or alert.kind == TEST_KIND or self._stands_for_a_low(alert)
         return Loudness.LOUD if is_loud else Loudness.QUIET if alert.kind == TOLD_ONCE else Loudness.NORMAL
 
     def is_covered(self, alert: TrackedAlert) -> bool:
         """Whether another alert, which this target gets too, says all that this one would."""
-        return alert.covered_by in self._options.kinds
+        return alert.covered_by in self.options.kinds
 
     def due(self, now_s: float) -> list[TrackedAlert]:
         """The alerts to send now, the gravest first."""
@@ -234,7 +234,7 @@ class DeliveryLedger:
         return alert.insists and alert.kind not in LOWS
 
     def _is_due(self, alert: TrackedAlert, now_s: float) -> bool:
-        options = self._options
+        options = self.options
         if alert.kind == TEST_KIND:
             return alert.is_due
         if alert.unanswered_s is None or not (alert.kind in options.kinds or self._stands_for_a_low(alert)):
@@ -253,14 +253,14 @@ class DeliveryLedger:
         earlier = self._inherited.pop(alert.kind, None)
         if earlier and earlier.unanswered_s is not None and alert.unanswered_s is not None:
             alert.unanswered_s = min(alert.unanswered_s, earlier.unanswered_s)
-            alert.insists |= earlier.insists and (earlier.kind in self._options.kinds or earlier.kind not in LOWS)
+            alert.insists |= earlier.insists and (earlier.kind in self.options.kinds or earlier.kind not in LOWS)
 
     def _leave_to_covers(self, now_s: float) -> None:
         """Once the alert that covers another has been sent or answered, nothing more is owed for the covered one."""
         by_kind: dict[str | None, TrackedAlert] = {alert.kind: alert for alert in self.alerts.values()}
         for alert in self.alerts.values():
             cover = self._eased.get(alert.kind) or by_kind.get(alert.covered_by)
-            if cover is None or cover.kind not in self._options.kinds:
+            if cover is None or cover.kind not in self.options.kinds:
                 continue
             if cover.sent_s is not None or cover.unanswered_s is None:
                 self._withdraw(now_s, alert.shown, alert.sending)

@@ -4,26 +4,31 @@ import contextlib
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from glycast.core.outputs import ActiveAlerts, Alert
 from glycast.core.payloads import CANNOT_RING, Message
+from glycast.domain.answerers import Answerer
 from glycast.domain.errors import GlycastError, NotStoredError
+from glycast.domain.times import HOUR_S
 from glycast.gateway.plugins.interface import Host, Plugin, Result
+from glycast.history.changes import SettingChanged
 from glycast.integrations.common.http_client import RequestError
 from glycast.integrations.notify.dispatcher import DeliveryJob, Dispatcher
-from glycast.integrations.notify.options import read_options, read_target
 from glycast.integrations.notify.reachability import (
     CANNOT_HEAR,
     LONGEST_RETRY_S,
     RETRY_S,
     Reachability,
 )
+from glycast.integrations.notify.services import read_target
 from glycast.integrations.notify.targets.interface import Target
 from glycast.settings import Settings, SettingsSection
+from glycast.settings.phones import read_options
 
 LOOK_S = 1.0  # between a thread's looks at its timers
+LEAVING_S = HOUR_S  # how long a phone that was removed is tried with the message that says so
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +50,7 @@ class Notifier(Plugin):
         threads: bool = True,
     ) -> None:
         self.options, self.target = read_options(table, settings), target or read_target(table)
+        self.identity = (self.options.person, self.target.name, self.target.address)
         self._name, self._steady_s, self._has_threads = table.name, steady_s, threads
         self._reach = Reachability(self.target.can_be_checked)
         self._news, self._stopping = threading.Event(), threading.Event()
@@ -52,6 +58,7 @@ class Notifier(Plugin):
         self._newest: dict[str, Callable[[], None]] = {}  # the latest call of each hook, to repeat if it failed
         self._answer_problem = ""
         self._listen_at_s = self._catch_up_at_s = 0.0
+        self._leaves_at_s: float | None = None
 
     def start(self, host: Host) -> None:
         self._host, self._dispatcher = host, Dispatcher(host, self._name, self.target, self.options, self._steady_s)
@@ -73,6 +80,26 @@ class Notifier(Plugin):
         if message.name == "health":
             self._take("health", lambda: self._dispatcher.on_problems(message.payload["problems"]))
 
+    def on_changes(self, person: str, changes: Sequence[SettingChanged], by: Answerer) -> None:
+        if person == self.options.person:
+            self._dispatcher.on_changes(changes, by)
+            self._news.set()
+
+    def take_over(self, successor: "Notifier") -> None:
+        """It is not started anew, as a message that is on its way just then would be sent twice."""
+        self.options, self.target, self._name = successor.options, successor.target, successor._name
+        self._dispatcher.follow(self._name, self.options)
+        if self._reach.problem:  # the new settings may have mended it
+            self._reach.send_at_s = self._reach.check_at_s = 0.0
+        self._news.set()
+
+    def take_leave(self) -> bool:
+        self._dispatcher.take_leave()
+        self._newest.clear()
+        self._leaves_at_s, self._reach.send_at_s = self._steady_s() + LEAVING_S, 0.0
+        self._news.set()
+        return True
+
     def problems(self) -> list[str]:
         if problem := next(iter(self._faults.copy().values()), self._reach.problem):
             return [f"{CANNOT_RING} by {self.target.name}: {problem}"]
@@ -93,6 +120,8 @@ class Notifier(Plugin):
                     pass
             if "sending" in self._faults:
                 self._reach.send_at_s = self._steady_s() + RETRY_S
+        if self._leaves_at_s is not None and (self._dispatcher.is_idle or self._steady_s() > self._leaves_at_s):
+            self.stop()
 
     def listen(self) -> None:
         """Listens for presses of a button, for as long as the target's `answers` goes on."""

@@ -13,9 +13,10 @@ from glycast.gateway.alert_test import ANSWER, REQUEST, TEST_KIND, TEST_MESSAGE
 from glycast.gateway.mqtt.session import ANSWER_S, Session
 from glycast.integrations.common.http_client import SEND_DEADLINE_S, RequestError
 from glycast.integrations.notify.ledger import new_handle
-from glycast.integrations.notify.options import read_target, tables_of
+from glycast.integrations.notify.services import read_target
 from glycast.integrations.notify.targets.interface import Loudness, Push
 from glycast.settings import Settings
+from glycast.settings.phones import tables_of
 
 SENDING_S = 2 * SEND_DEADLINE_S + 5  # a target may first have to give up on an earlier request
 

@@ -8,9 +8,9 @@ from glycast.core.payloads import ALARM, CANNOT_RING, SETTINGS, Problem
 from glycast.domain.times import HOUR_S, MINUTE_S
 from glycast.gateway.plugins.interface import Host, PluginState
 from glycast.integrations.notify.ledger import Note
-from glycast.integrations.notify.options import tables_of
 from glycast.integrations.notify.targets.interface import Loudness
 from glycast.integrations.notify.wording import PushWording
+from glycast.settings.phones import tables_of
 
 # A problem that comes back sooner than this, as it does at each start of a crash loop, is not news.
 ALARM_FORGOTTEN_S = 30 * MINUTE_S
@@ -25,7 +25,7 @@ _ALARM_WORDS = (
 )
 _SETTINGS_WORDS = (
     "glycast's settings need fixing",
-    f"It runs on what still works. Correct the mistake, {_DOCTOR}, and restart glycast.",
+    f"It runs on what still works. Mend what is named below, and {_DOCTOR}.",
     Loudness.NORMAL,
 )
 _PHONE_WORDS = (
@@ -44,11 +44,10 @@ class TroubleReports:
     """Each problem is told once, and only while it stands."""
 
     def __init__(self, host: Host, state: PluginState, table_name: str, person: str) -> None:
-        self._host, self._state, self._person = host, state, person
+        self._host, self._person = host, person
+        self.state, self.table_name = state, table_name
         self._wording = PushWording(host, person)
         self._words = {ALARM: _ALARM_WORDS, SETTINGS: _SETTINGS_WORDS}
-        self._words_if_stopped = {name: _PHONE_WORDS for name in tables_of(person, host.settings) if name != table_name}
-        self._words_if_stopped |= {table.name: _HEARTBEAT_WORDS for table in host.settings.plugins.get("heartbeat", ())}
         self.owed: dict[str, Note] = {}  # by the problem's key, the loudest first
         self._sending: dict[str, str] = {}  # the key of the note that is on its way, by its handle
         # When each reported problem ended, or None while it stands. Release 0.2.0 stored this as "told_of_failure".
@@ -79,17 +78,22 @@ class TroubleReports:
 
     def _note(self, problem: Problem, now_s: float) -> Note | None:
         source, cause = problem["source"], problem["message"]
-        words = (self._words_if_stopped if cause.startswith(CANNOT_RING) else {}).get(source, self._words.get(source))
+        words = (self._words_if_stopped() if cause.startswith(CANNOT_RING) else {}).get(source, self._words.get(source))
         if words is None or (problem["person"] != self._person and problem["person"] in self._host.settings.people):
             return None
         title, advice, loudness = words
         text = f"{advice}\nAt {self._wording.clock(now_s)}, {source}: {cause[:_LONGEST_CAUSE]}"
         return Note(self._wording.title(title), text, loudness, math.inf)
 
+    def _words_if_stopped(self) -> dict[str, tuple[str, str, Loudness]]:
+        settings = self._host.settings
+        phones = {name: _PHONE_WORDS for name in tables_of(self._person, settings) if name != self.table_name}
+        return phones | {table.name: _HEARTBEAT_WORDS for table in settings.plugins.get("heartbeat", ())}
+
     def _keep(self, told: dict[str, float | None]) -> None:
         if told != self._told:
             self._told = told
-            self._state.put("told", told)
+            self.state.put("told", told)
 
 
 def _key(problem: Problem) -> str:

@@ -1,19 +1,24 @@
 """What a phone shows. It is worded as it is sent, from what the core last said, and never proposes a dose."""
 
+from collections.abc import Sequence
 from zoneinfo import ZoneInfo
 
 from glycast.core.alerts.kinds import KINDS, LOWS
+from glycast.domain.answerers import Answerer
 from glycast.domain.events import Event
 from glycast.domain.times import MINUTE_S, clock_time, parse_time
 from glycast.domain.units import format_glucose
 from glycast.gateway.alert_test import TEST_KIND
 from glycast.gateway.plugins.interface import Host
+from glycast.history.wording import changed_by
 from glycast.integrations.notify.ledger import TOLD_ONCE, TrackedAlert
+from glycast.settings import PersonSettings
 
 _LATE_S = 2 * MINUTE_S  # an alert that is older says when it was raised
 # These kinds are about the glucose now. At the head of any other, the last value would falsely reassure.
 _WITH_READING = (*LOWS, "high_soon", "high", "urgent_high")
 _SAY_THE_READING = ("high", "urgent_high")  # their own messages give the reading, and then what else there is to know
+_MOST_CHANGES = 6  # Pushover cuts a message at 1,024 characters
 _ARROWS = {"falling fast": "↓", "falling": "↘", "steady": "→", "rising": "↗", "rising fast": "↑"}
 
 
@@ -21,7 +26,7 @@ class PushWording:
     """Titles and texts for one person."""
 
     def __init__(self, host: Host, person: str) -> None:
-        self._host, self._person = host, host.settings.people[person]
+        self._host, self._name = host, person
 
     def title(self, text: str) -> str:
         """A push server is not told a name unless the gateway watches several people."""
@@ -64,10 +69,27 @@ class PushWording:
         text = f"This alert lasted {span}, when this phone could not be reached. It said: {alert.message}"
         return self.title(f"Missed earlier: {KINDS[alert.kind].title.lower()}"), text
 
+    def quieter(self, lines: Sequence[str], by: Answerer, now_s: float) -> tuple[str, str]:
+        more = ["The live page lists the rest, under What rang."] * (len(lines) > _MOST_CHANGES)
+        said = f"Changed at {self.clock(now_s)} {changed_by(by.words, by.via)}."
+        return self.title("Settings changed: the alarm may be quieter"), "\n".join(
+            [*lines[:_MOST_CHANGES], *more, said]
+        )
+
+    def removed(self, was_alerted: bool, now_s: float) -> tuple[str, str]:
+        text = (
+            f"It was taken out of glycast's settings at {self.clock(now_s)}. Its silence no longer means all is well."
+        )
+        return self.title("This phone gets no more alerts"), text + " An alert was still active then." * was_alerted
+
     def _is_about_reading(self, alert: TrackedAlert, mg_dl: float, now_s: float) -> bool:
         if alert.kind == "urgent_high":  # ketones raise it at any glucose
             return alert.is_fresh and mg_dl > self._person.alerts_at(now_s, self._zone).high_mg_dl
         return alert.is_fresh and alert.kind in _WITH_READING
+
+    @property
+    def _person(self) -> PersonSettings:
+        return self._host.settings.people[self._name]
 
     @property
     def _zone(self) -> ZoneInfo:

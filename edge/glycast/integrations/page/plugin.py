@@ -3,12 +3,12 @@
 from glycast.core.payloads import Message
 from glycast.gateway.plugins.interface import Host, Plugin
 from glycast.integrations.common.http_server import HttpServer, ListenAddress
-from glycast.integrations.common.person import fed_person
 from glycast.integrations.page.access import LEAST_PASSWORD_CHARS, PageAccess
 from glycast.integrations.page.report import ReportMaker
 from glycast.integrations.page.routes import MAX_BODY_BYTES, page_app
 from glycast.integrations.page.view import PageView
 from glycast.settings import Settings, SettingsSection
+from glycast.settings.table_person import fed_person
 
 DEFAULT_PORT = 8470
 THREADS = 24  # each open page keeps one waiting for news
@@ -46,6 +46,10 @@ class LivePage(Plugin):
         if self._view and message.person in (self._person, None):
             if message.name == "health":
                 self._view.learning = message.payload.get("learning", {}).get(self._person)
+            self._view.note_change()
+
+    def on_settings(self) -> None:
+        if self._view:
             self._view.note_change()
 
     def problems(self) -> list[str]:

@@ -17,6 +17,7 @@ from glycast.history.night import EARLIER_READINGS_S, last_night, night_span
 from glycast.history.stories import MARGIN_S
 from glycast.integrations.page.entries import sensor_points, shown_entries, shown_value
 from glycast.integrations.page.held_lows import HeldLows
+from glycast.settings import PersonSettings
 
 RECENT_S = 12 * HOUR_S
 QUIET_S = 5.0  # the page hears from a living gateway at least this often
@@ -31,12 +32,16 @@ class PageView:
     """One person's state for the page, and the wait for a change in it."""
 
     def __init__(self, host: Host, person: str, notice: str) -> None:
-        self.host, self.person, self._notice = host, host.settings.people[person], notice
+        self.host, self._name, self._notice = host, person, notice
         self.learning: Mapping[str, Any] | None = None  # the last round, as the health message has it
         self.held_lows = HeldLows()
         self._revision = secrets.token_hex(4)
         self._changed = threading.Condition()
         self._has_logged_fault = False
+
+    @property
+    def person(self) -> PersonSettings:
+        return self.host.settings.people[self._name]
 
     def note_change(self) -> None:
         with self._changed:

@@ -10,13 +10,13 @@ from glycast.domain.parsing import MAX_PAYLOAD_BYTES
 from glycast.gateway.plugins.interface import Host, Plugin
 from glycast.integrations.common.http_connection import Mistake
 from glycast.integrations.common.http_server import HttpServer, ListenAddress
-from glycast.integrations.common.person import only_feed_person
 from glycast.integrations.upload import authority, https
 from glycast.integrations.upload.mistakes import LastMistake
 from glycast.integrations.upload.routes import UploadRoutes
 from glycast.integrations.upload.secret import MOST_DELAYED, ApiSecret
 from glycast.integrations.upload.therapy import UploadedTherapy
 from glycast.settings import Settings, SettingsSection
+from glycast.settings.table_person import only_feed_person
 
 DEFAULT_PORT = 8471
 ADVISED_SECRET_CHARS = 12  # the least that Nightscout itself takes

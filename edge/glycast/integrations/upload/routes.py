@@ -34,7 +34,7 @@ class UploadRoutes:
     def __init__(self, host: Host, person: str, secret: ApiSecret, therapy: UploadedTherapy) -> None:
         self._host, self._secret, self._therapy = host, secret, therapy
         self._entries, self._activity = UploadedEntries(host, person), UploadedActivity(host, person)
-        self._units = "mmol" if host.settings.people[person].unit == MMOL_L else "mg/dl"
+        self._units = lambda: "mmol" if host.settings.people[person].unit == MMOL_L else "mg/dl"
         # xDrip+ packs its bodies once it has seen that gzip is accepted.
         self.app = json_app("upload", {"Accept-Encoding": "gzip", "Cache-Control": "no-store"})
         self.app.add_hook("before_request", _normalise_path)
@@ -82,7 +82,7 @@ class UploadRoutes:
             "serverTimeEpoch": round(now_s * 1000),
             "apiEnabled": True,
             "careportalEnabled": True,
-            "settings": {"units": self._units},
+            "settings": {"units": self._units()},
         }
 
     def _entries_of_type(self, kind: str) -> list[Document]:
@@ -91,7 +91,7 @@ class UploadRoutes:
         return self._entries.find(_query().narrowed("type", kind))
 
     def _pebble(self) -> Document:
-        return self._entries.pebble(_query().limit or 1, dict(_parameters()).get("units", self._units) == "mmol")
+        return self._entries.pebble(_query().limit or 1, dict(_parameters()).get("units", self._units()) == "mmol")
 
     def _delete_entry(self, key: str) -> Document:
         return _deleted(self._entries.delete, DocumentQuery().narrowed("_id", key))

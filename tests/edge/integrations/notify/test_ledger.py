@@ -12,9 +12,9 @@ from glycast.domain.errors import GlycastError
 from glycast.domain.times import format_time
 from glycast.gateway.alert_test import requested_test
 from glycast.integrations.notify.ledger import DeliveryLedger, Note
-from glycast.integrations.notify.options import NotifyOptions, read_options
 from glycast.integrations.notify.targets.interface import Loudness
 from glycast.settings import Settings, SettingsSection
+from glycast.settings.phones import NotifyOptions, read_options
 
 START_S = 1_772_452_800.0
 RELEASED_KINDS = [

@@ -4,7 +4,7 @@ import pytest
 
 from glycast.integrations.common.http_client import RequestError
 from glycast.integrations.notify.dispatcher import Dispatcher
-from glycast.integrations.notify.options import read_target
+from glycast.integrations.notify.services import read_target
 from glycast.integrations.notify.targets.interface import Loudness, Push
 from glycast.integrations.notify.wording import PushWording
 from glycast.settings import SettingsSection

@@ -9,7 +9,9 @@ def fed_person(table: SettingsSection, settings: Settings) -> str:
         if len(settings.people) > 1:
             raise table.error("person", "is missing, and the settings name several people")
         return next(iter(settings.people))
-    return table.choice("person", settings.people, name)
+    if name not in settings.people:  # the others are not named, since every person's page shows this
+        raise table.error("person", f"is {name!r:.70}, and there is no such person under [people]")
+    return name
 
 
 def only_feed_person(table: SettingsSection, settings: Settings, feed: str, otherwise: str) -> str:

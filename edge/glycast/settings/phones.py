@@ -1,15 +1,12 @@
-"""One [[notify]] table."""
+"""What a [[notify]] table says of a phone, whatever its service."""
 
-import importlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from glycast.domain.answerers import MAX_NAME_CHARS, answerer_name
-from glycast.integrations.common.person import fed_person
-from glycast.integrations.notify.targets.interface import Target
 from glycast.settings import ALERT_KINDS, Settings, SettingsSection
+from glycast.settings.table_person import fed_person
 
-SERVICES = {"ntfy": "NtfyTarget", "pushover": "PushoverTarget", "apprise": "AppriseTarget"}
 # An alert falls silent when a graver one takes over, so whoever wants the lesser must get the graver.
 _GRAVER = {"low_soon": {"low"}, "high_soon": {"high", "urgent_high"}, "high": {"urgent_high"}}
 # The kinds that came after release 0.2.0, each with the older kind that shows a wish to hear of it.
@@ -28,13 +25,6 @@ class NotifyOptions:
     name: str = "the phone"  # whom the alert log and the other phones are told that it is
 
 
-def read_target(table: SettingsSection) -> Target:
-    if (service := table.choice("service", SERVICES, None)) is None:
-        raise table.error("service", f"is missing; use one of {', '.join(SERVICES)}")
-    module = importlib.import_module(f"glycast.integrations.notify.targets.{service}")
-    return getattr(module, SERVICES[service])(table)
-
-
 def read_options(table: SettingsSection, settings: Settings) -> NotifyOptions:
     usual, kinds, loud = NotifyOptions(), _kinds(table, "kinds"), _kinds(table, "loud")
     person = fed_person(table, settings)
@@ -49,9 +39,8 @@ def read_options(table: SettingsSection, settings: Settings) -> NotifyOptions:
 
 
 def tables_of(person: str, settings: Settings) -> list[str]:
-    """The names of this person's [[notify]] tables. One that names nobody who is known may be meant for anyone."""
-    others = [name for name in settings.people if name != person]
-    return [table.name for table in settings.plugins.get("notify", ()) if table.values.get("person") not in others]
+    """The names of this person's [[notify]] tables."""
+    return [table.name for table in settings.phones_of(person).values()]
 
 
 def _name(table: SettingsSection, own_tables: Sequence[str]) -> str:

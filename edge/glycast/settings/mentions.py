@@ -44,6 +44,20 @@ def mentions_in(values: Any) -> list[Mention]:
     return found
 
 
+def file_stamps(values: Any, settings_file: Path | None) -> tuple[object, ...]:
+    """Differs whenever one of the files that these settings name has been written."""
+    folder = settings_file.parent if settings_file else Path.cwd()
+    return tuple(file_stamp(each.path(folder)) for each in mentions_in(values) if each.kind == "file")
+
+
+def file_stamp(path: Path) -> tuple[int, ...] | None:
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
 def printable(text: str) -> str:
     """Makes text safe for one line of a message. It may come from a backup that someone else has made."""
     return "".join(each if each.isprintable() else "?" for each in text[:200])
