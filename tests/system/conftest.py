@@ -15,6 +15,11 @@ _OFFLINE = [
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
 ]
+# A control that has just appeared takes no tap for a moment (guard.js), and playwright waits for that. To save that
+# time, only a test that sets `window.isSleepy` first has the real wait.
+_NO_HOLD = """document.addEventListener("readystatechange", () => {
+    if (!window.isSleepy) document.documentElement.style.setProperty("--hold-ms", "0");
+});"""
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +37,7 @@ def tab(browser):
     """A small phone, in a time zone other than the person's. No script may fail on it."""
     with browser.new_context(viewport={"width": 360, "height": 740}, timezone_id="Asia/Tokyo") as context:
         context.set_default_timeout(1000 * PATIENCE_S)
+        context.add_init_script(_NO_HOLD)
         page, errors = context.new_page(), []
         page.on("pageerror", lambda error: errors.append(error))
         yield page
