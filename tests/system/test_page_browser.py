@@ -12,6 +12,7 @@ from glycast.core.payloads import Message
 from glycast.domain.times import clock_time, format_time, parse_time
 from glycast.integrations.page import routes
 from support.broker import free_port, wait_until
+from support.hearing import LISTEN, is_heard
 from support.homes import NOON_S, running_home
 
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -210,24 +211,7 @@ def test_the_what_if_shows_the_curve_logs_nothing_and_hides_no_alert(home, tab):
     expect(tab.locator("#what-if")).to_be_hidden()
 
 
-# Whatever the page plays also passes an analyser, so that the test hears it.
-LISTEN = """const connect = AudioNode.prototype.connect;
-AudioNode.prototype.connect = function (destination) {
-    if (window.ear?.context !== this.context) window.ear = new AnalyserNode(this.context, { fftSize: 32768 });
-    connect.call(this, window.ear);
-    return connect.call(this, destination);
-};
-window.loudness = () => {
-    const samples = new Float32Array(32768);
-    window.ear?.getFloatTimeDomainData(samples);
-    return Math.max(...samples);
-};"""
-
-
 def test_the_alarm_sounds_only_when_armed_and_says_which_it_is(home, tab):
-    def is_heard_for_s(seconds):
-        return any(tab.wait_for_timeout(100) or tab.evaluate("loudness()") > 0.5 for _ in range(10 * seconds))
-
     tab.add_init_script(LISTEN)
     home.send("fingerstick", 300)
     tab.goto(home.page.url)
@@ -235,12 +219,12 @@ def test_the_alarm_sounds_only_when_armed_and_says_which_it_is(home, tab):
     tab.click("text=Arm alarm")
     expect(tab.locator("#alarm")).to_contain_text("Armed.")
     expect(tab.locator(".alert")).to_contain_text("High")
-    wait_until(lambda: not is_heard_for_s(2), "the end of the trial beeps")
+    wait_until(lambda: not is_heard(tab), "the end of the trial beeps")
     home.send("fingerstick", 50, ago_min=-1)
     expect(tab.locator("#alarm")).to_contain_text("Sounding")
-    wait_until(lambda: is_heard_for_s(2), "the alarm")
+    wait_until(lambda: is_heard(tab), "the alarm")
     tab.click(".alert.grave >> text=30 min")
-    wait_until(lambda: not is_heard_for_s(2), "silence")
+    wait_until(lambda: not is_heard(tab), "silence")
     tab.evaluate("ear.context.suspend()")
     expect(tab.locator("#alarm")).to_contain_text("NOT armed")
     tab.reload()

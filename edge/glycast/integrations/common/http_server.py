@@ -137,7 +137,7 @@ class HttpServer:
 
     def __init__(
         self,
-        app: bottle.Bottle,
+        app: Callable[..., Any],
         address: ListenAddress,
         what: str,
         max_body_bytes: int,
@@ -145,7 +145,7 @@ class HttpServer:
         tls: ssl.SSLContext | None = None,
         on_mistake: Callable[[str, Mistake], None] = lambda *_: None,
     ) -> None:
-        """`what` names the server in messages, as in "the page". `threads` requests are answered at once."""
+        """`app` is for WSGI. `what` names the server in messages, as in "the page". `threads` answer at once."""
         self._address, self._what = address, what
         self._service = Service(app, ThreadPoolExecutor(threads, address.table), max_body_bytes, tls, on_mistake)
         self.url: str | None = None  # once it listens

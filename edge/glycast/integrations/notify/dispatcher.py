@@ -23,6 +23,7 @@ from glycast.integrations.notify.ledger import (
     Note,
     TrackedAlert,
 )
+from glycast.integrations.notify.page_link import page_link
 from glycast.integrations.notify.targets.interface import Answer, Loudness, Push, Target
 from glycast.integrations.notify.trouble import TroubleReports
 from glycast.integrations.notify.wording import PushWording
@@ -141,6 +142,12 @@ class Dispatcher:
         self._save()
 
     def next_job(self) -> DeliveryJob | None:
+        job = self._due_job()
+        if job and job.push and not self._is_leaving:
+            return job._replace(push=job.push._replace(link=page_link(self._host.settings, self._person)))
+        return job
+
+    def _due_job(self) -> DeliveryJob | None:
         now_s, ledger = self._host.now_s(), self.ledger
         is_settled = self._steady_s() >= self._settled_s
         due = [alert for alert in ledger.due(now_s) if is_settled or alert.id in self._confirmed]

@@ -33,9 +33,20 @@ class PageAccess:
         self._logins = TokenBucket(BURST_LOGINS, LOGINS_A_SECOND)
         self._lock = threading.Lock()
 
+    @property
+    def has_password(self) -> bool:
+        return self._token is not None
+
+    def id_of(self, person: str) -> str:
+        """Stands for the person in an address. Nobody can guess it, and it outlasts a new password."""
+        return hmac.new(self._key, b"\xff" + person.encode(), "sha256").hexdigest()[:32]  # no password has that byte
+
+    def accepts(self, token: str) -> bool:
+        return self._token is None or hmac.compare_digest(token.encode(errors="replace"), self._token.encode())
+
     def check_name(self, headers: Mapping[str, str]) -> None:
         """Another site can point its own name at 127.0.0.1. With no password, only the name tells it apart."""
-        if self._token is None and not _is_loopback_name(headers.get("Host", "")):
+        if self._token is None and not is_loopback_name(headers.get("Host", "")):
             raise HttpRefusal(
                 HTTPStatus.FORBIDDEN, "without a password, the page answers only as localhost or 127.0.0.1"
             )
@@ -46,8 +57,7 @@ class PageAccess:
             raise HttpRefusal(HTTPStatus.FORBIDDEN, "only the page itself may ask this")
 
     def check_token(self, headers: Mapping[str, str]) -> None:
-        given = headers.get("X-Glycast", "").encode(errors="replace")
-        if self._token and not hmac.compare_digest(given, self._token.encode()):
+        if not self.accepts(headers.get("X-Glycast", "")):
             raise HttpRefusal(HTTPStatus.UNAUTHORIZED, "enter the page's password")
 
     def log_in(self, password: object) -> str:
@@ -63,7 +73,7 @@ class PageAccess:
         return hmac.new(self._key, password.encode(errors="replace"), "sha256").hexdigest()
 
 
-def _is_loopback_name(host: str) -> bool:
+def is_loopback_name(host: str) -> bool:
     try:
         name = urlsplit(f"//{host}").hostname or ""
         return name == "localhost" or ipaddress.ip_address(name).is_loopback

@@ -6,8 +6,10 @@ from glycast.integrations.common.http_server import HttpServer, ListenAddress
 from glycast.integrations.page.access import LEAST_PASSWORD_CHARS, PageAccess
 from glycast.integrations.page.report import ReportMaker
 from glycast.integrations.page.routes import MAX_BODY_BYTES, page_app
+from glycast.integrations.page.siblings import OpenPage
 from glycast.integrations.page.view import PageView
 from glycast.settings import Settings, SettingsSection
+from glycast.settings.page_url import page_url
 from glycast.settings.table_person import fed_person
 
 DEFAULT_PORT = 8470
@@ -21,6 +23,7 @@ class LivePage(Plugin):
         """`notice` stands at the top of the page, to say that it shows a demonstration."""
         self._person, self._notice = fed_person(table, settings), notice
         self._address = ListenAddress.from_table(table, DEFAULT_PORT)
+        self._url = page_url(table)
         self._password = table.secret("password")
         if self._password is None and not self._address.ip.is_loopback:
             raise table.error("listen", "lets other machines in, so the page needs password_file or password_env")
@@ -37,9 +40,12 @@ class LivePage(Plugin):
     def start(self, host: Host) -> None:
         self._view = PageView(host, self._person, self._notice)
         self._reports = ReportMaker(host, self._person)
-        app = page_app(self._view, PageAccess(self._password, host.settings.state), self._reports)
+        state = host.settings.state
+        self._page = OpenPage(state, self._person, self._address, self._url, PageAccess(self._password, state))
+        app = page_app(self._view, self._page, self._reports)
         whose = f"{self._person}'s" if len(host.settings.people) > 1 else "the"
-        self._server = HttpServer(app, self._address, f"{whose} live page", MAX_BODY_BYTES, THREADS)
+        self._server = HttpServer(self._page.answer, self._address, f"{whose} live page", MAX_BODY_BYTES, THREADS)
+        self._page.open(app)
         self._server.start()
 
     def on_message(self, message: Message) -> None:
@@ -57,6 +63,7 @@ class LivePage(Plugin):
 
     def stop(self) -> None:
         if self._server and self._view:
+            self._page.close()
             self._view.note_change()  # ends the requests that wait for news
             self._reports.stop()
             self._server.stop()

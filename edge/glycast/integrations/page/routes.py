@@ -14,9 +14,9 @@ from glycast.domain.parsing import parse_json
 from glycast.domain.times import LATEST_S
 from glycast.integrations.common.http_server import HttpRefusal, json_app, json_reply, request_body
 from glycast.integrations.page import actions
-from glycast.integrations.page.access import PageAccess
 from glycast.integrations.page.hindsight import hindsight
 from glycast.integrations.page.report import ReportMaker
+from glycast.integrations.page.siblings import OpenPage
 from glycast.integrations.page.span import past_span, recent_span
 from glycast.integrations.page.view import PageView
 from glycast.report.sheets.style import style_source
@@ -46,8 +46,8 @@ _HEADERS = {
 }
 
 
-def page_app(view: PageView, access: PageAccess, reports: ReportMaker) -> bottle.Bottle:
-    app, request = json_app("page", _HEADERS), bottle.request
+def page_app(view: PageView, page: OpenPage, reports: ReportMaker) -> bottle.Bottle:
+    app, request, access = json_app("page", _HEADERS), bottle.request, page.access
 
     def check_caller(*, needs_token: bool = True) -> None:
         access.check_name(request.headers)
@@ -59,7 +59,8 @@ def page_app(view: PageView, access: PageAccess, reports: ReportMaker) -> bottle
         access.check_name(request.headers)
         if (file := _FILES.get(name)) is None:
             raise HttpRefusal(HTTPStatus.NOT_FOUND, "there is no such page")
-        return bottle.HTTPResponse(file.read_bytes(), headers={"Content-Type": f"{_TYPES[file.suffix]}; charset=utf-8"})
+        content = _for_the_night(file.read_bytes()) if name == "index.html" and view.is_night else file.read_bytes()
+        return bottle.HTTPResponse(content, headers={"Content-Type": f"{_TYPES[file.suffix]}; charset=utf-8"})
 
     def state() -> bottle.HTTPResponse:
         check_caller()
@@ -67,7 +68,11 @@ def page_app(view: PageView, access: PageAccess, reports: ReportMaker) -> bottle
         # live. So it is refused, and shows that it has no contact. A page that has just loaded sends an empty edition.
         if "after" in request.query and request.query.get("edition") not in ("", _EDITION):
             raise HttpRefusal(HTTPStatus.GONE, "glycast has been updated; reload this page")
-        return json_reply(view.state(after=request.query.get("after", "")) | {"edition": _EDITION})
+        state = view.state(after=request.query.get("after", ""))
+        can_add_person = bool(page.siblings(request.headers.get("Host", "")))
+        return json_reply(
+            state | {"edition": _EDITION, "has_password": access.has_password, "can_add_person": can_add_person}
+        )
 
     def span() -> bottle.HTTPResponse:
         check_caller()
@@ -81,7 +86,15 @@ def page_app(view: PageView, access: PageAccess, reports: ReportMaker) -> bottle
 
     def log_in() -> bottle.HTTPResponse:
         check_caller(needs_token=False)
-        return json_reply({"token": access.log_in(_json_object().get("password"))})
+        return json_reply(page.log_in(_json_object().get("password"), request.headers.get("Host", "")))
+
+    def login_form() -> bottle.HTTPResponse:
+        check_caller(needs_token=False)
+        return json_reply({"person": page.person, "is_night": view.is_night})
+
+    def absent_sibling(path: str) -> None:
+        """It is not refused as a wrong password is, since a page that is only starting anew must sign nobody out."""
+        raise HttpRefusal(HTTPStatus.SERVICE_UNAVAILABLE, "that person's page is not running at this address")
 
     def what_if() -> bottle.HTTPResponse:
         check_caller()
@@ -104,10 +117,18 @@ def page_app(view: PageView, access: PageAccess, reports: ReportMaker) -> bottle
     app.get("/api/report", callback=report)
     app.get("/api/span", callback=span)
     app.get("/api/forecast", callback=forecast)
+    app.route("/people/<path:path>", "ANY", absent_sibling)
+    app.get("/api/login", callback=login_form)
     app.post("/api/login", callback=log_in)
     app.post("/api/what-if", callback=what_if)
     app.post("/api/<name>", callback=act)
     return app
+
+
+def _for_the_night(index: bytes) -> bytes:
+    """Dark from its first byte: the browser paints its own background before any style or script has come."""
+    index = index.replace(b"<html ", b'<html data-night data-theme="night" ')
+    return index.replace(b'content="light dark"', b'content="dark"')
 
 
 def _time_s(name: str) -> float:

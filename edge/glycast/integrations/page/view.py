@@ -17,6 +17,7 @@ from glycast.history.night import EARLIER_READINGS_S, last_night, night_span
 from glycast.history.stories import MARGIN_S
 from glycast.integrations.page.entries import sensor_points, shown_entries, shown_value
 from glycast.integrations.page.held_lows import HeldLows
+from glycast.integrations.page.problems import shown_problems
 from glycast.settings import PersonSettings
 
 RECENT_S = 12 * HOUR_S
@@ -24,6 +25,7 @@ QUIET_S = 5.0  # the page hears from a living gateway at least this often
 SNOOZES_MIN = (30, 60, 120)
 # The kind of entry that an alert's card offers to log.
 _INVITES = {"urgent_high": "ketones"} | dict.fromkeys(SENSOR_KINDS, "sensor_start")
+_FEEDS = ("upload", "dexcom", "librelinkup", "nightscout", "mappings")
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +44,10 @@ class PageView:
     @property
     def person(self) -> PersonSettings:
         return self.host.settings.people[self._name]
+
+    @property
+    def is_night(self) -> bool:
+        return self.person.is_night(self.host.now_s(), self.host.zone(self._name))
 
     def note_change(self) -> None:
         with self._changed:
@@ -64,7 +70,9 @@ class PageView:
             "person": name,
             "zone": zone.key,
             "unit": self.person.unit,
-            "is_night": self.person.is_night(now_s, zone),
+            "is_night": self.is_night,
+            "has_feed": self._has_table(*_FEEDS),
+            "has_phone": self._has_table("notify"),
             "limits": {"low": limits.low_mg_dl, "high": limits.high_mg_dl},
             "ketones_stand_s": KETONES_STAND_S,
             "most_note_chars": MAX_NOTE_CHARS,
@@ -79,8 +87,13 @@ class PageView:
             "record": latest.get("record"),
             "learning": self.learning,
             "alert_kinds": {kind: _alert_kind(kind) for kind in KINDS},
-            "problems": [each["message"] for each in self.host.problems() if each["person"] in (name, None)],
+            "problems": shown_problems(self.host.problems(), name, is_alone=len(self.host.settings.people) == 1),
         }
+
+    def _has_table(self, *names: str) -> bool:
+        settings = self.host.settings
+        tables = [table for name in names for table in settings.plugins.get(name, ())]
+        return any(len(settings.people) == 1 or settings.whose(table) == self._name for table in tables)
 
     def _last_night_if_sound(self, now_s: float) -> dict[str, Any] | None:
         """The same answer carries the alerts and feeds the page's alarm, so a fault here must cost only these lines."""

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Mapping
 from enum import IntEnum
 from typing import NamedTuple
 
+LINK_TITLE = "Open the page"
+
 
 class Loudness(IntEnum):
     """How hard a message tries to be noticed."""
@@ -24,6 +26,7 @@ class Push(NamedTuple):
     button: str = ""
     rings_for_s: float = 0.0  # for a service that repeats by itself; 0 to sound once
     follows_loud: bool = False  # it says what became of a loud message, which has been withdrawn
+    link: str = ""  # the address of the person's live page
 
 
 class Answer(NamedTuple):

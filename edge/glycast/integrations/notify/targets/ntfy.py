@@ -13,7 +13,7 @@ from typing import Any
 from glycast.formats.terminal import json_object
 from glycast.integrations.common.http_client import RequestError, fetch, not_from, stream_lines
 from glycast.integrations.common.web_address import secret_address, split_address
-from glycast.integrations.notify.targets.interface import Answer, Loudness, Push, Target
+from glycast.integrations.notify.targets.interface import LINK_TITLE, Answer, Loudness, Push, Target
 from glycast.settings import SettingsSection
 
 REPLY_SUFFIX = "-reply"
@@ -23,7 +23,8 @@ _PRIORITIES = {Loudness.QUIET: 2, Loudness.NORMAL: 3, Loudness.LOUD: 5}
 _BAD_DELAY = (40002, 40004)  # ntfy's codes for a delay that it cannot keep, and for one that it cannot read
 _SILENCE_S = 100.0  # the server sends a sign of life every 45 seconds
 # With "Keep alerting", Android's app sounds until the message is swiped away or the topic is opened. Removing the
-# message in any other way leaves the sound on, with nothing to swipe. A tap on any message opens the topic.
+# message in any other way leaves the sound on, with nothing to swipe. A tap on a message opens the topic,
+# unless the message has a `click` address.
 _STOP_THE_SOUND = "Still ringing? Tap this message."
 
 
@@ -51,10 +52,15 @@ class NtfyTarget(Target):
             "message": f"{push.text}\n{_STOP_THE_SOUND}" if push.follows_loud else push.text,
             "priority": _PRIORITIES[push.loudness],
         }
+        is_loud = push.loudness == Loudness.LOUD  # a loud message must stay, since only a swipe stops its sound
         if push.token:
-            is_loud = push.loudness == Loudness.LOUD  # a loud message must stay, since only a swipe stops its sound
             press = {"url": self._reply_url, "method": "POST", "body": push.token, "clear": not is_loud}
             message["actions"] = [{"action": "http", "label": push.button, **press}]
+        if push.link and (is_loud or push.follows_loud):
+            # A tap on these must still open the topic, which stops the sound. So the link is a button.
+            message.setdefault("actions", []).append({"action": "view", "label": LINK_TITLE, "url": push.link})
+        elif push.link:
+            message["click"] = push.link
         self._publish("POST", f"{self._server}/", json.dumps(message).encode())
         return push.token
 

@@ -9,14 +9,14 @@ from urllib.parse import quote, urlencode
 from glycast.formats.terminal import json_object
 from glycast.integrations.common.http_client import RequestError, fetch, not_from
 from glycast.integrations.common.web_address import split_address
-from glycast.integrations.notify.targets.interface import Answer, Loudness, Push, Target
+from glycast.integrations.notify.targets.interface import LINK_TITLE, Answer, Loudness, Push, Target
 from glycast.settings import SettingsSection
 
 API_URL = "https://api.pushover.net"
 _EMERGENCY = 2
 _PRIORITIES = {Loudness.QUIET: -1, Loudness.NORMAL: 0, Loudness.LOUD: _EMERGENCY}
 _RETRY_S, _LONGEST_RING_S = 60, 10800
-_LONGEST_TITLE, _LONGEST_TEXT = 250, 1024
+_LONGEST_TITLE, _LONGEST_TEXT, _LONGEST_LINK = 250, 1024, 512
 _CURES = {
     "token": "refused the application's token; check token_file",
     "user": "refused the user key, or it has no active device; check user_file",
@@ -41,6 +41,8 @@ class PushoverTarget(Target):
     def send(self, push: Push) -> str:
         fields: dict[str, Any] = {"title": push.title[:_LONGEST_TITLE], "message": push.text[:_LONGEST_TEXT]}
         fields |= {"priority": _PRIORITIES[push.loudness], **self._recipient}
+        if 0 < len(push.link) <= _LONGEST_LINK:  # a longer one could have the whole alert refused
+            fields |= {"url": push.link, "url_title": LINK_TITLE}
         if push.loudness == Loudness.LOUD:
             expire_s = min(max(round(push.rings_for_s), _RETRY_S), _LONGEST_RING_S)
             # Cancelled by its tag, which unlike its receipt is known before it is sent, and so survives a kill.

@@ -1,7 +1,8 @@
 // The page's own alarm. A browser allows sound only after a tap, and may take that back at any time.
 
 import { shownAlerts } from "./alerts.js";
-import { $ } from "./dom.js";
+import { $, write } from "./dom.js";
+import { nameOf } from "./people.js";
 
 const LOST_S = 120; // a lost gateway rings only after this long, since a restart is no reason to wake anyone
 const BEEPS_S = [0, 0.3, 0.6];
@@ -15,7 +16,10 @@ let audio; // the AudioContext, while the alarm is armed
 let sounding;
 /** @type {WakeLockSentinel | null | undefined} */
 let wakeLock;
-let isWanted = false;
+/** @type {ReturnType<typeof causeOf>} */
+let causes = [];
+/** @type {string[]} */
+let names = []; // of those whom it is armed for, if there are several
 
 // One round of beeps. It is looped by the sound system, which goes on where a browser slows a page's timers.
 /** @param {AudioContext} context @param {boolean} loop */
@@ -45,28 +49,28 @@ async function keepAwake() {
 
 function refresh() {
   const isArmed = audio?.state === "running";
-  if (audio && isArmed && isWanted) sounding ??= beeps(audio, true);
+  if (audio && isArmed && causes.length) sounding ??= beeps(audio, true);
   else {
     sounding?.stop();
     sounding = undefined;
   }
   const screen = wakeLock && !wakeLock.released ? "Keep this page in front." : "Keep the screen on.";
   $("#alarm").className = sounding ? "sounding" : isArmed ? "armed" : audio ? "paused" : "";
-  $("#alarm button").textContent = isArmed ? "Disarm" : "Arm alarm";
-  $("#alarm span").textContent = sounding
-    ? "Sounding. A snooze stops it."
-    : isArmed
-      ? `Armed. ${screen}`
-      : audio
-        ? "NOT armed: the browser stopped the sound."
-        : "Not armed: this page is silent.";
+  const armed = `Armed${names.length ? ` for ${new Intl.ListFormat("en-GB").format(names)}` : ""}. ${screen}`;
+  const unarmed = audio ? "NOT armed: the browser stopped the sound." : "Not armed: this page is silent.";
+  write($("#alarm button"), isArmed ? "Disarm" : "Arm alarm");
+  write($("#alarm span"), sounding ? soundingWords() : isArmed ? armed : unarmed);
+}
+
+function disarm() {
+  audio?.close();
+  wakeLock?.release();
+  audio = sounding = wakeLock = undefined;
 }
 
 $("#alarm button").addEventListener("click", () => {
   const wasArmed = audio?.state === "running";
-  audio?.close();
-  wakeLock?.release();
-  audio = sounding = wakeLock = undefined;
+  disarm();
   if (!wasArmed) {
     if (navigator.audioSession) navigator.audioSession.type = "playback"; // so that an iPhone's mute switch is ignored
     audio = new AudioContext();
@@ -78,12 +82,37 @@ $("#alarm button").addEventListener("click", () => {
 });
 document.addEventListener("visibilitychange", keepAwake);
 
+// Why the alarm sounds for this person, if it does, and what besides Disarm can stop it.
 /** @param {Contact} contact */
-export function showAlarm({ state, isLost, needsPassword, silentS }) {
-  isWanted =
-    needsPassword ||
-    (isLost && silentS > LOST_S) ||
-    shownAlerts(state).some(({ loud, snoozed_until }) => loud && !snoozed_until);
-  $("#alarm").hidden = !state && !audio;
+function causeOf({ person, state, isLost, needsPassword, silentS }) {
+  const alert = shownAlerts(state).find(({ loud, snoozed_until }) => loud && !snoozed_until);
+  const title = alert && state?.alert_kinds[alert.kind].title;
+  const whose = nameOf(person) && `${nameOf(person)}: `;
+  if (needsPassword) return [{ words: `${whose}Signed out.`, cure: "password" }];
+  if (isLost && title) return [{ words: `${whose}${title}, and then no contact.`, cure: "none" }];
+  if (isLost && silentS > LOST_S) return [{ words: `${whose}No contact with the gateway.`, cure: "none" }];
+  return title ? [{ words: `${whose}${title}.`, cure: "snooze" }] : [];
+}
+
+function soundingWords() {
+  const cures = new Set(causes.map(({ cure }) => cure));
+  const advice = cures.has("none")
+    ? "Only Disarm stops it."
+    : cures.has("password")
+      ? cures.has("snooze")
+        ? "The password and a snooze stop it, or Disarm."
+        : "The password stops it, or Disarm."
+      : causes.length > 1
+        ? "A snooze for each stops it."
+        : "A snooze stops it.";
+  return ["Sounding.", ...causes.map(({ words }) => words), advice].join(" ");
+}
+
+/** @param {Contact[]} watched */
+export function showAlarm(watched) {
+  causes = watched.flatMap(causeOf);
+  names = watched.length > 1 ? watched.map(({ person }) => nameOf(person)) : [];
+  if (!watched.length) disarm(); // the last person was signed out on purpose, so the page must not look armed
+  $("#alarm").hidden = !audio && !watched.some(({ state }) => state);
   refresh();
 }

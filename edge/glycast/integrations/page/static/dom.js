@@ -50,6 +50,12 @@ export function update(parent, children) {
   if (children.length !== parent.children.length || !children.every(same)) parent.replaceChildren(...children);
 }
 
+// Leaves equal words alone, for the same reasons.
+/** @param {Element} element @param {string} words */
+export function write(element, words) {
+  if (element.textContent !== words) element.textContent = words;
+}
+
 // Asks for the whole page to be drawn again, after a change that did not come from the gateway's state.
 export const redraw = () => dispatchEvent(new Event("redraw"));
 
@@ -69,6 +75,16 @@ export function recall(name) {
     return unsaved.get(name) ?? localStorage.getItem(name);
   } catch {
     return null;
+  }
+}
+
+/** @param {string} name */
+export function discard(name) {
+  unsaved.delete(name);
+  try {
+    localStorage.removeItem(name);
+  } catch {
+    // Then it was never stored.
   }
 }
 

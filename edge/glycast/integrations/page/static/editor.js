@@ -71,6 +71,7 @@ export function openEditor(kind, entry) {
     text: text.value,
     when: when.value,
   };
+  save.disabled = remove.disabled = false;
   checkLength();
   offerMore(false);
   dialog.showModal();
@@ -78,11 +79,14 @@ export function openEditor(kind, entry) {
 
 /** @param {string} action @param {object} body */
 async function send(action, body) {
+  const sent = draft;
   save.disabled = remove.disabled = true;
   try {
-    await draft.contact.ask(action, body);
+    await sent.contact.ask(action, body);
+    if (draft !== sent) return; // the form is now another entry's, and perhaps another person's
     dialog.close();
   } catch (error) {
+    if (draft !== sent) return;
     // The gateway's advice on a wrong unit is meant for programs, so it is replaced.
     $("#editor .error").textContent = sentence(explain(error).replace(/; if it is m.*/, "; check the unit"));
   }

@@ -19,24 +19,29 @@ const HELD = "If you do nothing, and insulin still does not bring it down";
 const NOTABLE_KETONES_MMOL_L = 0.6; // sick-day plans begin to act here, well before an alert does
 
 /** @param {Present} moment */
-export function showReading(moment) {
-  const {
-    state: { assessment, limits },
-    nowS,
-    format,
-  } = moment;
+export function readingNow(moment) {
+  const { state, format } = moment;
+  const { assessment, limits } = state;
   const last = assessment?.last_reading;
   const reading = last && { ...last, timeS: seconds(last.time), value: toMgDl(last.value, assessment.unit) };
   const isFresh = reading && assessmentNow(moment).fresh;
   const arrow = (isFresh && ARROWS[reading.direction ?? ""]) || "";
-  $("#reading").className = isFresh ? tone(reading.value, limits) : reading ? "stale" : "";
-  $("#value").textContent = reading ? format.reading(reading) : "–";
+  const style = isFresh ? tone(reading.value, limits) : reading ? "stale" : "";
+  return { reading, isFresh, arrow, style, figure: reading ? format.reading(reading) : "–" };
+}
+
+/** @param {Present} moment */
+export function showReading(moment) {
+  const { nowS, format } = moment;
+  const { reading, isFresh, arrow, style, figure } = readingNow(moment);
+  $("#reading").className = style;
+  $("#value").textContent = figure;
   $("#trend").textContent = arrow;
   $("#value-unit").textContent = format.unit;
   $("#age").textContent = reading
     ? `${reading.kind === "cgm" ? "Sensor" : "Meter"}, ${ago(nowS - reading.timeS)}, at ${format.dayAndClock(reading.timeS, nowS)}`
     : "";
-  return isFresh ? `${format.reading(reading)} ${arrow}` : "No fresh reading";
+  return isFresh ? `${figure} ${arrow}` : "No fresh reading";
 }
 
 // Raised ketones stay in sight until the next test, or for a day. Others go after a few hours, unless glucose is high.

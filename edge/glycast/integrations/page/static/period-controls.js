@@ -2,7 +2,7 @@
 
 import { shownAlerts } from "./alerts.js";
 import { forgetTouch, touchedTime } from "./cursor.js";
-import { $, $$ } from "./dom.js";
+import { $, $$, onForget } from "./dom.js";
 import { chooseHours, goEarlier, goLater, goToDay, goToNow, periodName, resetPeriod } from "./period.js";
 
 const IDLE_MS = 5 * 60_000;
@@ -36,15 +36,21 @@ $("#to-now").addEventListener("click", () => {
 picker.addEventListener("change", () => picker.value && picker.validity.valid && goToDay(picker.value, moment));
 picker.addEventListener("blur", () => showPeriodControls(moment));
 
+onForget(() => {
+  resetPeriod();
+  forgetTouch();
+  picker.value = "";
+});
+
 // Whoever picks the phone up later, or is woken by it, expects to see the present.
-/** @param {State | null} state */
+/** @param {State} state */
 export function returnToNowIfDue(state) {
   const loud = shownAlerts(state)
     .filter(({ loud, snoozed_until }) => loud && !snoozed_until)
     .map(({ id }) => id);
   const hasRung = loud.some((id) => !ringing.includes(id));
   if (hasRung && moment?.period.isPast) scrollTo(0, 0); // a day's lists lie far below the alert's card
-  if (!state || hasRung || Date.now() - usedMs > IDLE_MS) {
+  if (hasRung || Date.now() - usedMs > IDLE_MS) {
     resetPeriod();
     forgetTouch();
   }

@@ -2,7 +2,7 @@
 
 import { drawChart } from "./chart.js";
 import { pointAt } from "./cursor.js";
-import { $, html, update } from "./dom.js";
+import { $, html, onForget, update } from "./dom.js";
 import { HOUR_S } from "./format.js";
 import { liveCurves } from "./glucose.js";
 import { periodName } from "./period.js";
@@ -13,6 +13,10 @@ const AHEAD_S = 4 * HOUR_S;
 
 /** @type {{ from: unknown[], scale: Scale } | undefined} */
 let drawn; // what the chart was last drawn from, and its scale
+
+onForget(() => {
+  drawn = undefined;
+});
 
 // The mouse redraws the page at each move, and a day may have thousands of readings.
 /** @param {ChartGiven} content @param {Moment} moment */

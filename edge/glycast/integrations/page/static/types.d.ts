@@ -139,6 +139,10 @@ interface State {
   zone: string;
   unit: Unit;
   is_night: boolean;
+  has_feed: boolean;
+  has_phone: boolean;
+  has_password: boolean;
+  can_add_person: boolean;
   limits: Limits;
   ketones_stand_s: number;
   most_note_chars: number;
@@ -205,13 +209,21 @@ interface PastForecast extends Stretch {
   entries: Entry[];
 }
 
+/** `id` is "" for the person whose address this is. */
+interface Login {
+  id: string;
+  person: string;
+  token: string;
+}
+
 /** The answer at each path under api/. The answer at any other path is `unknown`. */
 interface Answers {
   state: State;
   span: SpanAnswer;
   forecast: { forecast: PastForecast | null };
   "what-if": WhatIfAnswer;
-  login: { token: string };
+  /** The first for a password that is posted, and the second for a plain question. */
+  login: Login & { others: Login[] } & { person: string; is_night: boolean };
 }
 
 type AnswerTo<Path> = Path extends `${infer Name}?${string}`
