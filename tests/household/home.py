@@ -1,11 +1,11 @@
 """The real gateway on a virtual clock, and all that can happen to it. The judge looks after every step."""
 
+import argparse
 import functools
 import itertools
 import json
 import sqlite3
 from contextlib import ExitStack
-from datetime import time
 from unittest.mock import patch
 
 from glycast.core import monitor, rendering
@@ -13,21 +13,24 @@ from glycast.core.alerts import engine, wording
 from glycast.domain.times import format_time
 from glycast.gateway import models
 from glycast.gateway.daemon import Gateway
+from glycast.gateway.plugins import starting
 from glycast.gateway.storage import journal
 from glycast.gateway.storage.database import Database
 from glycast.integrations.common.http_client import RequestError
 from glycast.integrations.heartbeat.plugin import Heartbeat
 from glycast.ledger.claims import Source
-from glycast.settings import AlertSettings, BrokerSettings, Night, PersonSettings, Settings, SettingsSection
-from glycast.settings.away import Away
+from glycast.settings.last_good import working_settings
+from glycast.settings.page_changes import SettingsChange
+from household.chosen import Chosen, as_written, limit_values
 from household.judge import Judge
 from household.promises.promise import kind_of
-from household.surroundings import Broker, HomeClock, Phone, Screen, SteppedNotifier
+from household.surroundings import Broker, HomeClock, OtherPhone, Phone, Screen, SteppedNotifier
 from household.truth import Entry, Reading, Truth
 
 MG_DL_PER_MMOL_L = 18.016
 OFF_SCALE_MG_DL = {"LOW": 40.0, "HIGH": 400.0}  # the ends of a sensor's scale
 SETTLE_S = 6.0  # what the gateway may take to speak after a start, or after a reading that is not live
+EDIT_S = 2.0
 RENDERERS = ("_forecast", "_outlook", "_record", "_assessment", "alert_payload", "_alerts")
 PARTS_THAT_CAN_BREAK = (*engine.RULES, *RENDERERS, "holding", "ended", "assess", "advance")
 
@@ -43,7 +46,7 @@ class Home(ExitStack):
 
     def __init__(self, folder, start_s, zone, unit="mg/dL", feed="mqtt", second_feed=None, away=()):
         super().__init__()
-        self._folder, self.unit, self._feed = folder, unit, feed
+        self.chosen, self.unit, self._feed = Chosen(folder, zone, unit, away), unit, feed
         self._second_feed = second_feed  # the name of a route that brings every reading again, under its own ids
         self.clock, self.truth, self.story = HomeClock(start_s), Truth(zone, away), []
         self.broker, self.phone = Broker(self._note_delivery), Phone(self.clock)
@@ -59,6 +62,7 @@ class Home(ExitStack):
         self.enter_context(patch.object(Database, "_commit", commit))
         self.enter_context(patch.object(journal, "RETRY_S", 0.0))  # it counts real seconds
         self.enter_context(patch.object(models, "load_model", _load_model))
+        self.enter_context(patch.object(starting, "open_plugin", self._open_plugin))
         self.enter_context(self._bug)
         self.enter_context(self._running)
         self._start()
@@ -137,8 +141,29 @@ class Home(ExitStack):
         if "disk" in self.truth.failing:
             self.truth.forgot_s = self.now_s
         self.set_clock(clock_behind_s, is_running=False)
-        self.truth.day, self.truth.night = day or self.truth.day, night or self.truth.night
+        if day or night:
+            self.chosen.write(limit_values("alerts", day) | limit_values("night", night))
+            self.chosen.tell(self.truth)
         self._start()
+
+    def edit_file(self, values=None, phones=None, is_broken=False):
+        """While the gateway runs. It has a few seconds to take the file up."""
+        self._tell("edit", values, phones, is_broken)
+        self.chosen.phones = phones or self.chosen.phones
+        self.chosen.write(values, is_broken)
+        self.gateway.make_round()
+        self.clock.time_s += EDIT_S
+        self._turn()
+        self.judge.look()
+        self.gateway.make_round()
+        self._after_change()
+
+    def change_on_page(self, values):
+        self._tell("change", values)
+        change = SettingsChange({key: as_written(key, value) for key, value in values.items()})
+        self.screen.host.change_settings("me", change, "Mum")
+        self.chosen.in_force |= values
+        self._after_change()
 
     def set_clock(self, behind_s=0.0, is_running=True):
         self.clock.behind_s = behind_s
@@ -170,24 +195,26 @@ class Home(ExitStack):
             owners = {"holding": wording, "ended": wording, "assess": monitor, "advance": monitor.ForecastSchedule}
             self._bug.enter_context(patch.object(owners.get(part, rendering), part, _broken))
 
-    def _start(self):
-        day, night = (
-            AlertSettings(each.low, each.urgent_low, each.high, urgent_high_mg_dl=each.urgent_high)
-            for each in (self.truth.day, self.truth.night)
-        )
-        away = tuple(
-            Away(frozenset(days), *(time(*divmod(each, 60)) for each in minutes)) for days, *minutes in self.truth.away
-        )
-        night = Night(time(22), time(7), night)
-        person = PersonSettings("me", None, self.truth.zone, self.unit, day, night, away=away)
-        notify, watcher = SettingsSection({}, "notify"), SettingsSection({"url": "http://127.0.0.1/id"}, "heartbeat")
-        tables = {"notify": [notify], "heartbeat": [watcher]}
-        settings = Settings("home", self._folder, BrokerSettings(embedded=False), {"me": person}, tables)
+    def _after_change(self):
+        self.chosen.tell(self.truth)
+        self.unit, self.truth.changed_s = self.chosen.in_force["unit"], self.now_s
+        self.gateway.make_round()
+        while loading := self.gateway._models._loading:  # a model for a new zone is loaded on a thread
+            loading[1].result()
+            self.gateway.make_round()
+        self._settle()
+
+    def _open_plugin(self, table, settings):
         stepped = {"steady_s": lambda: self.now_s, "threads": False}
-        self._notifier = SteppedNotifier(notify, settings, target=self.phone, **stepped)
-        self._heartbeat, self.screen = Heartbeat(watcher, settings, fetch=self._watch, **stepped), Screen()
-        plugins = {"notify": self._notifier, "heartbeat": self._heartbeat, "screen": self.screen}
-        self.gateway = Gateway(settings, self.clock, plugins=plugins, connect=self.broker.connect)
+        if table.name == "heartbeat":
+            return Heartbeat(table, settings, fetch=self._watch, **stepped)
+        phone = self.phone if table.text("url", "") == self.phone.address else OtherPhone(self.phone)
+        return SteppedNotifier(table, settings, target=phone, **stepped)
+
+    def _start(self):
+        working, self.screen = working_settings(argparse.Namespace(config=self.chosen.file, state=None)), Screen()
+        plugins, connect = {"screen": self.screen}, self.broker.connect
+        self.gateway = Gateway(working.settings, self.clock, plugins=plugins, working=working, connect=connect)
         self._running.enter_context(self.gateway.started())
         self._monitor = self.gateway.scheduler.monitors["me"]
         self.judge.note_start()
@@ -217,7 +244,7 @@ class Home(ExitStack):
                 self.truth.delete(event["id"], self.now_s)
             elif "unit" in event:
                 end_mg_dl = OFF_SCALE_MG_DL.get(event["value"])
-                mg_dl = end_mg_dl or round(event["value"] * (MG_DL_PER_MMOL_L if self.unit == "mmol/L" else 1), 1)
+                mg_dl = end_mg_dl or round(event["value"] * (MG_DL_PER_MMOL_L if event["unit"] == "mmol/L" else 1), 1)
                 reading = Reading(event["at_s"], mg_dl, event["kind"], bool(end_mg_dl), self.now_s)
                 self.truth.add(event["id"], reading, self.now_s)
             else:
@@ -236,12 +263,15 @@ class Home(ExitStack):
     def _work(self):
         self._worked_s = self.now_s
         self._turn()
-        self._notifier.listen()
-        self._turn()
-        self._notifier.send_due()
-        self._notifier.check()
+        running = self.gateway.plugins.by_name
+        notifiers = [plugin for name, plugin in running.items() if name.startswith("notify")]
+        for notifier in notifiers:
+            notifier.listen()
+            self._turn()
+            notifier.send_due()
+            notifier.check()
         self.gateway.make_round()
-        self._heartbeat.beat()
+        running["heartbeat"].beat()
         if "disk" not in self.truth.failing:
             self._unstored = []
 

@@ -15,6 +15,7 @@ from household.promises.highs import LongHighs
 from household.promises.insulin import Insulin
 from household.promises.missed_lows import MissedLows
 from household.promises.promise import LOWS, Look, as_shown, seconds
+from household.promises.settings import SettingsChanges
 from household.promises.silence import Silence
 from household.promises.words import Words
 from household.truth import MINUTE
@@ -34,7 +35,8 @@ class Judge:
         self.started_s = self.beat_s = -math.inf
         self.met = Counter()  # how often each promise had something to judge
         self._others = [
-            each(home, self._require, self.met) for each in (LongHighs, Silence, MissedLows, Insulin, Words, AlertLog)
+            each(home, self._require, self.met)
+            for each in (LongHighs, Silence, MissedLows, Insulin, Words, AlertLog, SettingsChanges)
         ]
         self._active, self._held_under, self._high_s = {}, {}, -math.inf
         self._last_high_s = self._started_without_clock_s = -math.inf

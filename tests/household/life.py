@@ -9,6 +9,7 @@ from household.home import PARTS_THAT_CAN_BREAK, Home
 from household.truth import DAY, HOUR, MINUTE, Limits, TimeAway
 from household.world.agenda import Agenda
 from household.world.body import Body
+from household.world.choices import Choices
 from household.world.insulin import Boluses, Loop, Meals, Pens, Pump
 from household.world.notes import write_notes
 from household.world.sensor import Sensor
@@ -50,6 +51,7 @@ class Life:
         self._body, self._carer = Body(self._agenda.branch().chance, start_s), self._agenda.branch()
         self._uploader = Uploader(self._agenda.branch(), self._body)
         self._sensor = Sensor(self._agenda.branch(), self._body, self._uploader, self._every_min or 0)
+        self._choices = Choices(self._agenda.branch(f"settings {seed}"), LIMITS, TIMES_AWAY, ZONES)
         self.happened = self._agenda.happened
 
     def live(self):
@@ -63,7 +65,13 @@ class Life:
             write_notes(agenda.branch(), self._uploader)
             sickness = Sickness(agenda.branch(), self._body, self._uploader)
             regimen = chance.choice(REGIMENS)(agenda.branch(), self._body, self._uploader, sickness)
-            for part in (self._uploader, sickness, regimen, *([self._sensor] if self._every_min else [])):
+            for part in (
+                self._uploader,
+                sickness,
+                regimen,
+                self._choices,
+                *([self._sensor] if self._every_min else []),
+            ):
                 part.begin()
             agenda.run(home.now_s + self.days * DAY)
         return self

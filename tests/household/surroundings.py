@@ -116,6 +116,19 @@ class Phone(Target):
             yield Answer(self.pressed.pop(), 0.0)
 
 
+class OtherPhone(Target):
+    """A second carer's phone on the same push server. Nobody looks at it."""
+
+    name = address = "another phone"
+
+    def __init__(self, first):
+        self.check = first.check
+
+    def send(self, push):
+        self.check()
+        return ""
+
+
 class SteppedNotifier(Notifier):
     """The real notifier. It runs on the gateway's own thread here, which cannot wait for itself to write."""
 

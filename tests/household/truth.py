@@ -53,6 +53,7 @@ class Truth:
         self.snoozed_until_s = {}  # by kind, for lows that someone has seen and answered
         self.asked_quiet = {}  # by kind: when a snooze was last asked for, and until when any may last
         self.forgot_s = -math.inf  # when a power cut last took what a failing disk had not stored
+        self.changed_s = -math.inf  # when the settings last changed under a running gateway
         self.sensor_off_until_s = -math.inf
         self.deleted_s = -math.inf  # when a reading was last deleted
         self._misdated_s = -math.inf  # when a late reading came to a gateway with a wrong clock

@@ -218,6 +218,11 @@ def test_whichever_was_changed_last_wins_also_after_a_restart(home):
         assert home.low_mg_dl == 80
         home.rewrite("alerts.low = 75")
         assert home.low_mg_dl == 75
+        home.host.change_settings("me", SettingsChange({"alerts.low": "90 mg/dL"}))
+    for low_mg_dl in (80, 75):
+        home.write(f"alerts.low = {low_mg_dl}")
+        with home.running():
+            assert home.low_mg_dl == low_mg_dl
 
 
 def test_a_change_that_is_refused_or_cannot_be_stored_changes_nothing(home, monkeypatch):

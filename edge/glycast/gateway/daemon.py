@@ -40,7 +40,7 @@ from glycast.gateway.therapy_settings import STATE_OWNER, keep_profile, therapy_
 from glycast.gateway.twin import TwinWatch
 from glycast.gateway.watchdog import Watchdog
 from glycast.settings import Settings
-from glycast.settings.last_good import WorkingSettings, keep_as_good
+from glycast.settings.last_good import WorkingSettings
 
 TURN_S = 0.02  # the longest that one kind of work goes on before the next has its turn
 READ_S = 0.5  # reading from the broker gets a longer turn, since one person's low may be behind another's burst
@@ -190,8 +190,7 @@ class Gateway(GatewayParts):
         for name, plugin in self._given.items():
             self._start_plugin(name, plugin)
         self._starter.start_waiting(self.clock.now().steady_s)
-        if not self._starter.has_mistakes:
-            keep_as_good(settings, self._working.content)
+        self.follower.note_start(self._working.content)
         self._tell_changes(Answerer(SETTINGS_FILE))
         # Clean-up runs backwards, so this frees a plug-in's thread that waits for the loop before it is joined.
         cleanup.callback(setattr, self.inbox, "is_closed", True)

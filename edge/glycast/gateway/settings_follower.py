@@ -15,7 +15,6 @@ from glycast.settings.last_good import LAST_GOOD_IN_USE, WorkingSettings, keep_a
 from glycast.settings.mentions import file_stamp, file_stamps
 from glycast.settings.page_changes import (
     FILE_NAME,
-    PageChanges,
     SettingsChange,
     read_page_changes,
     with_change,
@@ -53,6 +52,11 @@ class SettingsFollower:
     @property
     def is_file_broken(self) -> bool:
         return self._mistake is not None
+
+    def note_start(self, content: bytes) -> None:
+        """The gateway has started on a file with this content, unless that is empty."""
+        if content:
+            self._note_success(content)
 
     def look(self, steady_s: float) -> None:
         if (path := self.settings.file) is None:
@@ -95,23 +99,23 @@ class SettingsFollower:
         content = read_settings_file(path)
         if not (values := parse_toml(content, path)) and now.origin.file_values:
             raise GlycastError(f"{path} is empty")
-        stored = read_page_changes(now.state)
-        written = make_settings(path, now.origin.flags, values, stored)
+        written = make_settings(path, now.origin.flags, values, read_page_changes(now.state))
         self._restart_reasons = restart_reasons(now, written)
         put_in_force = self._prepare(settings := without_restart(now, written))
         if self.digest != (digest := settings_digest(values)):
             log.info("taking up the settings in %s", path)
         self.settings, self.digest, self._mistake = settings, digest, None
         put_in_force(Answerer(SETTINGS_FILE))
-        self._forget_lapsed(stored)
-        if not (self._restart_reasons or self._has_mistakes()):
-            keep_as_good(settings, content)
+        self._note_success(content)
 
-    def _forget_lapsed(self, stored: PageChanges) -> None:
-        """Or a change on the page would hold again if the file went back to what it said then."""
-        if (standing := self.settings.origin.page_changes) != stored:
-            with contextlib.suppress(GlycastError):  # a full disk is reported by the journal
-                write_page_changes(self.settings.state, standing)
+    def _note_success(self, content: bytes) -> None:
+        state, standing = self.settings.state, self.settings.origin.page_changes
+        # A change on the page that has lapsed is forgotten, or it would hold again if the file went back.
+        with contextlib.suppress(GlycastError):  # a full disk is reported by the journal
+            if standing != read_page_changes(state):
+                write_page_changes(state, standing)
+        if not (self._restart_reasons or self._has_mistakes()):
+            keep_as_good(self.settings, content)
 
     def _note_mistake(self, error: Exception) -> None:
         if not isinstance(error, GlycastError):

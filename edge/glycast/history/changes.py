@@ -151,7 +151,7 @@ def _of_therapy(old: Mapping[str, float], new: Mapping[str, float], unit: str) -
 
 def _of_phones(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[SettingChanged]:
     def called(phone: Mapping[str, Any]) -> str:
-        return f"“{phone['name']}”" if phone["name"] else f"with no name, on {phone['service']},"
+        return f"“{phone['name']}”" if phone["name"] else "with no name"
 
     for key, phone in old.items():
         if key not in new:

@@ -42,7 +42,6 @@ def _phone(table: SettingsSection, settings: Settings) -> dict[str, Any]:
     options = read_options(table, settings)
     return {
         "name": options.name if table.values.get("name") else "",
-        "service": str(table.values.get("service", "")),
         "after_min": options.after_min,
         "repeat_min": options.repeat_min,
         "kinds": sorted(options.kinds),

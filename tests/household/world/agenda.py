@@ -15,10 +15,10 @@ class Agenda:
         self.home, self.chance, self.happened = home, chance, Counter()
         self._planned, self._numbers = [], itertools.count()
 
-    def branch(self):
+    def branch(self, seed=None):
         """The same agenda with luck of its own, so that a change to one trouble or alert leaves the others in place."""
         branch = copy.copy(self)
-        branch.chance = random.Random(self.chance.random())
+        branch.chance = random.Random(seed or self.chance.random())
         return branch
 
     def run(self, until_s):

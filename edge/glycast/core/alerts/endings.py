@@ -76,6 +76,8 @@ def _of_glucose(ending: Ending, ladder: tuple[str, ...], evidence: Evidence) -> 
         return "sensor"
     if not evidence.is_fresh:
         return "check_glucose" if "check_glucose" in speaking and ladder is LOWS else "no_data"
+    if ladder is not LOWS and evidence.excess_mg_dl("high") > 0:  # a spike raises no `high`, but it clears none either
+        return "sensor" if "sensor" in speaking else kind
     # It is no all-clear if the alert ended only because day or night settings began, or its rule cannot judge.
     is_rescheduled = kind in found or last.has_other_limit(evidence.threshold_mg_dl(kind))
     return kind if is_rescheduled or ending.has_failed or (last.risk and evidence.prediction is None) else None

@@ -8,7 +8,7 @@ from glycast.domain.times import HOUR_S, MINUTE_S
 from glycast.integrations.common.http_client import TIMEOUT_S, FeedUnavailable, JsonClient, JsonReply
 from glycast.settings import SettingsSection
 
-REFUSED_WAIT_S = 6 * HOUR_S  # after a refused password; a restart tries at once
+REFUSED_WAIT_S = 6 * HOUR_S  # after a refused password; a new one is tried at once
 PAUSE_S = 15 * MINUTE_S  # after a limit was reached, or when the person must do something in the vendor's app
 MAX_REPLY_BYTES = 2**20  # a day of readings is under a tenth of this
 
@@ -43,7 +43,7 @@ class VendorAccount(NamedTuple):
 
 def password_refused(reason: str, has_worked: bool) -> FeedUnavailable:
     """A password that worked until now gets one more try soon: a service in trouble can refuse a right one."""
-    return FeedUnavailable(f"{reason}, and restart glycast", PAUSE_S if has_worked else REFUSED_WAIT_S)
+    return FeedUnavailable(reason, PAUSE_S if has_worked else REFUSED_WAIT_S)
 
 
 def unexpected(name: str, reply: JsonReply) -> FeedUnavailable:
