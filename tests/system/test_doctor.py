@@ -8,11 +8,12 @@ from types import SimpleNamespace
 import pytest
 
 from glycast.cli import main
-from glycast.doctor import machine, observations
+from glycast.doctor import in_force, machine, observations
 from glycast.domain.times import format_time
 from glycast.gateway.plugins.running import PluginHost
 from glycast.integrations.mappings import first_delivery
 from glycast.settings import load_settings
+from glycast.settings.page_changes import SettingsChange
 from support.broker import free_port, wait_until
 from support.gateways import quick_bundle, running_gateway
 from support.push_servers import NtfyStandIn
@@ -44,9 +45,35 @@ def test_a_healthy_home_and_then_a_stopped_gateway(doctor):
         send_reading(gateway, 2)
         status, text = doctor.run()
     assert status == 0 and text.endswith("all is in order\n"), text
-    assert {line.split()[1] for line in text.splitlines()[:-1]} == {"bundle", "broker", "clock", "disk", "feeds"}
+    assert {line.split()[1] for line in text.splitlines()[:-1]} == {
+        "bundle",
+        "broker",
+        "settings",
+        "clock",
+        "disk",
+        "feeds",
+    }
     status, text = doctor.run("broker")
     assert status == 1 and "pi is offline; start it" in text
+
+
+def test_it_approves_only_settings_that_are_in_force(doctor, tmp_path, monkeypatch):
+    file = tmp_path / "glycast.toml"
+    with doctor.gateway() as gateway:
+        doctor.add("[people.me.alerts]\nlow = 80\n")
+        assert doctor.run("settings")[0] == 0 and gateway.settings.people["me"].alerts.low_mg_dl == 80
+        PluginHost("test", gateway).change_settings("me", SettingsChange({"alerts.low": "75 mg/dL"}))
+        assert "in force over the file: alerts.low" in doctor.run("settings")[1]
+        doctor.add("[people.bo]\n")
+        status, text = doctor.run("settings", "broker")
+        assert status == 1 and text.count("restart glycast to put this in force: a new person") == 1
+        file.write_text(file.read_text().replace("[people.bo]", "").replace('"pi"', '"attic"'))
+        assert "restart glycast to put this in force: gateway.name" in doctor.run("settings")[1]
+        monkeypatch.setattr(gateway.follower, "look", lambda _: None)  # as if it ran on another file
+        monkeypatch.setattr(in_force, "TAKING_UP_S", 0.5)
+        file.write_text(file.read_text().replace('"attic"', '"pi"').replace("80", "90"))
+        status, text = doctor.run("settings")
+        assert status == 1 and "the running gateway does not use" in text
 
 
 def test_it_changes_nothing_where_no_gateway_has_run(doctor, tmp_path, broker):

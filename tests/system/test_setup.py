@@ -10,15 +10,18 @@ import subprocess
 import time
 import tomllib
 import urllib.request
+from dataclasses import replace
 from hashlib import sha1, sha256
 from types import SimpleNamespace
 
 import pytest
 
 from glycast.cli import main
+from glycast.doctor import in_force
 from glycast.gateway.plugins.running import PluginHost
 from glycast.integrations.upload import https
 from glycast.settings import load_settings
+from glycast.settings.page_changes import SettingsChange, with_change, write_page_changes
 from glycast.setup import gateway, upload
 from support.broker import PATIENCE_S, free_port, is_listening, wait_until
 from support.gateways import GLYCAST, open_plugins, quick_bundle, running_gateway
@@ -85,6 +88,7 @@ def test_questions_lead_to_a_reading_and_a_phone_that_has_rung(setup, tmp_path):
             "",
             "50000",
             "2,5",
+            *("70", "4,2", "4.2", "", "", ""),
             "",
             "y",
         ]
@@ -115,6 +119,7 @@ def test_questions_lead_to_a_reading_and_a_phone_that_has_rung(setup, tmp_path):
     assert not is_listening(port)
     person = setup.values()["people"]["me"]
     assert (person["timezone"], person["therapy"]) == ("Europe/Berlin", {"daily_units": 38, "isf": 2.5})
+    assert person["alerts"] == {"low": 4.2} and "must be under the low" in text
     assert secret not in setup.file.read_text() and phone.url not in setup.file.read_text()
 
 
@@ -140,8 +145,60 @@ def test_a_phones_name_stays_when_its_service_changes(setup):
     assert "needs a phone" in setup.run(*quick, "--phone-name", "Dad", status=1)
     setup.run(*quick, "--phone", "ntfy", "--phone-url", "http://127.0.0.1:1", "--phone-name", "Dad")
     keys = ("--phone-token-file", setup.secret("t" * 30), "--phone-user-file", setup.secret("u" * 30))
-    setup.run(*quick, "--phone", "pushover", *keys)
+    setup.run(*quick, "--phone", "pushover", *keys, "--replace-phone")
     assert [(each["service"], each["name"]) for each in setup.values()["notify"]] == [("pushover", "Dad")]
+
+
+def test_a_phone_is_added_unless_it_is_there_or_one_is_to_be_replaced(setup):
+    def phones():
+        tables = load_settings(setup.file).plugins["notify"]
+        return [(table.values.get("name"), table.secret("url"), table.secret("token")) for table in tables]
+
+    quick, server = ("--no-questions", "--no-check", "--phone", "ntfy"), "http://127.0.0.1:1"
+    setup.run(*quick, "--phone-url", f"{server}/mum", "--phone-name", "Mum", "--phone-token-file", setup.secret("tk"))
+    assert "added beside Mum" in setup.run(*quick, "--phone-url", f"{server}/dad")
+    setup.run(*quick, "--phone-url", f"{server}/dad", "--phone-name", "Dad")
+    setup.run(*quick)
+    mum, dad = ("Mum", f"{server}/mum", "tk"), ("Dad", f"{server}/dad", "tk")
+    assert phones() == [mum, dad]
+    text = setup.run("--no-check", typed=["", "", "", "ntfy", "", "", "n"])
+    *_, (_, third, _) = phones()
+    assert phones()[:2] == [mum, dad] and third.removeprefix(f"{server}/") in text
+    assert "--replace-phone is needed" in setup.run(*quick, "--replace-phone", status=1)
+    assert "choose one of 1 (Mum), 2 (Dad)" in setup.run(*quick, "--replace-phone", "Gran", status=1)
+    setup.run(*quick, "--replace-phone", "dad", "--phone-url", "http://127.0.0.1:2/new")
+    setup.run("--no-check", typed=["", "", "", "replace", "3", "none", "n"])
+    assert phones() == [mum, ("Dad", "http://127.0.0.1:2/new", None)]
+
+
+def test_thresholds_come_by_flag_and_only_those_that_change_are_written(setup):
+    quick = ("--no-questions", "--no-check", "--unit", "mmol/L")
+    setup.run(*quick, "--low", "4.4", "--high", "18")
+    assert setup.values()["people"]["me"]["alerts"] == {"low": 4.4, "high": 18}
+    assert "--low: give a number from 3.1 to 6.7 mmol/L" in setup.run(*quick, "--low", "80", status=1)
+    assert "must not be under the high" in setup.run(*quick, "--urgent-high", "17", status=1)
+
+
+def test_it_starts_from_what_was_changed_on_the_page_and_its_answers_win(setup):
+    setup.begin_with(
+        '[people.me.alerts]\nlow = 75\nhigh = 200\n[[notify]]\nservice = "ntfy"\nurl = "http://127.0.0.1:1/old"\n'
+    )
+    before = load_settings(setup.file)
+    values = {"unit": "mmol/L", "alerts.low": "5 mmol/L", "therapy.isf": "40 mg/dL", "night.from": "21:00"}
+    values["away"] = [{"days": ["mon"], "from": "08:00", "until": "15:00"}]
+    phone = {"service": "ntfy", "url": "http://127.0.0.1:1/gran", "name": "Gran"}
+    change = SettingsChange(values, phone, removed_phones=list(before.phones_of("me")))
+    before.state.mkdir(parents=True)
+    write_page_changes(before.state, with_change({}, before.origin.file_values, "me", change))
+    in_force = load_settings(setup.file).people["me"]
+    text = setup.run("--no-check", "--timezone", "UTC", typed=[""] * 20)
+    assert "ring under [5]" in text and "Gran" in text and "No phone will ring" not in text
+    after = load_settings(setup.file)
+    assert replace(after.people["me"], zone=None) == in_force and "notify" not in setup.values()
+    assert [table.values["name"] for table in after.plugins["notify"]] == ["Gran"]
+    write_page_changes(before.state, with_change({}, setup.values(), "me", SettingsChange({"alerts.low": "4 mmol/L"})))
+    setup.run("--no-check", "--no-questions", "--low", "5")
+    assert load_settings(setup.file).people["me"].alerts == in_force.alerts
 
 
 def test_a_change_keeps_all_else_and_converts_the_levels(setup):
@@ -297,12 +354,17 @@ def test_the_installed_service_is_restarted_and_failures_are_told(setup, tmp_pat
         feed = ["--feed", "nightscout", "--feed-url", f"http://127.0.0.1:{free_port()}"]
         setup.run("--no-check", *feed, "--phone", "pushover", "--phone-url", service.url, *keys)
         with running_gateway(load_settings(setup.file)) as running:
+            assert "NOT PROVED" in setup.run("--no-questions", "--wait-min", 0, "--low", 80, status=1)
+            assert running.settings.people["me"].alerts.low_mg_dl == 80
+            setup.file.write_text(f'[gateway]\nname = "renamed"\n{setup.file.read_text()}')
+            monkeypatch.setattr(in_force, "TAKING_UP_S", 0.2)
             assert "running with the earlier settings; restart it" in setup.run("--no-questions", status=1)
+            setup.file.write_text(setup.file.read_text().replace('name = "renamed"', "") + "[people.bo]\n")
             wait_until(lambda: len(running.health.problems) >= 2)
             monkeypatch.setenv("PATH", str(tmp_path))
             monkeypatch.setattr(gateway, "UNIT_FILE", tmp_path / "glycast.service")
             gateway.UNIT_FILE.write_text(f"ExecStart=glycast run --config {setup.file}\n")
-            text = setup.run("--no-questions", "--wait-min", 0.05, status=1)
+            text = setup.run("--no-questions", "--wait-min", 0.05, "--person", "me", status=1)
     assert (tmp_path / "systemctl.log").read_text() == "restart glycast.service\n"
     assert "cannot reach Nightscout" in text and "refused the user key" in text
     assert "NOT PROVED: the feed and the phone" in text

@@ -5,6 +5,7 @@ from collections import Counter
 
 from glycast.doctor.bundles import check_bundles
 from glycast.doctor.findings import FAIL, WARN
+from glycast.doctor.in_force import check_settings
 from glycast.doctor.machine import check_clock, check_disk
 from glycast.doctor.network import check_broker, check_feeds
 from glycast.doctor.observations import Observations
@@ -17,6 +18,7 @@ from glycast.settings import add_settings_arguments, settings_from_arguments
 CHECKS = {
     "bundle": check_bundles,
     "broker": check_broker,
+    "settings": check_settings,
     "clock": check_clock,
     "disk": check_disk,
     "feeds": check_feeds,
@@ -34,10 +36,12 @@ def run(args: argparse.Namespace) -> int:
         raise GlycastError(f"there is no check named {unknown[0]!r}; choose from {', '.join(CHECKS)}")
     settings = settings_from_arguments(args)
     load_plugins(settings)  # raises for a table with a mistake, which the gateway itself would only skip
-    observed, levels = Observations(settings), Counter[str]()
+    observed, levels, said = Observations(settings), Counter[str](), set[str]()
     for name in args.checks or CHECKS:
         for level, text in CHECKS[name](observed):
-            levels[level] += 1
-            print(printable(f"{level:<5} {name:<7} {text}"), flush=True)
+            if text not in said:  # `broker` and `settings` both pass on what the gateway says of its settings
+                said.add(text)
+                levels[level] += 1
+                print(printable(f"{level:<5} {name:<7} {text}"), flush=True)
     print(f"{levels[FAIL]} to mend, {levels[WARN]} to look at" if levels[FAIL] + levels[WARN] else "all is in order")
     return 1 if levels[FAIL] else 0

@@ -9,14 +9,15 @@ from glycast.domain.errors import GlycastError
 from glycast.domain.times import MINUTE_S
 from glycast.gateway.storage.lock import CAN_RUN_GATEWAY, CANNOT_RUN_HERE
 from glycast.integrations.notify.new_phone import PUBLIC_NTFY, SERVICES
-from glycast.settings import Settings
+from glycast.settings import Settings, load_settings
 from glycast.settings.file import default_settings_path, settings_path_without_flag
 from glycast.setup import feed, phone
 from glycast.setup.addresses import checked_host
 from glycast.setup.draft import SettingsDraft
 from glycast.setup.gateway import choose_broker, is_service, running_gateway
 from glycast.setup.interview import Interview
-from glycast.setup.person import ask_therapy, ask_unit_and_zone
+from glycast.setup.page_values import MovedChanges
+from glycast.setup.person import ask_therapy, ask_thresholds, ask_unit_and_zone
 from glycast.setup.proof import ring_phone, wait_for_reading
 from glycast.setup.upload import APPS
 from glycast.setup.upload_directions import upload_directions
@@ -30,11 +31,15 @@ _ANSWERS = {
     "username": ("NAME", "of the Dexcom or LibreLinkUp account"),
     "region": ("REGION", "of the Dexcom account: us, ous or jp"),
     "feed-secret-file": ("FILE", "holds the account's password, the site's token, or the upload's secret (else made)"),
-    "phone": ("SERVICE", f"{', '.join(SERVICES)} or none"),
+    "phone": ("SERVICE", f"{', '.join(SERVICES)} or none. It is added to those that you have"),
     "phone-name": ("NAME", "who is said to have answered on this phone, such as Dad"),
     "phone-url": ("URL", f"the ntfy server, with or without a topic (default: {PUBLIC_NTFY})"),
     "phone-token-file": ("FILE", "holds ntfy's token, Pushover's application token, or the apprise address"),
     "phone-user-file": ("FILE", "holds Pushover's user key"),
+    "low": ("GLUCOSE", "the threshold of a low, in your unit"),
+    "urgent-low": ("GLUCOSE", "of an urgent low"),
+    "high": ("GLUCOSE", "of a high"),
+    "urgent-high": ("GLUCOSE", "of a long high that wakes someone"),
     "daily-units": ("UNITS", "insulin on a usual day"),
     "carb-ratio": ("GRAMS", "of carbs for one unit"),
     "isf": ("GLUCOSE", "how far one unit lowers glucose, in your unit"),
@@ -45,6 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     answers = parser.add_argument_group("answers, each in place of its question")
     for flag, (metavar, help_text) in _ANSWERS.items():
         answers.add_argument(f"--{flag}", metavar=metavar, help=help_text)
+    replacing = "put the phone in the place of this one, given by its name or number"
+    answers.add_argument("--replace-phone", nargs="?", const="", metavar="WHICH", help=replacing)
     answers.add_argument("--https", action="store_true", default=None, help="make or renew the upload's certificate")
     answers.add_argument("--page", action="store_true", help="open the live page to phones at home")
     add = parser.add_argument
@@ -72,7 +79,7 @@ def run(args: argparse.Namespace) -> int:
         draft = SettingsDraft(args.config or default_settings_path(), args.person)
     except PermissionError as error:
         raise GlycastError(f"{error.filename} is not yours to change; run this with sudo") from None
-    interview = Interview(args)
+    interview, moved = Interview(args), MovedChanges(draft)
     choose_broker(interview, draft)
     if interview.may_ask:
         print(
@@ -82,48 +89,58 @@ def run(args: argparse.Namespace) -> int:
             print(f"Here setup can only write the settings, since {CANNOT_RUN_HERE}.\n")
     ask_unit_and_zone(interview, draft)
     is_new_feed = feed.ask_feed(interview, draft)
-    phone.ask_phone(interview, draft)
+    phone_table = phone.ask_phone(interview, draft, moved.page_phones)
     feed.ask_page(interview, draft)
     ask_therapy(interview, draft)
-    settings = draft.save()
+    ask_thresholds(interview, draft)
+    draft.save()
+    moved.forget()
+    settings, phone_directions = load_settings(draft.path), phone.phone_directions(draft, phone_table)
+    has_phone = bool(settings.phones_of(draft.name))
     print(f"\nThe settings are in {draft.path}.")
     if not CAN_RUN_GATEWAY:
         _show(f"Nothing was tested, and nothing is watched: {CANNOT_RUN_HERE}. Run `glycast setup` there.")
-        return 1 if not args.no_check and (feed.feeds_in_use(draft) or draft.tables("notify")) else 0
+        return 1 if not args.no_check and (feed.feeds_in_use(draft) or has_phone) else 0
     if args.no_check:
-        _show(upload_directions(interview, draft), phone.phone_directions(draft))
-    unproved = [] if args.no_check else _prove(interview, draft, settings, is_new_feed)
-    _show(feed.page_directions(interview, draft), _conclusion(draft, unproved, args.no_check))
+        _show(upload_directions(interview, draft), phone_directions)
+    unproved = [] if args.no_check else _prove(interview, draft, settings, is_new_feed, phone_directions)
+    _show(feed.page_directions(interview, draft), _conclusion(draft, has_phone, unproved, args.no_check))
     return 1 if unproved else 0
 
 
-def _prove(interview: Interview, draft: SettingsDraft, settings: Settings, is_new_feed: bool) -> list[str]:
+def _prove(
+    interview: Interview, draft: SettingsDraft, settings: Settings, is_new_feed: bool, phone_directions: str
+) -> list[str]:
     """Returns what could not be shown to work."""
     # What an earlier feed brought says nothing about a new one.
     after_s = Observations(settings).newest_readings.get(draft.name, (0.0, ""))[0] if is_new_feed else 0.0
     unproved = []
     with running_gateway(interview, draft.path, settings) as wait_until_online:
-        _show(upload_directions(interview, draft), "Starting the gateway.")
+        _show(upload_directions(interview, draft), "Checking with the gateway.")
         wait_until_online()
         wait_s = interview.flags.wait_min * MINUTE_S
         if feed.feeds_in_use(draft) and not wait_for_reading(settings, draft.name, after_s, wait_s):
             unproved.append("the feed")
-        _show(phone.phone_directions(draft))
-        if draft.tables("notify") and not ring_phone(interview, settings, draft.name):
+        _show(phone_directions)
+        if settings.phones_of(draft.name) and not ring_phone(interview, settings, draft.name):
             unproved.append("the phone")
     return unproved
 
 
-def _conclusion(draft: SettingsDraft, unproved: list[str], is_unchecked: bool) -> str:
+def _conclusion(draft: SettingsDraft, has_phone: bool, unproved: list[str], is_unchecked: bool) -> str:
     lines = [f"NOT PROVED: {' and '.join(unproved)}. Do not rely on glycast yet; run setup again."] if unproved else []
-    if not draft.tables("notify"):
+    if not has_phone:
         lines.append("No phone will ring: alerts go only to MQTT and the page.")
     if is_service(draft.path):
-        running = "To use the settings: sudo systemctl restart glycast" if is_unchecked else "The gateway is running."
+        running = (
+            "A running gateway takes the settings up by itself, and `glycast doctor` says whether it has."
+            if is_unchecked
+            else "The gateway is running."
+        )
     else:
         usual = settings_path_without_flag()
         flag = "" if usual and draft.path == usual.resolve() else f" --config {shlex.quote(str(draft.path))}"
-        running = f"Nothing is watched unless the gateway runs. Start it, and leave it running: glycast run{flag}"
+        running = f"Nothing is watched unless the gateway runs. If it does not yet, start it: glycast run{flag}"
     return "\n".join([*lines, running])
 
 

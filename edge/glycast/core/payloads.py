@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple, NotRequired, TypedDict
 
+RESTART = "restart glycast to put this in force"  # how a problem begins if a change of the settings has to wait
 ALARM, SETTINGS = "alarm", "settings"  # problems with these two sources are also sent to the phones
 CANNOT_RING = "cannot ring"  # the opening words of a problem with a [[notify]] or [heartbeat] table
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from glycast.core.payloads import health_topic, person_topic, status_topic
+from glycast.core.payloads import SETTINGS, health_topic, person_topic, status_topic
 from glycast.doctor.findings import FAIL, CheckResult
 from glycast.domain.errors import GlycastError
 from glycast.domain.times import parse_time
@@ -69,9 +69,8 @@ class Observations:
     def complaints(self, *sources: str) -> Iterator[CheckResult]:
         for problem in self.problems:
             if str(problem["source"]).partition("[")[0] in sources:
-                yield CheckResult(
-                    FAIL, f"the gateway says of {problem.get('person') or problem['source']}: {problem['message']}"
-                )
+                whose = f" ({problem['person']})" if problem.get("person") and problem["source"] != SETTINGS else ""
+                yield CheckResult(FAIL, f"the gateway says of {problem['source']}{whose}: {problem['message']}")
 
     @cached_property
     def newest_readings(self) -> dict[str, tuple[float, str]]:

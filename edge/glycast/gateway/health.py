@@ -24,7 +24,7 @@ class Health:
             return
         for problem in problems:
             if problem not in self.problems:
-                whose = f" of {problem['person']}" if problem["person"] else ""
+                whose = f" ({problem['person']})" if problem["person"] else ""
                 log.warning("%s%s: %s", problem["source"], whose, problem["message"])
         for source in {each["source"] for each in self.problems} - {each["source"] for each in problems}:
             log.info("%s: in order again", source)

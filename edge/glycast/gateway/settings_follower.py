@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from glycast.core.payloads import SETTINGS, Problem
+from glycast.core.payloads import RESTART, SETTINGS, Problem
 from glycast.domain.answerers import SETTINGS_FILE, Answerer
 from glycast.domain.errors import GlycastError
 from glycast.settings import Settings
@@ -86,7 +86,7 @@ class SettingsFollower:
         if self._mistake:
             yield self._mistake
         if self._restart_reasons:
-            message = f"restart glycast to put this in force: {', '.join(self._restart_reasons)}"
+            message = f"{RESTART}: {', '.join(self._restart_reasons)}"
             yield Problem(source=SETTINGS, person=None, message=message)
 
     def _stamp_now(self, path: Path) -> Hashable:

@@ -13,7 +13,13 @@ from typing import Any, NamedTuple
 
 from glycast.domain.errors import GlycastError
 from glycast.domain.private_file import private_file
-from glycast.settings.file import Settings, default_state, settings_from_arguments, settings_path_without_flag
+from glycast.settings.file import (
+    Settings,
+    default_state,
+    make_settings,
+    settings_from_arguments,
+    settings_path_without_flag,
+)
 from glycast.settings.page_changes import PageChanges
 from glycast.settings.section import SettingsSection
 
@@ -41,13 +47,20 @@ def keep_as_good(settings: Settings, content: bytes) -> None:
             file.write(text.encode())
 
 
+def last_good_settings(settings: Settings) -> Settings | None:
+    """Those on which a gateway last ran without a mistake, from the same file and with the same flags."""
+    if settings.file and (values := _values_in_copy(settings.state, settings.file)) is not None:
+        with contextlib.suppress(GlycastError):
+            return make_settings(settings.file, settings.origin.flags, values)
+    return None
+
+
 def working_settings(args: argparse.Namespace) -> WorkingSettings:
     """Reads the settings, falling back if they have a mistake. Raises the file's error only if no fallback works."""
     if (path := args.config or settings_path_without_flag()) is None:
         return WorkingSettings(settings_from_arguments(args))
     text = _as_text(content := _content_of(path))
-    copy = _as_text(_content_of((args.state or state_named_in(text, path) or default_state()) / COPY_NAME))
-    good = _values_of(copy) if copy.startswith(_header(path)) else None
+    good = _values_in_copy(args.state or state_named_in(text, path) or default_state(), path)
     try:
         return WorkingSettings(settings_from_arguments(args), _read(args, good), content)
     except GlycastError as error:
@@ -80,6 +93,11 @@ def _read(
     with contextlib.suppress(GlycastError):
         return None if values is None else settings_from_arguments(args, values, page_changes)
     return None
+
+
+def _values_in_copy(state: Path, path: Path) -> dict[str, Any] | None:
+    copy = _as_text(_content_of(state / COPY_NAME))
+    return _values_of(copy) if copy.startswith(_header(path)) else None
 
 
 def _header(path: Path) -> str:

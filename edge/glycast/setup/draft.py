@@ -14,11 +14,11 @@ from tomlkit.exceptions import TOMLKitError
 from glycast.domain.errors import GlycastError
 from glycast.domain.system import HAS_FILE_OWNERS
 from glycast.gateway.plugins.interface import load_plugins
-from glycast.settings import Settings, load_settings
+from glycast.settings.file import SettingsFlags, make_settings, read_toml
 from glycast.settings.people import checked_name
+from glycast.settings.plugin_tables import PERSONAL_TABLES
 
-_HEADER = "# glycast's settings. `glycast setup` changes them, or edit them and restart the gateway.\nversion = 1\n"
-_PERSONAL_TABLES = ("upload", "dexcom", "librelinkup", "nightscout", "mappings", "notify", "page")
+_HEADER = "# glycast's settings. Change them on the live page, with `glycast setup`, or here.\nversion = 1\n"
 
 
 class SettingsDraft:
@@ -35,13 +35,13 @@ class SettingsDraft:
         people = self.document.setdefault("people", tomlkit.table(is_super_table=True))
         if not isinstance(people, dict) or not all(isinstance(each, dict) for each in people.values()):
             raise GlycastError(f"{path}: people must hold a table for each person, such as [people.me]")
-        if not people and any(name in self.document for name in _PERSONAL_TABLES):
+        if not people and any(name in self.document for name in PERSONAL_TABLES):
             people["me"] = tomlkit.table()  # with no [people], those tables were about the default person
         if person is None and len(people) > 1:
             raise GlycastError(f"the settings name {len(people)} people; choose one with --person")
         self.name = checked_name(person or next(iter(people), "me"), "person")
         if self.name not in people and len(people) == 1:
-            for table in (table for name in _PERSONAL_TABLES for table in self.all_tables(name)):
+            for table in (table for name in PERSONAL_TABLES for table in self.all_tables(name)):
                 table.setdefault("person", next(iter(people)))
         people.setdefault(self.name, tomlkit.table())
 
@@ -103,7 +103,7 @@ class SettingsDraft:
         self._secrets[path] = text
         return path
 
-    def save(self) -> Settings:
+    def save(self) -> None:
         """Only settings that the gateway would accept take the place of the earlier ones, which are kept as a copy."""
         self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         candidate, text = self.path.with_name(f"{self.path.name}.new"), tomlkit.dumps(self.document).encode()
@@ -111,7 +111,7 @@ class SettingsDraft:
             for path, secret in self._secrets.items():
                 self._write(path, f"{secret}\n".encode())
             self._write(candidate, text)
-            load_plugins(load_settings(candidate))
+            load_plugins(make_settings(candidate, SettingsFlags(), read_toml(candidate), {}))
         except (GlycastError, OSError) as error:
             for path in (*self._secrets, candidate):
                 path.unlink(missing_ok=True)
@@ -119,7 +119,6 @@ class SettingsDraft:
         if self._before and self._before != text:
             self._write(self.path.with_name(f"{self.path.name}.before"), self._before)
         candidate.replace(self.path)
-        return load_settings(self.path)
 
     def _write(self, path: Path, content: bytes) -> None:
         """Only the owner may read the file. On an installed Pi the gateway's group may too, as with the settings."""

@@ -1,4 +1,4 @@
-"""A gateway that runs with the new settings: the installed service, or else one that lasts as long as setup."""
+"""A gateway with the new settings: the one that is running, the installed service, or one that ends with setup."""
 
 import importlib.util
 import os
@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from glycast.core.payloads import RESTART
+from glycast.doctor.in_force import settings_problems
 from glycast.domain.errors import GlycastError
 from glycast.gateway.storage.lock import locked
 from glycast.settings import Settings
@@ -44,8 +46,12 @@ def is_service(path: Path) -> bool:
 
 @contextmanager
 def running_gateway(interview: Interview, path: Path, settings: Settings) -> Iterator[Callable[[], None]]:
-    """Starts it, and gives a function that waits until it is online."""
-    if is_service(path):
+    """Starts it, or restarts it if it must, and gives a function that waits until it is online."""
+    is_running = _is_in_use(settings.state)
+    problems = settings_problems(settings) if is_running else None
+    if problems is not None and not any(problem.startswith(RESTART) for problem in problems):
+        yield lambda: None
+    elif is_service(path):
         restart = subprocess.Popen(["systemctl", "restart", UNIT_FILE.name])
 
         def wait_for_service() -> None:
@@ -53,7 +59,7 @@ def running_gateway(interview: Interview, path: Path, settings: Settings) -> Ite
                 raise GlycastError("the gateway did not restart; `journalctl -u glycast` says why")
 
         yield wait_for_service
-    elif _is_in_use(settings.state):
+    elif is_running:
         interview.pause("A gateway is running with the earlier settings. Restart it, and then press Enter.")
         if not interview.may_ask:
             raise GlycastError(

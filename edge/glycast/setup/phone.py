@@ -1,6 +1,7 @@
-"""The questions about the phone that is to ring."""
+"""The questions about the phones that are to ring."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from glycast.domain.errors import GlycastError
 from glycast.integrations.notify.new_phone import (
@@ -18,39 +19,107 @@ from glycast.setup.draft import SettingsDraft
 from glycast.setup.feed import KEEP, NONE
 from glycast.setup.interview import Interview
 
+REPLACE = "replace"
+_KEPT_KEYS = ("name", "kinds", "loud", "repeat_min", "after_min")  # what a phone keeps when its service changes
+_FLAGS = ("phone_url", "phone_token_file", "phone_user_file")
 
-def first_target(draft: SettingsDraft) -> Any:
-    """The table that setup looks after. It leaves the others, such as a second person's, alone."""
-    return next((table for table in draft.tables("notify") if not table.get("after_min")), None)
+
+class PhoneAnswers(NamedTuple):
+    """Where a phone's messages go."""
+
+    secrets: dict[str, str]
+    url: str | None = None  # Pushover's, which is no secret
 
 
-def ask_phone(interview: Interview, draft: SettingsDraft) -> None:
-    table = first_target(draft)
-    choices = SERVICES | {NONE: "only MQTT and the page"} | ({KEEP: str(table.get("service"))} if table else {})
+def ask_phone(interview: Interview, draft: SettingsDraft, page_phones: Sequence[str]) -> Any:
+    """Adds a phone, unless it is there already or one is to be replaced. Returns its table, or else the first one."""
+    flags, tables = interview.flags, draft.tables("notify")
+    first = _first(tables)
+    choices = SERVICES | {NONE: f"remove the phone {_called(first)}" if first else "only MQTT and the page"}
+    names = [*map(_called, tables), *(name or "with no name" for name in page_phones)]
+    choices |= ({KEEP: ", ".join(names)} if names else {}) | ({REPLACE: "one of them by another"} if tables else {})
+    question = "Add another phone? Choose how it shall ring." if names else "How shall your phone ring?"
     # Health data goes to an outside service only if someone has chosen that.
-    service = interview.choice("phone", "How shall your phone ring?", choices, KEEP if table else NONE)
+    service = interview.choice("phone", question, choices, KEEP if names else NONE)
+    replaced = None
+    if service == REPLACE or flags.replace_phone is not None:
+        replaced = _to_replace(interview, tables, page_phones)
+        if service in (REPLACE, KEEP):
+            choices = SERVICES | {NONE: "only remove it"}
+            service = interview.choice(
+                "phone_service", "How shall the new phone ring?", choices, replaced.get("service")
+            )
     if service in (KEEP, NONE):
-        interview.refuse_flags(("phone_url", "phone_token_file", "phone_user_file"), needed="phone")
-    if service != KEEP:
-        _set_service(interview, draft, table, service)
-    if (name := interview.flags.phone_name) is not None:
-        if (table := first_target(draft)) is None:
+        interview.refuse_flags(_FLAGS, needed="phone")
+    if service == NONE and (removed := replaced or first):
+        print(f"  The phone {_called(removed)} is removed.")
+        draft.remove_table("notify", removed)
+    table = (
+        _first(draft.tables("notify")) if service in (KEEP, NONE) else _set_phone(interview, draft, service, replaced)
+    )
+    if flags.phone_name is not None:
+        if table is None:
             raise GlycastError("--phone-name needs a phone; add one with --phone")
-        table["name"] = name
+        table["name"] = flags.phone_name
+    return table
 
 
-def _set_service(interview: Interview, draft: SettingsDraft, table: Any, service: str) -> None:
-    if table and table.get("service") != service:
-        kept = {key: value for key, value in table.unwrap().items() if key in ("name", "kinds", "loud", "repeat_min")}
-        draft.remove_table("notify", table)
-        table = None if service == NONE else draft.add_table("notify", {"service": service, **kept})
-    if service != NONE:
-        ask = {"ntfy": _ask_ntfy, "pushover": _ask_pushover, "apprise": _ask_apprise}[service]
-        ask(interview, draft, table or draft.add_table("notify", {"service": service}))
+def _first(tables: Sequence[Any]) -> Any:
+    """The first phone that rings at once. One that waits for an unanswered alert is someone else's."""
+    return next((table for table in tables if not table.get("after_min")), None)
 
 
-def phone_directions(draft: SettingsDraft) -> str:
-    if (table := first_target(draft)) is None:
+def _called(table: Any) -> str:
+    return str(table.get("name") or f"on {table.get('service')}")
+
+
+def _to_replace(interview: Interview, tables: Sequence[Any], page_phones: Sequence[str]) -> Any:
+    """It is given by its name or its number, unless there is only one."""
+    wanted, numbered = interview.flags.replace_phone, {str(number): table for number, table in enumerate(tables, 1)}
+    listed = ", ".join(f"{number} ({_called(table)})" for number, table in numbered.items())
+
+    def find(answer: str) -> Any:
+        named = [table for table in tables if str(table.get("name", "")).lower() == answer.lower()]
+        if table := named[0] if len(named) == 1 else numbered.get(answer):
+            return table
+        if answer in page_phones:
+            raise GlycastError(f"the phone {answer} was added on the page; remove it there, under Settings")
+        raise GlycastError(f"choose one of {listed}" if tables else "there is no phone to replace")
+
+    if not wanted and len(tables) <= 1:
+        return find("1")
+    interview.flags.replace_phone = wanted or None
+    return interview.text("replace_phone", f"Which phone: {listed}", None, find)
+
+
+def _set_phone(interview: Interview, draft: SettingsDraft, service: str, replaced: Any) -> Any:
+    flags, alike = interview.flags, [table for table in draft.tables("notify") if table.get("service") == service]
+    table = replaced if replaced and replaced.get("service") == service else None
+    # A script that is run again, with nothing to tell a second phone by, must not add one each time.
+    is_told_apart = flags.phone_url or flags.phone_user_file or (service == "apprise" and flags.phone_token_file)
+    if not (replaced or interview.may_ask or is_told_apart):
+        table = _first([each for each in alike if flags.phone_name in (None, each.get("name"))])
+    ask = {"ntfy": _ask_ntfy, "pushover": _ask_pushover, "apprise": _ask_apprise}[service]
+    answers = ask(interview, draft, table or {}, table or next(iter(alike), {}))
+    if not replaced:
+        key = "user" if service == "pushover" else "url"
+        table = table or next((each for each in alike if draft.secret(each, key) == answers.secrets[key]), None)
+    if table is None:
+        kept = {key: value for key, value in replaced.unwrap().items() if key in _KEPT_KEYS} if replaced else {}
+        if replaced:
+            draft.remove_table("notify", replaced)
+        elif others := draft.tables("notify"):
+            print(f"  This phone is added beside {', '.join(map(_called, others))}. --replace-phone replaces one.")
+        table = draft.add_table("notify", {"service": service, **kept})
+    for key, value in answers.secrets.items():
+        draft.set_secret(table, key, value, f"{service}-{key}")
+    if answers.url:
+        table["url"] = answers.url
+    return table
+
+
+def phone_directions(draft: SettingsDraft, table: Any) -> str:
+    if table is None:
         return ""
     waking = "\n".join(f"{phone}: " + "\n".join(steps) for phone, steps in WAKING_STEPS[table["service"]].items())
     if table["service"] != "ntfy":
@@ -62,7 +131,9 @@ def phone_directions(draft: SettingsDraft) -> str:
     )
 
 
-def _ask_ntfy(interview: Interview, draft: SettingsDraft, table: Any) -> None:
+def _ask_ntfy(interview: Interview, draft: SettingsDraft, own: Any, alike: Any) -> PhoneAnswers:
+    """`own` is the phone's table so far, and `alike` that of any phone on the same service. Either may be empty."""
+
     def with_topic(address: str) -> str:
         if not address.startswith(("http://", "https://")):
             raise GlycastError(f"write it like {PUBLIC_NTFY}")
@@ -71,26 +142,24 @@ def _ask_ntfy(interview: Interview, draft: SettingsDraft, table: Any) -> None:
 
     if interview.may_ask and not interview.flags.phone_url:
         print(SERVER_READS)
-    earlier = draft.secret(table, "url")
-    url = interview.text(
-        "phone_url", "The ntfy server, with a topic if you have one", earlier or PUBLIC_NTFY, with_topic
-    )
-    token = draft.secret(table, "token") if url.split("/")[:3] == (earlier or "").split("/")[:3] else None
+    known = (draft.secret(alike, "url") or "").split("/")[:3]
+    usual = draft.secret(own, "url") or "/".join(known) or PUBLIC_NTFY
+    url = interview.text("phone_url", "The ntfy server, with a topic if you have one", usual, with_topic)
+    token = draft.secret(alike, "token") if url.split("/")[:3] == known else None
     if not url.startswith(f"{PUBLIC_NTFY}/") or interview.flags.phone_token_file:
         token = interview.secret("phone_token", "An access token, if the server needs one", token or "")
-    draft.set_secret(table, "url", url, "ntfy-url")
-    draft.set_secret(table, "token", token or "", "ntfy-token")
+    return PhoneAnswers({"url": url, "token": token or ""})
 
 
-def _ask_pushover(interview: Interview, draft: SettingsDraft, table: Any) -> None:
-    for key, question in PUSHOVER_KEYS.items():
-        value = interview.secret(f"phone_{key}", question, draft.secret(table, key))
-        draft.set_secret(table, key, value, f"pushover-{key}")
-    if interview.flags.phone_url:
-        table["url"] = interview.flags.phone_url
+def _ask_pushover(interview: Interview, draft: SettingsDraft, own: Any, alike: Any) -> PhoneAnswers:
+    # One application serves all of a family's phones, but each has a user key of its own.
+    known = {"user": draft.secret(own, "user"), "token": draft.secret(alike, "token")}
+    secrets = {key: interview.secret(f"phone_{key}", question, known[key]) for key, question in PUSHOVER_KEYS.items()}
+    return PhoneAnswers(secrets, interview.flags.phone_url or alike.get("url"))
 
 
-def _ask_apprise(interview: Interview, draft: SettingsDraft, table: Any) -> None:
+def _ask_apprise(interview: Interview, draft: SettingsDraft, own: Any, _alike: Any) -> PhoneAnswers:
     question = "The address, as on appriseit.com/services"
-    url = interview.flags.phone_url or interview.secret("phone_token", question, draft.secret(table, "url"))
-    draft.set_secret(table, "url", url, "apprise-url")
+    return PhoneAnswers(
+        {"url": interview.flags.phone_url or interview.secret("phone_token", question, draft.secret(own, "url"))}
+    )
