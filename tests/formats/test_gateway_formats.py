@@ -36,6 +36,18 @@ def test_settings():
     assert settings.people["bo"] == PersonSettings("bo")
 
 
+def test_what_was_changed_on_the_page(tmp_path):
+    shutil.copy(HERE / "page-settings-v1.json", tmp_path / "page-settings.json")
+    (tmp_path / "glycast.toml").write_text(
+        '[gateway]\nstate = "."\n[people.me.alerts]\nlow = 75\n[[notify]]\nservice = "ntfy"\nurl_file = "ntfy-url"\n'
+        '[[notify]]\nservice = "ntfy"\nurl = "http://127.0.0.1:9/old"\n'
+    )
+    settings = load_settings(tmp_path / "glycast.toml")
+    me = settings.people["me"]
+    assert (me.unit, me.alerts.low_mg_dl, me.away[0].start) == ("mmol/L", 79.3, time(8, 15))
+    assert [table.values["name"] for table in settings.plugins["notify"]] == ["Mum", "Gran"]
+
+
 def test_journal(tmp_path):
     shutil.copy(HERE / "journal-v1.sqlite", tmp_path / "journal.sqlite")
     assert stored_events(tmp_path, None) == EVENTS

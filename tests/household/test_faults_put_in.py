@@ -1,5 +1,7 @@
 """Each promise about sick days, silence, backfills, insulin, words and the log can fail: a fault for it is found."""
 
+from dataclasses import replace
+
 import pytest
 
 from glycast.core import dose_questions, expected_silence, slips
@@ -7,12 +9,15 @@ from glycast.core.alerts import endings, engine, high_wording, kinds
 from glycast.core.alerts.finding import NOTHING, Finding
 from glycast.core.alerts.rules import urgent_high
 from glycast.core.alerts.rules.missing_insulin import long_acting, pump
+from glycast.core.alerts.state import AlertState
 from glycast.core.evidence import highs
 from glycast.core.evidence.prediction import Evidence
 from glycast.core.missed_low_log import MissedLowLog
+from glycast.core.monitor import Monitor
 from glycast.domain import parsing
 from glycast.gateway.storage.logs import JournalLog
 from glycast.integrations.notify.delivery_log import DeliveryLog
+from glycast.integrations.notify.dispatcher import Dispatcher
 from glycast.integrations.notify.ledger import DeliveryLedger
 from household.search import assert_is_found
 
@@ -169,6 +174,38 @@ def no_delivery_is_logged(patch):
     patch.setattr(DeliveryLog, "sent", lambda *_: None)
 
 
+def a_change_forgets_the_alerts(patch):
+    change = Monitor.change_person
+
+    def forget_and_change(monitor, person):
+        monitor.alerts = engine.AlertEngine(AlertState.restored({}, monitor.now_s), monitor.guards)
+        change(monitor, person)
+
+    patch.setattr(Monitor, "change_person", forget_and_change)
+
+
+def a_change_forgets_what_a_phone_was_told(patch):
+    def forget(dispatcher, *_):
+        for alert in dispatcher.ledger.alerts.values():
+            alert.is_due = True
+
+    patch.setattr(Dispatcher, "follow", forget)
+
+
+def new_limits_wait_for_a_restart(patch):
+    patch.setattr(
+        Monitor,
+        "change_person",
+        lambda monitor, person: setattr(
+            monitor, "person", replace(person, alerts=monitor.person.alerts, night=monitor.person.night)
+        ),
+    )
+
+
+def no_change_is_told(patch):
+    patch.setattr(Dispatcher, "on_changes", lambda *_: None)
+
+
 @pytest.mark.parametrize(
     ("put_in", "promise", "seed"),
     [
@@ -202,6 +239,10 @@ def no_delivery_is_logged(patch):
         (the_log_is_never_written, "every (alert|snooze) is in the log", 0),
         (the_log_is_written_twice, "the log holds no alert that was not published|every snooze is in the log", 0),
         (no_delivery_is_logged, "every delivery is in the log", 0),
+        (a_change_forgets_the_alerts, "a change of settings raises no alert anew", 0),
+        (a_change_forgets_what_a_phone_was_told, "a change of settings rings no phone twice", 0),
+        (new_limits_wait_for_a_restart, "a fresh low reaches a phone|a (low|high) ends when", 0),
+        (no_change_is_told, "a quieter alarm is told to the phone", 0),
     ],
 )
 def test_it_is_found(put_in, promise, seed, monkeypatch, tmp_path, caplog):

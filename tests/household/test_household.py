@@ -13,9 +13,11 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from glycast.domain.times import parse_time
+from household.chosen import limit_values
 from household.home import PARTS_THAT_CAN_BREAK, Home
 from household.life import LIMITS, Life
 from household.truth import Limits
+from household.world.choices import CHANGES
 
 pytestmark = pytest.mark.slow
 EVENING_S, UTC = parse_time("2026-01-12T21:00:00Z"), ZoneInfo("UTC")
@@ -52,6 +54,8 @@ def test_every_trouble_occurs_in_those_lives():
         *("a warm-up that ends well", "a warm-up that ends in silence"),
         *("a forgotten long-acting dose", "a doubled long-acting dose", "a long-acting dose in two parts"),
         *("the wrong pen", "a pump off for a shower", "a pump left suspended", "a loop at zero", "a failed set"),
+        *CHANGES,
+        "another time zone",
     }
 
 
@@ -64,6 +68,7 @@ def test_every_promise_has_something_to_judge_in_those_lives():
         *("a missed low", "a low in imported history", "notes"),
         *("a second long-acting dose", "the wrong pen", "a forgotten long-acting dose", "a pump left suspended"),
         *("a loop at zero", "a high with no insulin logged", "a logged alert"),
+        *("a change of settings in mid-alert", "a quieter change"),
     }
 
 
@@ -149,6 +154,10 @@ class AnyOrderOfSteps(RuleBasedStateMachine):
     @rule(night=st.sampled_from(LIMITS))
     def restart(self, night):
         self.home.restart(night=night)
+
+    @rule(night=st.sampled_from(LIMITS), is_on_page=st.booleans())
+    def change_limits(self, night, is_on_page):
+        (self.home.change_on_page if is_on_page else self.home.edit_file)(limit_values("night", night))
 
     @rule(part=st.sampled_from(["disk", "broker", "phone"]), is_failing=st.booleans())
     def fail_or_mend(self, part, is_failing):

@@ -170,7 +170,7 @@ def _of_phones(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Setti
             if phone[name] != was[name]:
                 text = f"The phone {called(phone)} now {words.format(phone[name]) if phone[name] else 'rings at once'}."
                 yield SettingChanged(text, _ALL if phone[name] > was[name] else frozenset())
-        for name, words in (("kinds", "gets"), ("loud", "is woken by")):
+        for name, words in (("kinds", "gets"), ("loud", "rings loudly for")):
             if phone[name] != was[name]:
                 lost = [kind for kind in KINDS if kind in was[name] and kind not in phone[name]]
                 titles = ", ".join(f"“{KINDS[kind].title}”" for kind in lost)

@@ -12,6 +12,7 @@ from glycast.backup import restore_backup
 from glycast.gateway.learning.rounds import bundle_in_use
 from glycast.model.bundle import load_bundle, population_path
 from glycast.settings import load_settings
+from glycast.settings.page_changes import SettingsChange, with_change, write_page_changes
 from support.backups import (
     SAMPLE_BUNDLES,
     SETTINGS,
@@ -57,6 +58,28 @@ def test_a_backup_without_settings_leaves_those_that_are_here(old, file, tmp_pat
     before = everything_in(here.config.parent)
     assert "has no settings" in succeed("restore", file, "--config", here.config).out
     assert (all_rows(here.state), everything_in(here.config.parent)) == (all_rows(old.state), before)
+
+
+def test_what_was_changed_on_the_page_comes_along_and_a_removed_phone_stays_removed(old, new, file, monkeypatch):
+    old.config.write_text(SETTINGS.replace('url_file = "phone-url"', 'url_env = "PHONE_URL"'))
+    monkeypatch.setenv("PHONE_URL", "http://127.0.0.1:9/removed")
+    before, phone = load_settings(old.config), {"service": "ntfy", "url": "http://127.0.0.1:9/gran", "token": "tk"}
+    change = SettingsChange({"alerts.low": "90 mg/dL"}, phone, removed_phones=list(before.phones_of("me")))
+    write_page_changes(old.state, with_change({}, before.origin.file_values, "me", change))
+    succeed("backup", file, "--config", old.config)
+    monkeypatch.delenv("PHONE_URL")
+    succeed("restore", file, *new.flags)
+    after = load_settings(new.config)
+    assert after.people["me"].alerts.low_mg_dl == 90
+    assert [(table.values["url"], table.secret("token")) for table in after.plugins["notify"]] == [(phone["url"], "tk")]
+
+
+def test_changes_on_the_page_are_put_aside_with_the_settings_that_they_changed(old, backup):
+    write_page_changes(old.state, with_change({}, {}, "me", SettingsChange({"alerts.high": "399 mg/dL"})))
+    assert load_settings(old.config).people["me"].alerts.high_mg_dl == 399
+    succeed("restore", backup, "--config", old.config)
+    assert load_settings(old.config).people["me"].alerts.high_mg_dl == 250
+    assert any("399" in path.read_text() for path in old.state.glob("*/page-settings.json"))
 
 
 def test_what_lived_elsewhere_comes_inside(old, new, file, tmp_path):
