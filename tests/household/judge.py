@@ -179,7 +179,7 @@ class Judge:
                 each.kind == "cgm" and each.mg_dl > self._limits.high - 19 and later.time_s - each.time_s < 20 * MINUTE
                 for each, later in zip(between, [*between[1:], between[-1]], strict=True)
             )
-            is_calm = self.started_s < self._high_s and truth.limits(self._high_s) == self._limits
+            is_calm = max(self.started_s, truth.changed_s) < self._high_s and truth.limits(self._high_s) == self._limits
             was_just_high = self._now_s - self._last_high_s < 55 * MINUTE and truth.deleted_s < self._high_s
             is_soon = was_just_high and not truth.failed_since(self._high_s, "code", "broker", "clock")
             self._require(not (has_hovered and is_calm and is_soon), "a high that hovers is one alert")

@@ -82,6 +82,15 @@ def test_a_high_that_stood_under_a_stricter_limit_gets_no_all_clear_from_a_loose
         assert not home.screen.shown["alerts"]["active"]
 
 
+def test_an_urgent_high_that_ends_just_as_the_sensor_spikes_gets_no_all_clear(tmp_path):
+    with Home(tmp_path, EVENING_S - 8 * 3600, UTC) as home:
+        for mg_dl in (*[308, 312] * 14, 301, 290, 274, 258, 240, 222, 209, 308):
+            home.wait(300)
+            home.send(home.reading("cgm", mg_dl))
+        ended = [each.fields for each in home.screen.host.alert_log("me", 0) if each.fields.get("state") == "cleared"]
+        assert [each.get("replaced_by") for each in ended if each["kind"] == "urgent_high"] == ["sensor"]
+
+
 @pytest.mark.parametrize("mg_dl", [43, 62])
 @pytest.mark.parametrize("part", PARTS_THAT_CAN_BREAK)
 def test_with_a_fault_in_any_one_part_a_measured_low_rings_or_the_heartbeat_stops(part, mg_dl, tmp_path):
