@@ -19,6 +19,7 @@ import pytest
 from glycast.cli import main
 from glycast.doctor import in_force
 from glycast.gateway.plugins.running import PluginHost
+from glycast.integrations.notify.page_link import page_link
 from glycast.integrations.upload import https
 from glycast.settings import load_settings
 from glycast.settings.page_changes import SettingsChange, with_change, write_page_changes
@@ -169,6 +170,17 @@ def test_a_phone_is_added_unless_it_is_there_or_one_is_to_be_replaced(setup):
     setup.run(*quick, "--replace-phone", "dad", "--phone-url", "http://127.0.0.1:2/new")
     setup.run("--no-check", typed=["", "", "", "replace", "3", "none", "n"])
     assert phones() == [mum, ("Dad", "http://127.0.0.1:2/new", None)]
+
+
+def test_a_page_that_is_open_to_phones_gets_the_address_that_a_push_links_to(setup):
+    quick = ("--no-questions", "--no-check", "--page")
+    setup.run(*quick)
+    assert "url" not in setup.values()["page"][0]
+    assert "at http://gateway.example:8470/ " in setup.run(
+        *quick, "--listen", "0.0.0.0", "--address", "gateway.example"
+    )
+    assert "at http://gateway.example:8470/ " in setup.run(*quick)
+    assert page_link(load_settings(setup.file), "me") == "http://gateway.example:8470/"
 
 
 def test_thresholds_come_by_flag_and_only_those_that_change_are_written(setup):

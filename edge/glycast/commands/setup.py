@@ -104,7 +104,7 @@ def run(args: argparse.Namespace) -> int:
     if args.no_check:
         _show(upload_directions(interview, draft), phone_directions)
     unproved = [] if args.no_check else _prove(interview, draft, settings, is_new_feed, phone_directions)
-    _show(feed.page_directions(interview, draft), _conclusion(draft, has_phone, unproved, args.no_check))
+    _show(feed.page_directions(draft), _conclusion(draft, has_phone, unproved, args.no_check))
     return 1 if unproved else 0
 
 

@@ -53,24 +53,32 @@ def ask_feed(interview: Interview, draft: SettingsDraft) -> bool:
 
 
 def ask_page(interview: Interview, draft: SettingsDraft) -> None:
-    table = next(iter(draft.tables("page")), None)
-    if table and table.get("listen", "localhost") not in _LOOPBACK:
-        return
+    table: Any = next(iter(draft.tables("page")), None)
     question = "\nOpen the live page to phones at home, behind a password? It also logs meals, doses and fingersticks."
-    if interview.flags.page or (interview.confirm(question, True) and interview.may_ask):
+    if not _is_open(table) and (interview.flags.page or (interview.confirm(question, True) and interview.may_ask)):
         table = table or draft.add_table("page", {"port": unused_port(draft, "page")})
         table["listen"] = interview.flags.listen or EVERYWHERE
         draft.set_secret(table, "password", draft.secret(table, "password") or new_secret(12), "page-password")
+    # A push links to this address. One that the user wrote, such as a proxy's, gives way only to --address.
+    if _is_open(table) and ("url" not in table or interview.flags.address):
+        table["url"] = _address(table, interview.flags.address)
 
 
-def page_directions(interview: Interview, draft: SettingsDraft) -> str:
+def page_directions(draft: SettingsDraft) -> str:
     if not (tables := draft.tables("page")):
         return ""
-    is_open = tables[0].get("listen", "localhost") not in _LOOPBACK
-    url = f"http://{host_of(tables[0], interview.flags.address if is_open else None)}:{port_of(tables[0], 'page')}/"
+    is_open, url = _is_open(tables[0]), tables[0].get("url") or _address(tables[0], None)
     password = draft.secret(tables[0], "password")
     line = f"The live page is at {url}" + (f" and its password is {password}" if password else "")
     return f"{line}\n{qr_code(url)}" if is_open else line
+
+
+def _is_open(page: Any) -> bool:
+    return page is not None and page.get("listen", "localhost") not in _LOOPBACK
+
+
+def _address(page: Any, host: str | None) -> str:
+    return f"http://{host_of(page, host)}:{port_of(page, 'page')}/"
 
 
 def _ask_account(interview: Interview, draft: SettingsDraft, name: str, table: Any) -> None:
