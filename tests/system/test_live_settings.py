@@ -278,6 +278,17 @@ def test_one_phone_is_tested_alone(home):
             host.test_alert("me", "gone")
 
 
+def test_a_table_whose_mistake_shows_only_at_its_start_runs_as_it_last_did(home, broker):
+    mapping = '[[mappings]]\nkind = "carbs"\ntopic = "%s"\n'
+    home.write(more=mapping % "meter")
+    with home.running() as host, Listener(broker.port) as client:
+        for person in ("", "alerts.low = 80"):
+            home.rewrite(person, more=mapping % "me#ter")
+        assert "last good settings" in home.problem("not an MQTT topic")["message"]
+        client.send("meter", b"30")
+        wait_until(lambda: host.events("me", 0))
+
+
 def test_a_table_is_started_changed_and_stopped_while_it_runs(home, broker, tmp_path):
     def logs_in(password):
         body, headers = json.dumps({"password": password}).encode(), {"X-Glycast": "none"}

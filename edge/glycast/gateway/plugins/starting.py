@@ -27,10 +27,14 @@ class TableRun:
 
     table: SettingsSection
     plugin: Plugin | None = None  # it has been opened, which checks the table
-    is_running: bool = False
+    runs_on: SettingsSection | None = None  # this table or its spare, once the plug-in has started
     stamp: Hashable = None  # all that the plug-in was opened from
     spare: SettingsSection | None = None  # the table as it last worked
     mistake: str = ""
+
+    @property
+    def is_running(self) -> bool:
+        return self.runs_on is not None
 
 
 class PluginStarter:
@@ -84,7 +88,7 @@ class PluginStarter:
         for old in ending:
             self._plugins.remove(old.table.name)
         self._plugins.rename(new_names)
-        spares = {old.table.name: old.table for old in ending if old.plugin and old.plugin.identity is None}
+        spares = {old.table.name: old.runs_on for old in ending if old.plugin and old.plugin.identity is None}
         for run in runs:
             run.spare = spares.get(run.table.name)
         self._settings, self._runs, self._retry_at_s = settings, runs, 0.0
@@ -121,7 +125,7 @@ class PluginStarter:
             self._plugins.call_hook(old.table.name, old.plugin.take_over, run.plugin)
         else:
             run.stamp, run.mistake = old.stamp, f"{run.mistake}; {_STAND_IN}"
-        run.plugin, run.is_running = old.plugin, True
+        run.plugin, run.runs_on = old.plugin, old.runs_on
 
     def _try(self, run: TableRun, table: SettingsSection) -> str:
         """Tries to start a plug-in from the table. Returns why it cannot run, or an empty text once it does."""
@@ -136,7 +140,7 @@ class PluginStarter:
             if not run.mistake:
                 log.error("%s: an internal error", table.name, exc_info=error)
             return f"{table.name} has an internal error, which the log shows: {type(error).__name__}"
-        run.plugin, run.is_running = plugin, True
+        run.plugin, run.runs_on = plugin, table
         return ""
 
 
