@@ -7,9 +7,9 @@ computed here, by the formula of WCAG 2.
 from support.page_tools import page_tool
 
 THEMES = ("light", "dark", "night")
-_AXE = """async () => {
+_AXE = """async (isFirst) => {
   const tags = ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa"];
-  const { violations } = await axe.run({ runOnly: tags, resultTypes: ["violations"] });
+  const { violations } = await axe.run({ runOnly: isFirst ? tags : ["color-contrast"], resultTypes: ["violations"] });
   return violations.flatMap(({ id, nodes }) => nodes.map((node) => `${id}: ${node.target}: ${node.failureSummary}`));
 }"""
 _CONTRAST = """() => {
@@ -42,8 +42,9 @@ _CONTRAST = """() => {
     if (styles.some(({ filter }) => filter !== "none")) return [`a filter hides the contrast of "${words}"`];
     let alpha = 1;
     const ground = styles.map(({ backgroundColor, opacity }) => [backgroundColor, (alpha *= opacity)]);
-    const { color, fill, fontSize, fontWeight } = styles.at(-1);
+    const { color, fill, fontSize, fontWeight, paintOrder, stroke } = styles.at(-1);
     if (element.ownerSVGElement) ground.push(...shapesUnder(element));
+    if (paintOrder.startsWith("stroke")) ground.push([stroke, alpha]); // a rim around the letters
     const ink = [element.ownerSVGElement ? fill : color, alpha];
     const [dark, light] = [ground, [...ground, ink]].map(painted).map(luminance).sort((a, b) => a - b);
     const ratio = (light + 0.05) / (dark + 0.05);
@@ -60,7 +61,7 @@ def accessibility_faults(tab, themes=THEMES):
     chosen, faults = tab.evaluate("localStorage.theme ?? 'auto'"), []
     for theme in themes:
         _choose(tab, theme)
-        faults += [f"{theme}: {fault}" for fault in tab.evaluate(_AXE) + tab.evaluate(_CONTRAST)]
+        faults += [f"{theme}: {fault}" for fault in tab.evaluate(_AXE, theme == themes[0]) + tab.evaluate(_CONTRAST)]
     _choose(tab, chosen)
     return faults
 

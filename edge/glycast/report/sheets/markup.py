@@ -46,9 +46,9 @@ def section(title: str, remark: Content, *content: Content, style: str = "") -> 
 
 
 def table(style: str, headings: Sequence[Content], rows: Iterable[SafeHtml]) -> SafeHtml:
-    """On a narrow screen, a wide table scrolls within its frame."""
+    """On a narrow screen, a wide table scrolls within its frame, which takes the focus so that keys can scroll it."""
     head = tag("thead", tag("tr", (tag("th", each, scope="col") for each in headings)))
-    return tag("div.frame", tag(f"table.{style}", head, tag("tbody", rows)))
+    return tag("div.frame", tag(f"table.{style}", head, tag("tbody", rows)), tabindex="0")
 
 
 def row(heading: Content, cells: Iterable[Content], style: str = "") -> SafeHtml:

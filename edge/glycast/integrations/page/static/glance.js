@@ -27,9 +27,11 @@ function lines(contact, present) {
   if (!present) return problem.length ? problem : [html("small", {}, "Loading…")];
   const { state, format, nowS } = present;
   const { reading, figure, arrow, style } = readingNow(present);
+  const isOld = style === "stale" && reading && nowS - reading.timeS >= 60;
+  const age = reading && `${isOld ? "Old: " : ""}${ago(nowS - reading.timeS)}`;
   return [
     html("span", { class: `figure ${style}` }, html("b", {}, figure), arrow, " ", html("small", {}, format.unit)),
-    html("small", {}, reading ? `${style === "stale" ? "Old: " : ""}${ago(nowS - reading.timeS)}` : "No reading"),
+    ...(age ? [html("small", {}, age)] : []),
     ...(problem.length ? problem : [html("span", {}, assessmentNow(present).headline)]),
     ...alertsOf(present).map(({ words, style }) => html("b", { class: `flag ${style}` }, words)),
     ...(state.problems.length ? [html("small", { class: "high" }, "Has a problem")] : []),
@@ -69,4 +71,6 @@ export function showGlance(everyone, shown) {
     parent.replaceChildren(...made);
   }
   parent.hidden = !made.length;
+  // With another child's figure just above it, the large one must say whose it is.
+  write($("#whose"), made.length && shown?.state ? nameOf(shown.person) : "");
 }
