@@ -7,6 +7,7 @@ from glycast.domain.times import format_time
 from glycast.integrations.notify import dispatcher, plugin, reachability
 from support.broker import MOSQUITTO, PATIENCE_S, running_broker
 from support.listener import Listener
+from support.settings_screens import House
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 _OFFLINE = [
@@ -77,3 +78,11 @@ def short_waits(monkeypatch):
     for name in ("RETRY_S", "LONGEST_RETRY_S", "REFUSED_RETRY_S"):
         monkeypatch.setattr(reachability, name, 0.05)
     monkeypatch.setattr(dispatcher, "SETTLE_S", 0.5)
+
+
+@pytest.fixture
+def house(tmp_path, broker, monkeypatch, short_waits):
+    """Its gateway notices a changed file quickly."""
+    monkeypatch.setattr("glycast.gateway.daemon.ROUND_S", 0.1)
+    monkeypatch.setattr("glycast.gateway.settings_follower.STILL_S", 0.1)
+    return House(tmp_path / "settings", broker)

@@ -7,6 +7,7 @@ from glycast.domain.answerers import MAX_NAME_CHARS, answerer_name
 from glycast.settings import ALERT_KINDS, Settings, SettingsSection
 from glycast.settings.table_person import fed_person
 
+LONGEST_WAIT_MIN = 240  # before a phone rings that is to ring only if nobody answers
 # An alert falls silent when a graver one takes over, so whoever wants the lesser must get the graver.
 _GRAVER = {"low_soon": {"low"}, "high_soon": {"high", "urgent_high"}, "high": {"urgent_high"}}
 # The kinds that came after release 0.2.0, each with the older kind that shows a wish to hear of it.
@@ -31,7 +32,7 @@ def read_options(table: SettingsSection, settings: Settings) -> NotifyOptions:
     return NotifyOptions(
         person=person,
         name=_name(table, tables_of(person, settings)),
-        after_min=table.number("after_min", usual.after_min, 0, 240, "minutes"),
+        after_min=table.number("after_min", usual.after_min, 0, LONGEST_WAIT_MIN, "minutes"),
         repeat_min=table.number("repeat_min", usual.repeat_min, 1, 60, "minutes"),
         kinds=usual.kinds if kinds is None else _with_graver(kinds) | _newer_kinds(kinds),
         loud=None if loud is None else _with_graver(loud),

@@ -6,6 +6,7 @@ from glycast.integrations.common.http_server import HttpServer, ListenAddress
 from glycast.integrations.page.access import LEAST_PASSWORD_CHARS, PageAccess
 from glycast.integrations.page.report import ReportMaker
 from glycast.integrations.page.routes import MAX_BODY_BYTES, page_app
+from glycast.integrations.page.settings.screen import SettingsScreen
 from glycast.integrations.page.siblings import OpenPage
 from glycast.integrations.page.view import PageView
 from glycast.settings import Settings, SettingsSection
@@ -42,7 +43,8 @@ class LivePage(Plugin):
         self._reports = ReportMaker(host, self._person)
         state = host.settings.state
         self._page = OpenPage(state, self._person, self._address, self._url, PageAccess(self._password, state))
-        app = page_app(self._view, self._page, self._reports)
+        self._settings = SettingsScreen(host, self._page)
+        app = page_app(self._view, self._page, self._reports, self._settings)
         whose = f"{self._person}'s" if len(host.settings.people) > 1 else "the"
         self._server = HttpServer(self._page.answer, self._address, f"{whose} live page", MAX_BODY_BYTES, THREADS)
         self._page.open(app)
@@ -66,4 +68,5 @@ class LivePage(Plugin):
             self._page.close()
             self._view.note_change()  # ends the requests that wait for news
             self._reports.stop()
+            self._settings.stop()
             self._server.stop()

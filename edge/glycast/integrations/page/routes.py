@@ -16,6 +16,8 @@ from glycast.integrations.common.http_server import HttpRefusal, json_app, json_
 from glycast.integrations.page import actions
 from glycast.integrations.page.hindsight import hindsight
 from glycast.integrations.page.report import ReportMaker
+from glycast.integrations.page.settings.routes import add_settings_routes
+from glycast.integrations.page.settings.screen import SettingsScreen
 from glycast.integrations.page.siblings import OpenPage
 from glycast.integrations.page.span import past_span, recent_span
 from glycast.integrations.page.view import PageView
@@ -46,7 +48,7 @@ _HEADERS = {
 }
 
 
-def page_app(view: PageView, page: OpenPage, reports: ReportMaker) -> bottle.Bottle:
+def page_app(view: PageView, page: OpenPage, reports: ReportMaker, settings: SettingsScreen) -> bottle.Bottle:
     app, request, access = json_app("page", _HEADERS), bottle.request, page.access
 
     def check_caller(*, needs_token: bool = True) -> None:
@@ -122,6 +124,7 @@ def page_app(view: PageView, page: OpenPage, reports: ReportMaker) -> bottle.Bot
     app.post("/api/login", callback=log_in)
     app.post("/api/what-if", callback=what_if)
     app.post("/api/<name>", callback=act)
+    add_settings_routes(app, settings, check_caller, _json_object)
     return app
 
 

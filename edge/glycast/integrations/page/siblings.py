@@ -42,6 +42,11 @@ class OpenPage:
         if self in _running:
             _running.remove(self)
 
+    def locks_of(self, person: str) -> list[PageAccess]:
+        """The checks of this person's running pages that have a password, wherever they listen."""
+        pages = [page for page in tuple(_running) if page.gateway == self.gateway and page.person == person]
+        return [page.access for page in pages if page.access.has_password]
+
     def siblings(self, host_header: str) -> list["OpenPage"]:
         """The other people's pages that a request to this one may reach."""
         others = [page for page in tuple(_running) if page.gateway == self.gateway and page.person != self.person]

@@ -18,6 +18,7 @@ import { returnToNowIfDue, showPeriodControls } from "./period-controls.js";
 import { showRang } from "./rang.js";
 import { showRecord } from "./record.js";
 import { showReport } from "./report.js";
+import { showSettings } from "./settings.js";
 import { showSilence } from "./silence.js";
 import { shownSpan } from "./span.js";
 import { showTheme } from "./theme.js";
@@ -68,6 +69,7 @@ function showHead(present) {
 /** @param {Present} present */
 function showBody(present) {
   showNextStep(present);
+  showSettings(present);
   const period = shownPeriod(present);
   const moment = { ...present, period, span: shownSpan(present, period) };
   for (const showPart of [...PRESENT, ...TIME_SHOWN]) showPart(moment);
