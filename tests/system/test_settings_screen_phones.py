@@ -83,6 +83,10 @@ def test_a_phone_is_added_once_by_its_code_tested_alone_and_its_topic_never_show
         assert sum(topic in answer for answer in answers) == 1
         assert not any("mums-topic" in answer for answer in answers)
 
+        pasted = {"server": "other", "address": f"{server.url}/mums-topic"}
+        refused = house.asker()("add-phone", id="2", name="Dad", service="ntfy", **pasted)[1]["refused"]
+        assert "check the address" in refused["address"] and "mums-topic" not in str(refused) and not mum.messages()
+
 
 def test_the_public_server_is_a_choice_and_a_stored_token_goes_to_no_other_server(house, tab, public, monkeypatch):
     sent, fetch = [], ntfy.fetch

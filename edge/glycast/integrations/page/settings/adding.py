@@ -107,13 +107,11 @@ class PhoneAdder:
                 raise refused("user", f"That is the key of “{name}”, which rings every phone of that Pushover account.")
 
     def _store(self, request: str, phone: dict[str, Any], body: Mapping[str, Any]) -> _Added:
-        before = phone_options(self._host.settings, self._person)
-        free_name(body, before)  # again, as someone may have taken it while the service was tried
+        # Someone may have taken the name while the service was tried.
+        free_name(body, phone_options(self._host.settings, self._person))
         directions = _directions(phone)
         self._host.change_settings(self._person, SettingsChange(new_phone=phone), typed_text(body, "by"))
-        key = next(
-            key for key, each in phone_options(self._host.settings, self._person).items() if each.name == phone["name"]
-        )
+        *_, key = self._host.settings.phones_of(self._person)  # the page's phones come after the file's, in their order
         added = _Added(key, directions, time.monotonic())
         self._added = {each: self._added[each] for each in self._added if self._earlier(each)} | {request: added}
         return added
