@@ -8,6 +8,7 @@ from glycast.integrations.notify import dispatcher, plugin, reachability
 from support.broker import MOSQUITTO, PATIENCE_S, running_broker
 from support.listener import Listener
 from support.settings_screens import House
+from support.taps import holding_for_ms
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 _OFFLINE = [
@@ -16,11 +17,6 @@ _OFFLINE = [
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
 ]
-# A control that has just appeared takes no tap for a moment (guard.js), and playwright waits for that. To save that
-# time, only a test that sets `window.isSleepy` first has the real wait.
-_NO_HOLD = """document.addEventListener("readystatechange", () => {
-    if (!window.isSleepy) document.documentElement.style.setProperty("--hold-ms", "0");
-});"""
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +34,19 @@ def tab(browser):
     """A small phone, in a time zone other than the person's. No script may fail on it."""
     with browser.new_context(viewport={"width": 360, "height": 740}, timezone_id="Asia/Tokyo") as context:
         context.set_default_timeout(1000 * PATIENCE_S)
-        context.add_init_script(_NO_HOLD)
+        context.add_init_script(holding_for_ms(0))  # playwright would wait at nearly every click
+        page, errors = context.new_page(), []
+        page.on("pageerror", lambda error: errors.append(error))
+        yield page
+        assert not errors
+
+
+@pytest.fixture
+def phone(browser):
+    """As `tab`, with a touch screen and the page's guard against a second tap."""
+    screen = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
+    with browser.new_context(**screen, timezone_id="Asia/Tokyo") as context:
+        context.set_default_timeout(1000 * PATIENCE_S)
         page, errors = context.new_page(), []
         page.on("pageerror", lambda error: errors.append(error))
         yield page

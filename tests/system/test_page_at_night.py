@@ -65,17 +65,16 @@ def test_chosen_colours_hold_from_the_first_frame_and_an_open_login_turns_dark(t
         expect(tab.locator("body")).to_have_css("background-color", BLACK)
 
 
-def test_a_double_tap_does_not_disarm_and_a_lost_alarm_says_what_stops_it(tmp_path, broker, tab):
-    tab.add_init_script("window.isSleepy = true")
+def test_a_double_tap_does_not_disarm_and_a_lost_alarm_says_what_stops_it(tmp_path, broker, phone):
     with running_home(tmp_path, broker, PAGE) as home:
-        tab.goto(home.page.url)
-        double_tap(tab, "#alarm button")
-        expect(tab.locator("#alarm")).to_contain_text("Armed. ")
+        phone.goto(home.page.url)
+        double_tap(phone, "#alarm button")
+        expect(phone.locator("#alarm")).to_contain_text("Armed. ")
         home.send("fingerstick", 45)
-        expect(tab.locator("#alarm")).to_contain_text("Sounding. Urgent low. A snooze stops it.")
-    expect(tab.locator("#alarm")).to_contain_text("Sounding. Urgent low, and then no contact. Only Disarm stops it.")
-    double_tap(tab, "#alarm button")
-    expect(tab.locator("#alarm")).to_contain_text("Not armed")
+        expect(phone.locator("#alarm")).to_contain_text("Sounding. Urgent low. A snooze stops it.")
+    expect(phone.locator("#alarm")).to_contain_text("Sounding. Urgent low, and then no contact. Only Disarm stops it.")
+    double_tap(phone, "#alarm button")
+    expect(phone.locator("#alarm")).to_contain_text("Not armed")
 
 
 def test_an_empty_page_says_what_to_do_next_and_calls_nobody_me(tmp_path, broker, tab):

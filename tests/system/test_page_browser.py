@@ -81,10 +81,11 @@ def test_the_outlook_shows_until_it_expires(home, tab):
     start, end, expires = (format_time(NOON_S + 3600 * hours) for hours in (10, 18, 1.5))
     curve = {name: [value] * 97 for name, value in (("mean", 140), ("lower", 80), ("upper", 220), ("p_low", 0.02))}
     outlook = curve | {"time": format_time(NOON_S), "expires": expires, "unit": "mg/dL", "step_min": 15}
-    message = Message("glycast/me/outlook", outlook | {"night": {"start": start, "end": end, "p_low": 0.23}}, True, 0)
+    night = {"start": start, "end": end, "p_low": 0.1, "threshold": 80, "p_under_threshold": 0.23}
+    message = Message("glycast/me/outlook", outlook | {"night": night}, True, 0)
     home.gateway.inbox.call(lambda: home.gateway.publisher.publish(message._replace(person="me", name="outlook")))
     tab.goto(home.page.url)
-    expect(tab.locator("#night")).to_have_text("Chance of a low from 23:00 to 07:00: 23%")
+    expect(tab.locator("#night")).to_have_text("Chance of a low from 23:00 to 07:00, under 80 mg/dL: 23%")
     expect(tab.locator("#outlook-chart .band")).to_be_visible()
     home.clock.time_s += 2 * 3600
     expect(tab.locator("#outlook")).to_be_hidden()
@@ -96,7 +97,7 @@ def test_a_meter_user_logs_corrects_and_deletes(home, tab):
     tab.click("#unit")
     tab.click("text=+ Glucose")
     save(tab, "184")
-    expect(tab.locator("#editor .error")).to_have_text("184 mmol/L is not a possible glucose; check the unit")
+    expect(tab.locator("#unit-question button")).to_contain_text(["184 mg/dL"])
     save(tab, "5,5")
     expect(tab.locator("#value")).to_have_text("5.5")
 
@@ -156,7 +157,7 @@ def test_the_sensor_is_turned_off_for_now_and_on_again(home, tab):
     tab.goto(home.page.url)
     home.clock.time_s += 1800
     expect(tab.locator("#alerts")).to_contain_text("No data")
-    tab.click("text=Sensor off for now")
+    tab.click("#ask-sensor-off")
     tab.click("text=A day")
     expect(tab.locator("#sensor-is-off")).to_contain_text("Sensor off until 3 Mar, 13:30")
     expect(tab.locator("#alerts")).not_to_contain_text("No data")

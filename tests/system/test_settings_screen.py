@@ -181,7 +181,7 @@ def test_an_alert_and_a_broken_file_show_on_it_and_a_sign_out_clears_it(house, t
         expect(tab.locator("#problems")).to_contain_text("alerts.low is 4.2")
         house.send("fingerstick", 45)
         tab.locator("#settings details").last.scroll_into_view_if_needed()
-        expect(tab.get_by_text("Urgent low", exact=True).first).to_be_in_viewport()
+        expect(tab.locator(".alert").get_by_text("Ann: Urgent low")).to_be_in_viewport()
         expect(form.get_by_label("Carb ratio")).to_have_value("17")
         tab.evaluate("localStorage.token = 'outdated'")
         expect(tab.locator("#login")).to_be_visible()

@@ -14,7 +14,7 @@ from glycast.domain.typed import AMOUNT_KINDS, Meaning, glucose_meanings, typed_
 from glycast.domain.units import MG_DL, glucose_unit
 from glycast.gateway.requests import read_snooze
 from glycast.integrations.page.deletions import Deletions
-from glycast.integrations.page.entries import CORRECTABLE_S, ENTRY_KINDS
+from glycast.integrations.page.entries import CORRECTABLE_S, ENTRY_KINDS, correctable_entry
 from glycast.integrations.page.view import PageView
 from glycast.ledger.claims import PAGE, Source, version_mark
 
@@ -30,7 +30,7 @@ def save(view: PageView, body: Body) -> Body:
     """Logs a new entry. With `key` it corrects that entry, and fields that are left out stay as they were.
 
     The page chooses `id` when it opens the form, so that sending twice logs once. A glucose that could be meant in
-    another unit is answered with its `meanings`, until it comes with `is_unit_sure`.
+    another unit is answered with a `question`, until it comes with `is_unit_sure`.
     """
     withdraw(view, body)
     return _store(view, body)
@@ -49,7 +49,7 @@ def _store(view: PageView, body: Body) -> Body:
     if old and new != old:  # they are equal when a correction is sent again, because its answer was lost
         _check_unchanged(old, body)
     _submit(view, [replace(old, deleted=True), new] if old and old.id is None else [new])
-    return {}
+    return {"entry": correctable_entry(new)}
 
 
 def withdraw(view: PageView, body: Body) -> Body:
@@ -66,7 +66,7 @@ def usual_meal(view: PageView, _body: Body) -> Body:
         # The id is new even if a meal of this very second was undone, since a deleted id is not taken again.
         taken = view.host.claims_by_id(view.person.name, [prefix := f"usual-meal:{now_s:.0f}:"])
         _submit(view, [meal := Event(now_s, "note", 0.0, USUAL_MEAL, id=f"{prefix}{len(taken)}")])
-    return {"key": event_key(meal), "time_s": meal.time_s}
+    return {"entry": correctable_entry(meal)}
 
 
 def delete(view: PageView, body: Body) -> Body:
@@ -121,11 +121,11 @@ def _fields(view: PageView, old: Event | None, body: Body) -> dict[str, Any]:
 
 def _ask_unit(view: PageView, body: Body, meanings: Sequence[Meaning]) -> Body:
     likeliest, form_id = meanings[0], str(body.get("id"))
-    answer: dict[str, Any] = {"meanings": [each._asdict() | {"mg_dl": each.mg_dl} for each in meanings]}
+    question: dict[str, Any] = {"meanings": [each._asdict() | {"mg_dl": each.mg_dl} for each in meanings]}
     if likeliest.mg_dl < view.person.alerts_at(view.host.now_s(), view.host.zone(view.person.name)).low_mg_dl:
         sure = {**body, "unit": likeliest.unit, "is_unit_sure": True}
-        answer["logged_after_s"] = view.held_lows.hold(form_id, lambda: _store(view, sure))
-    return answer
+        question["logged_after_s"] = view.held_lows.hold(form_id, lambda: _store(view, sure))
+    return {"question": question}
 
 
 def _look_up(view: PageView, *keys: object) -> Event | None:

@@ -13,7 +13,7 @@ from glycast.domain.events import Event, event_key
 from glycast.domain.parsing import event_fields, parse_event
 from glycast.domain.times import HOUR_S
 from glycast.gateway.plugins.interface import Host
-from glycast.integrations.page.entries import shown_value
+from glycast.integrations.page.entries import correctable_entry
 from glycast.ledger.claims import PAGE, UNDO, Source
 from glycast.ledger.pairing import SAME_AMOUNT, WIZARD_S
 
@@ -33,12 +33,8 @@ class Deletions:
 
     def shown(self, since_s: float, until_s: float) -> list[dict[str, Any]]:
         """The deleted entries of that time that can still be brought back, in the form of the page's other entries."""
-        events = {key: parse_event(deletion["event"]) for key, deletion in self.undoable().items()}
-        return [
-            shown_value(event) | {"kind": event.kind, "key": key, "is_usual_meal": event.is_usual_meal}
-            for key, event in events.items()
-            if since_s <= event.time_s <= until_s
-        ]
+        events = [parse_event(deletion["event"]) for deletion in self.undoable().values()]
+        return [correctable_entry(event) for event in events if since_s <= event.time_s <= until_s]
 
     def delete(self, event: Event) -> None:
         # On a full disk the deletion holds in memory, as any entry does, and the page lists that problem.

@@ -25,16 +25,21 @@ def shown_entries(events: Sequence[Event], since_s: float, until_s: float, now_s
     shown = []
     for event in between(events, since_s, until_s):
         if event.kind in ENTRY_KINDS:
-            entry = shown_value(event) | {"kind": event.kind}
-            if event.time_s >= now_s - CORRECTABLE_S:
-                entry |= {"key": event_key(event), "version": version_mark(event)}
-            if event.is_usual_meal:
-                entry["is_usual_meal"] = True
+            entry = correctable_entry(event) if event.time_s >= now_s - CORRECTABLE_S else _entry(event)
             company = between(small, event.time_s - SMALL_WITHIN_S, event.time_s + SMALL_WITHIN_S)
             if _is_small(event) and len(company) >= _MANY:
                 entry["is_small"] = True
             shown.append(entry)
     return shown
+
+
+def correctable_entry(event: Event) -> dict[str, Any]:
+    """A form sends `version` back, to show that it began with the entry as it still is."""
+    return _entry(event) | {"key": event_key(event), "version": version_mark(event)}
+
+
+def _entry(event: Event) -> dict[str, Any]:
+    return shown_value(event) | {"kind": event.kind} | ({"is_usual_meal": True} if event.is_usual_meal else {})
 
 
 def shown_value(event: Event) -> dict[str, Any]:

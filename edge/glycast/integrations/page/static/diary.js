@@ -1,9 +1,11 @@
 // The list of what was logged in the time shown.
 
+import { undoDeletion } from "./deleting.js";
 import { $, html, update } from "./dom.js";
 import { openEditor } from "./editor.js";
-import { KINDS, markOf, namesOf, rounded, totalOf, withUnit } from "./entries.js";
+import { described, KINDS, markOf, namesOf, rounded, totalOf, withUnit } from "./entries.js";
 import { count, duration, HOUR_S } from "./format.js";
+import { outcomeLines } from "./outcome.js";
 import { periodName } from "./period.js";
 
 const FEW = 6;
@@ -20,6 +22,7 @@ const clock = (timeS) => moment.format.dayAndClock(timeS, moment.period.isPast ?
 /** @param {Entry} entry */
 function cells(entry) {
   // A note has a direction of its own, so that right-to-left text reads properly and turns nothing else round.
+  if (entry.is_usual_meal) return [html("span", {}, entry.detail), html("small", {}, "not counted")];
   if (entry.kind === "note") return [html("span", { class: "note-text", dir: "auto" }, entry.detail)];
   const [title, detail] = namesOf(entry);
   return [
@@ -31,15 +34,21 @@ function cells(entry) {
 // The gateway gives a key only to an entry that can still be corrected. Any other note cannot open, so is shown whole.
 /** @param {Entry} entry */
 function row(entry) {
-  const title = entry.kind === "note" ? [html("br"), KINDS.note.title] : []; // the text takes the title's usual place
+  // A note's text takes the title's usual place.
+  const title = entry.kind === "note" && !entry.is_usual_meal ? [html("br"), KINDS.note.title] : [];
   const content = [html("small", {}, clock(entry.time_s), ...title), ...cells(entry)];
   if (!entry.key) return html("div", { class: "row" }, ...content);
-  const click = () =>
-    openEditor(
-      entry.kind,
-      moment.span.entries.find(({ key }) => key === entry.key),
-    );
+  // The row may outlast this drawing, so it looks for the entry's newest version.
+  const click = () => openEditor(entry.kind, moment.span.entries.find(({ key }) => key === entry.key) ?? entry);
   return html("button", { class: "row", "data-key": entry.key, click }, ...content);
+}
+
+/** @param {Entry} entry */
+function deletedRow(entry) {
+  const place = `undo ${entry.key}`;
+  const undo = html("button", { click: () => undoDeletion(moment.contact, place, entry) }, "Undo");
+  const words = html("span", {}, "Deleted: ", html("s", {}, described(entry, { ...moment, name: "" })));
+  return html("div", { class: "row", "data-key": entry.key }, words, undo, ...outcomeLines(place, moment));
 }
 
 // Small doses with nothing else between them become one row, which unfolds to each of them.
@@ -112,6 +121,7 @@ export function showDiary(latest) {
   $("#diary h2 small").textContent = isLoaded ? periodName(moment) : "the last 12 hours";
   $("#totals").textContent = moment.span.isLoaded ? totalsLine(moment.span) : "";
   update($("#entries"), (isCut && !showsAll ? runs.slice(0, FEW) : runs).map(runRow));
+  update($("#deleted"), moment.span.isLoaded ? moment.span.deleted.map(deletedRow) : []);
   $("#more").hidden = !isCut;
   $("#more").textContent = showsAll ? "Show fewer" : `Show all ${entries.length}`;
   $("#diary-hint").textContent = !entries.length

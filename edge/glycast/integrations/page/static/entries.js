@@ -32,7 +32,8 @@ export const KINDS = {
   exercise: {
     title: "Exercise",
     unit: "min",
-    amount: "Minutes",
+    amount: "For how many minutes",
+    ago: "Started, minutes ago",
     types: { "exercise:": "Regular", "exercise:intense": "Intense" },
   },
   ketones: {
@@ -47,7 +48,7 @@ export const KINDS = {
     title: "New sensor",
     unit: "min",
     amount: "Minutes of warm-up",
-    when: "Started at",
+    ago: "Started, minutes ago",
     choices: [
       ["30", "30 min", "Dexcom G7"],
       ["60", "1 hour", "Libre"],
@@ -101,4 +102,13 @@ export function namesOf(entry) {
   if (isPriming(entry)) return ["Priming", "not taken"];
   if (entry.kind === "sensor_start") return [title, "warm-up"];
   return [title, types && !typeOf(entry).endsWith(":") ? entry.detail : ""];
+}
+
+// An entry in a line, for telling what was just done with it.
+/** @param {Entry} entry @param {Present} present */
+export function described(entry, { name, format, nowS }) {
+  const [title, detail] = namesOf(entry);
+  const amount = () => `${title} ${withUnit(entry, format)}${detail && ` (${detail})`}`;
+  const what = entry.is_usual_meal ? entry.detail : entry.kind === "note" ? title : amount();
+  return `${what} ${entry.kind === "exercise" ? "from" : "at"} ${format.dayAndClock(entry.time_s, nowS)}${name && `, for ${name}`}`;
 }

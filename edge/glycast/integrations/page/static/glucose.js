@@ -178,9 +178,10 @@ export function showOutlook(moment) {
   /** @type {[number, number]} */
   const shade = [seconds(outlook.night.start), seconds(outlook.night.end)];
   const [from, until] = shade.map((timeS) => format.clock(timeS));
+  const level = `${format.glucose(toMgDl(outlook.night.threshold, outlook.unit))} ${format.unit}`;
   $("#night").replaceChildren(
-    `Chance of a low from ${from} to ${until}: `,
-    html("b", {}, percent(outlook.night.p_low)),
+    `Chance of a low from ${from} to ${until}, under ${level}: `,
+    html("b", {}, percent(outlook.night.p_under_threshold)),
   );
   const [fromS, untilS] = [curve[0].timeS, curve[curve.length - 1].timeS];
   drawChart($("#outlook-chart"), {

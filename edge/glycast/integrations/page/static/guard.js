@@ -5,7 +5,9 @@
 // It covers every control of a page that imports it, and controls need do nothing. One that is meant to be tapped
 // quickly again says so with `data-repeats`. Keys are never held back, and no screen reader's gesture is this quick.
 
-const CONTROLS = "button, a[href], summary, [type=checkbox], [type=radio], label:has([type=checkbox], [type=radio])";
+const PICKERS = "select, [type=date], [type=datetime-local], [type=time]"; // working one may take several quick taps
+const SWITCHES = "[type=checkbox], [type=radio]";
+const CONTROLS = `button, a[href], summary, ${PICKERS}, ${SWITCHES}, label:has(${SWITCHES})`;
 const HOLD_MS = 800; // a sleepy double tap can take well over the half second that systems allow. --hold-ms changes it
 const STILL_PX = 12; // a control that moves less than this is still under a finger that aimed at it
 
@@ -103,7 +105,7 @@ addEventListener(
       // Older browsers cannot animate pointer-events, and deliver the tap all the same.
       event.preventDefault();
       event.stopImmediatePropagation();
-    } else if (!control.element.hasAttribute("data-repeats")) hold(control);
+    } else if (!control.element.matches(`[data-repeats], ${PICKERS}`)) hold(control);
   },
   { capture: true },
 );

@@ -8,6 +8,7 @@ import { showEditor } from "./editor.js";
 import { Format, MG_DL, MMOL_L } from "./format.js";
 import { newsOf, showGlance } from "./glance.js";
 import { showForecast, showKetones, showOutlook, showReading, showWhy } from "./glucose.js";
+import { showLogBar } from "./log-bar.js";
 import { isNightAtLogin, showLogin } from "./login.js";
 import { showLost } from "./lost.js";
 import { showNextStep } from "./next-step.js";
@@ -15,6 +16,7 @@ import { showOverview } from "./overview.js";
 import { contactInSight, nameOf, shownContact, watched } from "./people.js";
 import { shownPeriod } from "./period.js";
 import { returnToNowIfDue, showPeriodControls } from "./period-controls.js";
+import { showPinned } from "./pinned.js";
 import { showRang } from "./rang.js";
 import { showRecord } from "./record.js";
 import { showReport } from "./report.js";
@@ -26,7 +28,17 @@ import { showTimeline } from "./timeline.js";
 import { showWhatIf } from "./what-if.js";
 
 // The present is drawn first, so that no fault in looking back can keep it from being shown.
-const PRESENT = [showEditor, showSilence, showKetones, showForecast, showWhy, showOutlook, showRecord, showWhatIf];
+const PRESENT = [
+  showEditor,
+  showLogBar,
+  showSilence,
+  showKetones,
+  showForecast,
+  showWhy,
+  showOutlook,
+  showRecord,
+  showWhatIf,
+];
 const TIME_SHOWN = [showPeriodControls, showTimeline, showOverview, showRang, showDiary];
 // Whatever is empty before anyone has been drawn is a place for a person's data.
 const PLACES = $$("#person, main :empty, dialog :empty");
@@ -97,6 +109,10 @@ function show() {
   const news = [...everyone].flatMap(([each, theirs]) => (each !== contact && newsOf(each, theirs)) || []);
   const own = present ? showHead(present) : contactInSight().isLost ? "No contact" : login;
   document.title = [...news.map(({ words }) => words), own, "glycast"].filter(Boolean).join(" · ");
+  showPinned(
+    [...everyone.values()].flatMap((each) => each ?? []),
+    present,
+  );
   if (present) showBody(present);
 }
 

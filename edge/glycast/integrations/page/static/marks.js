@@ -19,7 +19,7 @@ const LABELS = {
   priming: () => "priming",
   exercise: totalOf,
   ketones: (group, format) => `K ${amountOf(group[group.length - 1], format)}`,
-  note: (group) => (group.length > 1 ? "notes" : "note"),
+  note: (group) => (group.every((each) => "is_usual_meal" in each) ? "ate" : group.length > 1 ? "notes" : "note"),
 };
 
 const SUMMED = ["carbs", "bolus", "small", "basal", "exercise"];

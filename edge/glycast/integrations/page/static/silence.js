@@ -1,45 +1,15 @@
 // The times in which missing readings raise no alarm: a time away, a sensor's warm-up, and "sensor off for now".
 
-import { snooze } from "./alerts.js";
 import { assessmentNow, isUnseen } from "./assessment.js";
-import { $, $$, html, update } from "./dom.js";
+import { $, html, update } from "./dom.js";
 import { seconds } from "./format.js";
+import { showSensorOff } from "./sensor-off.js";
 
 /** @type {Record<string, { during: string, after: string }>} */
 const REASONS = {
   away: { during: "Away until", after: "The time away ended at" },
   warm_up: { during: "New sensor warming up until", after: "The warm-up ended at" },
 };
-
-/** @type {Present} */
-let moment;
-
-/** @param {boolean} isOffered */
-function offerSensorOff(isOffered) {
-  $("#sensor-off").hidden = !isOffered;
-  $("#ask-sensor-off").setAttribute("aria-expanded", String(isOffered));
-}
-
-$("#ask-sensor-off").addEventListener("click", () => offerSensorOff(Boolean($("#sensor-off").hidden)));
-$("#sensor-is-off button").addEventListener("click", () => snooze(moment.contact, ["sensor_off"], 0));
-for (const button of $$("#sensor-off button")) {
-  button.addEventListener("click", () => {
-    offerSensorOff(false);
-    snooze(moment.contact, ["sensor_off"], Number(button.dataset.minutes));
-  });
-}
-
-/** @param {Present} present */
-function showSensorOff({ state: { alerts, sensor }, nowS, format }) {
-  const untilS = alerts?.sensor_off_until && seconds(alerts.sensor_off_until);
-  const isMissed = alerts?.active.some(({ kind }) => kind === "no_data");
-  $("#sensor-is-off").hidden = !untilS;
-  $("#ask-sensor-off").hidden = Boolean(untilS) || !(sensor.length || isMissed);
-  if (!untilS) return;
-  const day = format.date(untilS) === format.date(nowS) ? "" : `${format.date(untilS)}, `;
-  $("#sensor-is-off span").textContent =
-    `Sensor off until ${day}${format.clock(untilS)}: no alarm for missing readings.`;
-}
 
 // This is shown while readings still come too, because someone may be counting on an alarm if they stop.
 /** @param {Assessment} said @param {Present} present */
@@ -63,9 +33,8 @@ function expectedLines(said, { nowS, format }) {
   return [html("strong", {}, title), html("span", {}, detail)];
 }
 
-/** @param {Present} latest */
-export function showSilence(latest) {
-  moment = latest;
-  update($("#expected-silence"), expectedLines(assessmentNow(moment), moment));
-  showSensorOff(moment);
+/** @param {Present} present */
+export function showSilence(present) {
+  update($("#expected-silence"), expectedLines(assessmentNow(present), present));
+  showSensorOff(present);
 }

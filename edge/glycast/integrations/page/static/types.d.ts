@@ -60,7 +60,7 @@ interface WhatIfAnswer extends Forecast {
 }
 
 interface Outlook extends CurvePayload {
-  night: { start: string; end: string; p_low: number };
+  night: { start: string; end: string; threshold: number; p_under_threshold: number };
 }
 
 interface ActiveAlert {
@@ -112,7 +112,20 @@ interface Value {
 interface Entry extends Value {
   kind: string;
   key?: string;
+  version?: string;
   is_small?: boolean;
+  is_usual_meal?: boolean;
+}
+
+interface Meaning {
+  number: number;
+  unit: Unit;
+  mg_dl: number;
+}
+
+interface UnitQuestion {
+  meanings: Meaning[];
+  logged_after_s?: number;
 }
 
 interface Stretch {
@@ -193,6 +206,7 @@ interface SpanAnswer extends SpanLists, Stretch {
   low_s: number;
   totals: Record<string, number>;
   log_since_s: number;
+  deleted: Entry[];
 }
 
 type PastFigures = Record<UsualName | UntreatedName | "time_s", number>;
@@ -224,6 +238,8 @@ interface Answers {
   "what-if": WhatIfAnswer;
   /** The first for a password that is posted, and the second for a plain question. */
   login: Login & { others: Login[] } & { person: string; is_night: boolean };
+  save: { entry?: Entry; question?: UnitQuestion };
+  "usual-meal": { entry: Entry };
 }
 
 type AnswerTo<Path> = Path extends `${infer Name}?${string}`
@@ -269,7 +285,7 @@ interface EntryKind {
   title: string;
   unit?: string;
   amount?: string;
-  when?: string;
+  ago?: string;
   hint?: string;
   isMetered?: boolean;
   types?: Record<string, string>;

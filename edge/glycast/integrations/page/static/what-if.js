@@ -24,9 +24,9 @@ let questions = 0;
 /** @type {string[]} */
 let ringing = [];
 
-// What an answer rests on: once a dose or a meal is logged, or the unit changes, it is out of date.
+// What an answer rests on: once a dose or a meal is logged, or a setting changes, it is out of date.
 /** @param {Present} present */
-const ground = ({ state, format }) => JSON.stringify([state.entries, format.unit]);
+const ground = ({ state, format }) => JSON.stringify([state.entries, state.limits, format.unit, format.zone]);
 
 function forget(why = "") {
   questions += 1;
@@ -84,7 +84,7 @@ form.addEventListener("submit", async (event) => {
     const answer = await moment.contact.ask("what-if", { events });
     if (question === questions) showAnswer(answer, events);
   } catch (error) {
-    forget(sentence(explain(error)));
+    if (question === questions) forget(sentence(explain(error)));
   }
 });
 form.addEventListener("input", () => forget());
@@ -92,6 +92,7 @@ $("#what-if [name=close]").addEventListener("click", () => dialog.close());
 $("#ask-what-if").addEventListener("click", () => {
   form.reset();
   forget();
+  $("#what-if-title").textContent = `What if ${moment.name || "I"} took this now?`;
   dialog.showModal();
 });
 
