@@ -89,8 +89,8 @@ def test_the_real_program_rings_for_a_new_threshold_on_a_new_phone(home, broker)
         client.wait_for("glycast/me/assessment", lambda body: body["last_reading"])
         home.write("alerts.low = 90", ["mum", "dad"])
         assert "84 mg/dL" in home.wait_for("dad", "Low:")["title"]
-        assert len(home.got("mum", "Low:")) == 1
-        assert not home.got("mum", "Settings changed")
+        told = home.wait_for("mum", "Low:")
+    assert home.got("mum") == [told]
 
 
 def test_an_alert_rings_once_through_changes_to_everything_around_it(home):
