@@ -90,7 +90,7 @@ def test_the_real_program_rings_for_a_new_threshold_on_a_new_phone(home, broker)
         home.write("alerts.low = 90", ["mum", "dad"])
         assert "84 mg/dL" in home.wait_for("dad", "Low:")["title"]
         told = home.wait_for("mum", "Low:")
-    assert home.got("mum") == [told]
+    assert home.got("mum", "Low:") == [told] and not home.got("mum", "Settings")
 
 
 def test_an_alert_rings_once_through_changes_to_everything_around_it(home):

@@ -50,7 +50,7 @@ def test_backfill_alerts_edits_deletions_and_an_outage(tmp_path, caplog):
         (f"[nightscout]\nurl = 'http://127.0.0.1/?token={TOKEN}'", "holds the token"),
         (f"[nightscout]\nurl = 'http://127.0.0.1'\ntoken = '{TOKEN}'", "use token_file or token_env"),
         ("[nightscout]\nurl = 'my-site'", "write it like https://"),
-        ("[nightscout]\nurl = 'http://127.0.0.1'\nperson = 'you'", "use one of me"),
+        ("[nightscout]\nurl = 'http://127.0.0.1'\nperson = 'you'", "no such person"),
         ("[[nightscout]]\nurl = 'http://127.0.0.1'\n" * 2, "already follows another site"),
     ],
 )

@@ -30,7 +30,7 @@ def home(tmp_path, broker):
         ({"listen": ""}, "must be an IP address"),
         ({"listen": "0.0.0.0", "password_env": "EMPTY"}, "at least 8"),
         ({"password": "in the open"}, "does not belong in this file"),
-        ({"person": "nobody"}, "use one of me"),
+        ({"person": "nobody"}, "no such person"),
     ],
 )
 def test_unsafe_settings_are_refused(table, complaint, monkeypatch):
