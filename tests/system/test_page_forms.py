@@ -153,7 +153,7 @@ def test_a_low_whose_unit_is_never_confirmed_rings_all_the_same(home, tab, monke
     tab.click("[name=save]")
     expect(tab.locator("#unit-question")).to_contain_text("With no answer in a minute, it is logged as 25 mg/dL")
     (timer,) = home.page._view.held_lows._timers.values()
-    tab.click("#editor [name=cancel]")
+    tab.keyboard.press("Escape")
     wait_until(lambda: tab.evaluate("true") and timer.finished.is_set(), "the end of the wait")
     assert home.stored() == []
 

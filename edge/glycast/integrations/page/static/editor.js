@@ -202,7 +202,7 @@ function cancel() {
 }
 
 $("#editor [name=cancel]").addEventListener("click", cancel);
-dialog.addEventListener("cancel", cancel);
+dialog.addEventListener("close", () => dialog.open || cancel()); // as by Escape, or a phone's back button
 
 /** @param {Moment} latest */
 export function showEditor(latest) {
