@@ -114,6 +114,21 @@ def test_what_was_begun_for_one_child_never_lands_on_the_other(family, tab):
     assert logged == [[("bolus", 3.5)], [("carbs", 25)]]
 
 
+def test_a_snooze_that_is_on_its_way_at_a_switch_quiets_only_its_own_child(family, tab):
+    held = []
+    for name in PASSWORDS:
+        family.send(name, "fingerstick", 48)
+    open_both(tab, family)
+    tab.route("**/api/snooze", lambda route: held.append(route))
+    tab.click("#alerts .alert.grave >> text=30 min")
+    wait_until(lambda: tab.wait_for_timeout(20) or held)
+    switch_to(tab, "Boris")
+    held.pop().continue_()
+    expect(tile(tab, "Anna")).to_contain_text("Urgent low (snoozed)")
+    expect(tab.locator("#alerts .alert.grave.loud:not(.snoozed)")).to_contain_text("Boris")
+    assert not family.snoozed("boris")
+
+
 def test_signing_out_of_one_child_leaves_nothing_of_theirs(family, tab):
     family.send("boris", "note", 0, detail="A private word")
     family.send("boris", "ketones", 2.7)
@@ -122,6 +137,8 @@ def test_signing_out_of_one_child_leaves_nothing_of_theirs(family, tab):
     switch_to(tab, "Boris")
     tab.click("#entries >> text=A private word")
     tab.click("#editor [name=cancel]")
+    tab.click("#open-settings")
+    expect(tab.locator("#settings-parts")).to_contain_text("Boris")
     his = re.compile(r"(?i)boris|private|>157<|2\.7 mmol")
     assert len(set(his.findall(tab.evaluate(EVERYTHING).lower()))) == 4
     tab.click("#sign-out")
@@ -144,7 +161,10 @@ def test_a_page_that_stops_is_lost_and_a_new_password_signs_out_and_both_sound(f
     expect(tile(tab, "Boris")).to_contain_text("No contact")
     expect(tile(tab, "Boris").locator(".figure b")).to_have_css("text-decoration-line", "line-through")
     expect(tab.locator("#lost")).to_be_hidden()
+    tab.locator("footer").scroll_into_view_if_needed()
+    expect(tab.locator("#pinned b")).to_have_text("Boris: No contact")
     tab.clock.fast_forward(121_000)
+    expect(tab.locator("#alarm button")).to_be_in_viewport()
     expect(tab.locator("#alarm")).to_contain_text("Sounding. Boris: No contact with the gateway. Only Disarm stops it.")
     family.rewrite()
     expect(tab.locator("#alarm")).to_contain_text("Armed for Anna and Boris.")

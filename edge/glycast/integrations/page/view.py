@@ -71,6 +71,7 @@ class PageView:
             "zone": zone.key,
             "unit": self.person.unit,
             "is_night": self.is_night,
+            "has_reading_in_a_day": any(event.is_reading for event in events),
             "has_feed": self._has_table(*_FEEDS),
             "has_phone": self._has_table("notify"),
             "limits": {"low": limits.low_mg_dl, "high": limits.high_mg_dl},

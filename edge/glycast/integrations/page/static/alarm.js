@@ -110,7 +110,10 @@ function soundingWords() {
 
 /** @param {Contact[]} watched */
 export function showAlarm(watched) {
+  const needsDisarm = () => causes.some(({ cure }) => cure === "none");
+  const neededDisarm = needsDisarm();
   causes = watched.flatMap(causeOf);
+  if (audio && needsDisarm() && !neededDisarm) scrollTo(0, 0); // to the one button that can stop it
   names = watched.length > 1 ? watched.map(({ person }) => nameOf(person)) : [];
   if (!watched.length) disarm(); // the last person was signed out on purpose, so the page must not look armed
   $("#alarm").hidden = !audio && !watched.some(({ state }) => state);

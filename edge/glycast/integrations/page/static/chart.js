@@ -86,11 +86,14 @@ function forecast({ x, y }, { curve, faint }) {
 // The faint curve's label is drawn on the line itself, since on a phone the legend may be out of sight.
 // On a whole day there it would cover the readings.
 /** @param {Scale} scale @param {ChartContent} content */
-function faintName({ x, y }, { faint, faintLabel }) {
+function faintName({ x, y, floor }, { curve, faint, faintLabel }) {
   const last = faint.at(-1);
   if (!last || !faintLabel || x(last.timeS) - x(faint[0].timeS) < 50) return [];
-  const above = Math.max(...faint.slice(-16).map(({ mean }) => mean));
-  return [svg("text", { class: "name axis", x: x(last.timeS), y: Math.max(y(above) - 6, 12) }, faintLabel)];
+  const ends = faint.slice(-16).map(({ mean }) => y(mean));
+  // It keeps to the side away from the solid line, which it would otherwise seem to name.
+  const isBelow = (curve.at(-1)?.mean ?? 0) > last.mean;
+  const atPx = isBelow ? Math.min(Math.max(...ends) + 13, floor - 2) : Math.max(Math.min(...ends) - 6, 12);
+  return [svg("text", { class: "name axis", x: x(last.timeS), y: atPx }, faintLabel)];
 }
 
 /** @param {Scale} scale @param {ChartContent} content */

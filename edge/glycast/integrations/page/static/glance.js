@@ -19,7 +19,7 @@ function alertsOf({ state }) {
 }
 
 /** @param {Contact} contact */
-const trouble = ({ needsPassword, isLost }) => (needsPassword ? "Signed out" : isLost ? "No contact" : "");
+export const trouble = ({ needsPassword, isLost }) => (needsPassword ? "Signed out" : isLost ? "No contact" : "");
 
 /** @param {Contact} contact @param {Present | undefined} present */
 function lines(contact, present) {

@@ -20,9 +20,8 @@ function steps({ state: { has_feed, has_phone } }) {
 
 /** @param {Present} present */
 export function showNextStep(present) {
-  const { assessment, sensor, entries } = present.state;
-  const hasReading = assessment?.last_reading || sensor.length || entries.some(({ kind }) => kind === "fingerstick");
-  const isEmpty = !hasReading && !present.isLost;
+  const { assessment, has_reading_in_a_day } = present.state;
+  const isEmpty = !assessment?.last_reading && !has_reading_in_a_day && !present.isLost;
   $("#next-step").hidden = !isEmpty;
   update($("#next-step"), isEmpty ? steps(present) : []);
 }

@@ -2,8 +2,9 @@
 
 import { isNotice, shownAlerts, toneOf } from "./alerts.js";
 import { $, $$, html, onForget, update } from "./dom.js";
+import { trouble } from "./glance.js";
 import { outcomeLines } from "./outcome.js";
-import { choose } from "./people.js";
+import { choose, nameOf, shownContact, watched } from "./people.js";
 import { placeOf, snoozeButton, snoozeLength } from "./snoozes.js";
 
 const TITLE_PX = 36; // a card is in sight while this much of its top is
@@ -44,6 +45,22 @@ function strip(present, alert, isInForm) {
   );
 }
 
+// Someone off the screen about whom the page can tell nothing. If the whole gateway is lost, its banner says so.
+/** @param {boolean} isInForm @param {number} topPx */
+function unseenStrips(isInForm, topPx) {
+  const areTilesInSight = !isInForm && $("#people").getBoundingClientRect().top >= topPx - TITLE_PX / 2;
+  const unseen = watched().filter((contact) => contact !== shownContact() && trouble(contact));
+  if (areTilesInSight || onScreen?.isLost) return [];
+  return unseen.map((contact) =>
+    html(
+      "div",
+      { class: "strip grave", "data-key": contact.person },
+      html("b", {}, `${nameOf(contact.person)}: ${trouble(contact)}`),
+      ...(isInForm ? [] : [html("button", { click: () => choose(contact.person) }, "Show")]),
+    ),
+  );
+}
+
 function draw() {
   const dialog = $$("dialog[open]").at(-1);
   const topPx = Math.max($("#lost").getBoundingClientRect().bottom, 0);
@@ -56,7 +73,7 @@ function draw() {
   // A form lies over the whole page, and only what is inside it can be seen and tapped.
   if (pinned.parentElement !== (dialog ?? document.body)) (dialog ?? document.body).prepend(pinned);
   if (pinned.style.top !== `${dialog ? 0 : topPx}px`) pinned.style.top = `${dialog ? 0 : topPx}px`;
-  update(pinned, strips);
+  update(pinned, [...strips, ...unseenStrips(Boolean(dialog), topPx)]);
 }
 
 onForget(() => {
@@ -66,8 +83,8 @@ onForget(() => {
 addEventListener("scroll", draw, { passive: true });
 new MutationObserver(draw).observe(document.body, { subtree: true, attributeFilter: ["open"] });
 
-/** @param {Present[]} watched @param {Present | undefined} shown */
-export function showPinned(watched, shown) {
-  [everyone, onScreen] = [watched, shown];
+/** @param {Present[]} presents @param {Present | undefined} shown */
+export function showPinned(presents, shown) {
+  [everyone, onScreen] = [presents, shown];
   draw();
 }

@@ -152,6 +152,7 @@ interface State {
   zone: string;
   unit: Unit;
   is_night: boolean;
+  has_reading_in_a_day: boolean;
   has_feed: boolean;
   has_phone: boolean;
   has_password: boolean;
