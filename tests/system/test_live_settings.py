@@ -247,7 +247,7 @@ def test_a_quieter_change_is_told_to_the_phones_that_it_affects(home):
         host.change_settings("me", SettingsChange({"alerts.high": "280 mg/dL"}), "Dad")
         told = home.wait_for("mum", "Settings changed")
         assert told["priority"] == 3
-        assert "High threshold: now 280 mg/dL, was 250 mg/dL." in told["message"]
+        assert "High threshold: 280 mg/dL in place of 250 mg/dL." in told["message"]
         assert "Dad" in told["message"]
         host.change_settings("me", SettingsChange({"alerts.low": "60 mg/dL"}))
         assert "Low threshold" in home.wait_for("gran", "Settings changed")["message"]

@@ -52,7 +52,7 @@ def test_a_threshold_needs_the_password_and_a_quieter_one_a_second_thought(house
 
         low.fill("3.5")
         double_tap(tab, form, "Save for", form.locator(".caution"))
-        expect(form.locator(".caution")).to_contain_text("Low threshold: now 3.5 mmol/L, was 4.4 mmol/L.")
+        expect(form.locator(".caution")).to_contain_text("Low threshold: 3.5 mmol/L in place of 4.4 mmol/L.")
         assert house.ann.alerts.low_mg_dl == 79.3 and not server.messages
         assert accessibility_faults(tab) == []
         press(form, "Yes, save it")
@@ -162,7 +162,7 @@ def test_a_stale_form_is_refused_and_a_lost_answer_changes_once(house, tab):
         expect(form).to_contain_text("did not answer")
         press(form, "Save")
         expect(form.get_by_role("status")).to_have_text(SAVED)
-        assert [each for each in house.changes() if "now 90" in each] == ["Low threshold: now 90 mg/dL, was 80 mg/dL."]
+        assert [each for each in house.changes() if "90" in each] == ["Low threshold: 90 mg/dL in place of 80 mg/dL."]
 
         tab.unroute("**/api/settings/show")
         lose_one_answer(tab, "save")

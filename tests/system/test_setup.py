@@ -204,7 +204,7 @@ def test_it_starts_from_what_was_changed_on_the_page_and_its_answers_win(setup):
     write_page_changes(before.state, with_change({}, before.origin.file_values, "me", change))
     in_force = load_settings(setup.file).people["me"]
     text = setup.run("--no-check", "--timezone", "UTC", typed=[""] * 20)
-    assert "ring under [5]" in text and "Gran" in text and "No phone will ring" not in text
+    assert "ring under [5.0]" in text and "Gran" in text and "No phone will ring" not in text
     after = load_settings(setup.file)
     assert replace(after.people["me"], zone=None) == in_force and "notify" not in setup.values()
     assert [table.values["name"] for table in after.plugins["notify"]] == ["Gran"]

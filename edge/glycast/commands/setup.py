@@ -131,17 +131,15 @@ def _conclusion(draft: SettingsDraft, has_phone: bool, unproved: list[str], is_u
     lines = [f"NOT PROVED: {' and '.join(unproved)}. Do not rely on glycast yet; run setup again."] if unproved else []
     if not has_phone:
         lines.append("No phone will ring: alerts go only to MQTT and the page.")
-    if is_service(draft.path):
-        running = (
-            "A running gateway takes the settings up by itself, and `glycast doctor` says whether it has."
-            if is_unchecked
-            else "The gateway is running."
-        )
-    else:
+    if is_unchecked:
+        lines.append("If a gateway is running, `glycast doctor` says whether it has taken the settings up.")
+    if not is_service(draft.path):
         usual = settings_path_without_flag()
         flag = "" if usual and draft.path == usual.resolve() else f" --config {shlex.quote(str(draft.path))}"
-        running = f"Nothing is watched unless the gateway runs. If it does not yet, start it: glycast run{flag}"
-    return "\n".join([*lines, running])
+        lines.append(f"Nothing is watched unless the gateway runs. If it does not yet, start it: glycast run{flag}")
+    elif not is_unchecked:
+        lines.append("The gateway is running.")
+    return "\n".join(lines)
 
 
 def _show(*paragraphs: str) -> None:

@@ -27,7 +27,8 @@ def check_phones(observed: Observations) -> Iterator[CheckResult]:
                 FAIL, f"the gateway {settings.name} is not known to be running, and only it rings a phone"
             )
         if unserved := [person for person in settings.people if not tables_of(person, settings)]:
-            yield CheckResult(WARN, f"no phone rings for {', '.join(unserved[:5])}; add a [[notify]] with that person")
+            cure = "add one on their page under Settings, or with `glycast setup --person NAME`"
+            yield CheckResult(WARN, f"no phone rings for {', '.join(unserved[:5])}; {cure}")
         yield from _check_urgent_high(settings)
     yield from observed.complaints(*RINGERS)
 

@@ -62,7 +62,7 @@ def _worded(line: _Line, when: str) -> SettingChanged:
 
 def _of_table(old: Mapping[str, Any], new: Mapping[str, Any], unit: str) -> Iterator[_Line]:
     def line(what: str, now: str, was: str, quieter: frozenset[str]) -> _Line:
-        return what, f"now {now}, was {was}", quieter
+        return what, f"{now} in place of {was}", quieter
 
     none: frozenset[str] = frozenset()
     for key, (name, kinds, direction) in _THRESHOLDS.items():
@@ -90,23 +90,23 @@ def _of_table(old: Mapping[str, Any], new: Mapping[str, Any], unit: str) -> Iter
 
 def _of_hours(before: Summary, after: Summary) -> Iterator[SettingChanged]:
     if after["unit"] != before["unit"]:
-        yield SettingChanged(f"Unit: now {after['unit']}, was {before['unit']}.")
+        yield SettingChanged(f"Unit: {after['unit']} in place of {before['unit']}.")
     # Hours that leave the night lose its warning of a steep fall, and those that join it lose the day's warnings.
     day, night = after["day"], after["night"]
     differing = _of_table(day, night, after["unit"]), _of_table(night, day, after["unit"])
     by_the_hour = frozenset({"low_soon"}).union(*(line[2] for lines in differing for line in lines))
     if after["night_hours"] != before["night_hours"]:
         now, was = (" to ".join(each["night_hours"]) for each in (after, before))
-        yield SettingChanged(f"Night: now {now}, was {was}.", by_the_hour)
+        yield SettingChanged(f"Night: {now} in place of {was}.", by_the_hour)
     if after["zone"] != before["zone"]:
         now, was = (each["zone"] or "not set" for each in (after, before))
         moved = "The night and times away move with it" if after["away"] else "The night moves with it"
         quieter = by_the_hour | ({"no_data"} if after["away"] else set())
-        yield SettingChanged(f"Time zone: now {now}, was {was}. {moved}.", quieter)
+        yield SettingChanged(f"Time zone: {now} in place of {was}. {moved}.", quieter)
     if after["away"] != before["away"]:
         now, was = (_away_words(each["away"]) for each in (after, before))
         is_more = not _minutes_away(after["away"]) <= _minutes_away(before["away"])
-        text = f"Times away, when missing readings raise no alarm: now {now}, was {was}."
+        text = f"Times away, when missing readings raise no alarm: {now} in place of {was}."
         yield SettingChanged(text, frozenset({"no_data"} if is_more else ()))
 
 
@@ -145,7 +145,7 @@ def _of_therapy(old: Mapping[str, float], new: Mapping[str, float], unit: str) -
             # With weaker insulin, the same dose is less likely to be warned of.
             is_weaker = key in old and key in new and (new[key] - old[key]) * direction > 0
             yield SettingChanged(
-                f"{name}: now {now}, was {was}.", frozenset({"low_soon", "check_dose"} if is_weaker else ())
+                f"{name}: {now} in place of {was}.", frozenset({"low_soon", "check_dose"} if is_weaker else ())
             )
 
 

@@ -71,7 +71,8 @@ def ask_thresholds(interview: Interview, draft: SettingsDraft) -> None:
             shown = max(shown, answers["high"])  # as the gateway does, where only `high` is set
         least, most = GLUCOSE_LIMITS[key][unit == MMOL_L]
         shown = min(max(shown, least), most)  # 6.7 mmol/L is allowed, and is 121 mg/dL, which is not
-        answers[key] = interview.text(key, question, f"{shown:g}", partial(_threshold, key, unit, answers))
+        usual_answer = f"{shown:.1f}" if unit == MMOL_L else f"{shown:g}"
+        answers[key] = interview.text(key, question, usual_answer, partial(_threshold, key, unit, answers))
         if answers[key] != shown:
             _set(draft, "alerts", key, answers[key])
     if interview.may_ask and (own := [key for key in THRESHOLDS if key in draft.person.get("night", {})]):

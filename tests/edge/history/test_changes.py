@@ -24,23 +24,23 @@ def summary(text):
 @pytest.mark.parametrize(
     ("before", "after", "text", "quieter_kind"),
     [
-        ("", "alerts.low = 65", "Low threshold: now 65 mg/dL, was 70 mg/dL.", "low"),
+        ("", "alerts.low = 65", "Low threshold: 65 mg/dL in place of 70 mg/dL.", "low"),
         (
             "",
             "night.high = 300\nnight.from = '23:00'\nnight.until = '06:00'",
-            "High threshold at night: now 300",
+            "High threshold at night: 300",
             "high",
         ),
-        ("night.low = 80", "night.low = 80\nalerts.low = 65", "Low threshold by day: now 65", "low_soon"),
+        ("night.low = 80", "night.low = 80\nalerts.low = 65", "Low threshold by day: 65", "low_soon"),
         ("", "alerts.urgent_low = 50", "Urgent low threshold", "urgent_low"),
         ("", "alerts.urgent_high = 350", "Urgent high threshold", "urgent_high"),
-        ("", "alerts.sensitivity = 'low'", "Sensitivity of warnings: now low, was normal.", "low_soon"),
-        ("", "alerts.look_ahead_min = 20", "Look-ahead of warnings: now 20 min, was 30 min.", "low_soon"),
-        ("alerts.no_data_min = 20", "alerts.no_data_min = 60", "Wait for missing readings: now 60 min", "no_data"),
+        ("", "alerts.sensitivity = 'low'", "Sensitivity of warnings: low in place of normal.", "low_soon"),
+        ("", "alerts.look_ahead_min = 20", "Look-ahead of warnings: 20 min in place of 30 min.", "low_soon"),
+        ("alerts.no_data_min = 20", "alerts.no_data_min = 60", "Wait for missing readings: 60 min", "no_data"),
         ("", "alerts.off = ['high']", "“High” alert: switched off.", "high"),
-        ("", SCHOOL % "16:00", "now Mon to Wed from 08:15 to 16:00, was none.", "no_data"),
-        (SCHOOL % "16:00", SCHOOL % "01:00", "now Mon to Wed from 08:15 to 01:00", "no_data"),
-        ("therapy.isf = 50", "therapy.isf = 30", "Correction factor: now 30 mg/dL per unit, was 50", "low_soon"),
+        ("", SCHOOL % "16:00", "Mon to Wed from 08:15 to 16:00 in place of none.", "no_data"),
+        (SCHOOL % "16:00", SCHOOL % "01:00", "Mon to Wed from 08:15 to 01:00", "no_data"),
+        ("therapy.isf = 50", "therapy.isf = 30", "Correction factor: 30 mg/dL per unit in place of 50", "low_soon"),
         (PHONE, "", "The phone “Dad” was removed. No phone rings now.", "urgent_low"),
         (PHONE, PHONE + "after_min = 10", "The phone “Dad” now rings after 10 min with no answer.", "urgent_low"),
         (PHONE, PHONE + "kinds = ['low']", "The phone “Dad” no longer gets “Low soon”, ", "no_data"),
@@ -62,7 +62,7 @@ def test_a_quieter_change_is_known_as_one_and_its_reverse_is_not(before, after, 
 
 def test_other_hours_count_against_whatever_differs_between_day_and_night():
     (change,) = changes_between(summary("night.low = 80"), summary("night.low = 80\nnight.from = '23:30'"))
-    assert change.text == "Night: now 23:30 to 07:00, was 22:00 to 07:00."
+    assert change.text == "Night: 23:30 to 07:00 in place of 22:00 to 07:00."
     assert "low" in change.quieter_kinds and "high" not in change.quieter_kinds
 
 
