@@ -236,7 +236,7 @@ def no_change_is_told(patch):
         (every_high_lacks_a_dose, "someone who logs no insulin is never asked", 17),
         (a_message_names_a_dose, "no message names an amount to take", 0),
         (a_note_loses_its_capitals, "a note comes back as written", 0),
-        (the_log_is_never_written, "every (alert|snooze) is in the log", 0),
+        (the_log_is_never_written, "(every alert|every snooze|a change of limits) is in the log", 0),
         (the_log_is_written_twice, "the log holds no alert that was not published|every snooze is in the log", 0),
         (no_delivery_is_logged, "every delivery is in the log", 0),
         (a_change_forgets_the_alerts, "a change of settings raises no alert anew", 0),

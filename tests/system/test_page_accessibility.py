@@ -41,6 +41,7 @@ def test_one_person_s_day(tmp_path, broker, tab):
         backfill(home, *(event(NOON_S - 5400, kind, value) for kind, value in logged.items()))
         backfill(home, event(NOON_S - 5400, "note", 0, detail="Swimming"), *readings(NOON_S - 4 * 3600, NOON_S - 300))
         live_through(home, readings(NOON_S, NOON_S + 900))
+        expect(tab.locator("#age")).to_contain_text("13:15")
         tab.locator("#chart").press("End")
         faults.look(tab, "calm, with a point touched", "#hindsight table")
         tab.click("#earlier")

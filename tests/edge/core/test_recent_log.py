@@ -13,6 +13,8 @@ from glycast.gateway.storage.journal import Journal
 from glycast.ledger.claims import MQTT, PAGE, UPLOAD, Source
 
 START_S = 1774740600.0
+DETAILS = {"bolus": ["", "", "", "", "prime"], "note": ["Ate as usual", "Swimming"]}
+UNWATCHED = ("prime", "Swimming")
 
 
 def some_event(chance, now_s, sent):
@@ -23,7 +25,7 @@ def some_event(chance, now_s, sent):
     if earlier and not earlier.deleted and chance.random() < 0.4:
         return Event(earlier.time_s + chance.choice([0, 20]), earlier.kind, earlier.value, earlier.detail, id=name)
     kind = chance.choice(list(KEPT_S))
-    detail = "prime" if kind == "bolus" and chance.random() < 0.2 else ""
+    detail = chance.choice(DETAILS.get(kind, [""]))
     return Event(now_s - chance.choice([0, 600, 8e4, 3e5, 8e5]), kind, float(chance.randint(1, 3)), detail, id=name)
 
 
@@ -43,7 +45,9 @@ def test_it_follows_additions_copies_edits_and_deletions(seed, tmp_path):
         on_disk.admit(events, source, now_s, retained=False)
         for recent in (log.at(now_s), RecentLog(stored).at(now_s)):
             for name, kept_s in set(KEPT_S.values()):
-                counted = [each for each in store.standing if KEPT_S[each.kind][0] == name and not each.detail]
+                counted = [
+                    each for each in store.standing if KEPT_S[each.kind][0] == name and each.detail not in UNWATCHED
+                ]
                 assert list(between(getattr(recent, name), now_s - kept_s, now_s + 60)) == [
                     each for each in counted if each.time_s >= now_s - kept_s
                 ]

@@ -116,7 +116,7 @@ def test_from_installing_through_upgrades_to_removal_nothing_is_lost(machine, tm
 
 def test_at_a_terminal_the_first_installation_ends_with_setup(machine):
     keyboard, terminal = pty.openpty()
-    os.write(keyboard, b"mmol/L\nUTC\nupload\njuggluco\nnone\nn\n\n\n\n")
+    os.write(keyboard, b"mmol/L\nUTC\nupload\njuggluco\nnone\nn\n" + b"\n" * 7)
     command = [machine.script, "--root", machine.root]
     with subprocess.Popen(command, env=machine.env, stdin=terminal, stdout=terminal) as installer:
         os.close(terminal)
