@@ -12,6 +12,8 @@ import pytest
 from glycast.domain.errors import GlycastError
 from glycast.domain.times import format_time
 from glycast.gateway import settings_follower
+from glycast.gateway.mqtt.connection import BrokerConnection
+from glycast.integrations.home_assistant.discovery import state_topic
 from glycast.settings import load_settings
 from glycast.settings.last_good import working_settings
 from glycast.settings.page_changes import FILE_NAME, SettingsChange
@@ -126,6 +128,25 @@ def test_a_new_unit_is_in_every_retained_message_at_once(home):
         latest = home.gateway.inbox.call(change_and_look)
     assert {latest[name]["unit"] for name in ("forecast", "outlook", "assessment")} == {"mmol/L"}
     assert latest["forecast"]["last_reading"]["value"] == pytest.approx(7.0, abs=0.01)
+
+
+def test_home_assistant_never_gets_a_value_in_another_unit_than_it_was_told(home, monkeypatch):
+    home.write(more="[home_assistant]")
+    sent, publish = [], BrokerConnection.publish
+    monkeypatch.setattr(
+        BrokerConnection, "publish", lambda *given, **more: sent.append(given[1:3]) or publish(*given, **more)
+    )
+    with home.running() as host:
+        host.submit("me", [event("cgm", 126)])
+        wait_until(lambda: "outlook" in host.latest("me"))
+        host.change_settings("me", SettingsChange({"unit": "mmol/L"}))
+    unit, seen = None, set()
+    for topic, payload in sent:
+        if topic.endswith("/config"):
+            unit = json.loads(payload)["components"]["glucose"]["unit_of_measurement"]
+        elif topic == state_topic("me"):
+            seen |= {(unit, value > 30) for key in ("glucose", "forecast_30") if (value := json.loads(payload)[key])}
+    assert seen == {("mg/dL", True), ("mmol/L", False)}
 
 
 def test_a_new_zone_reaches_the_alerts_at_once_and_then_the_model(home):
