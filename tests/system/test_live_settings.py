@@ -274,6 +274,8 @@ def test_a_quieter_change_is_told_to_the_phones_that_it_affects(home):
         assert "Low threshold" in home.wait_for("gran", "Settings changed")["message"]
         assert len(home.got("gran")) == 1
         assert [[line["quieter"] for line in each["changes"]] for each in home.changes()] == [[False], [True], [True]]
+        home.rewrite(phones=[("mum", 'kinds = ["low"]'), ("gran", 'kinds = ["low"]')])
+        wait_until(lambda: "“mum” no longer gets" in home.got("mum")[-1]["message"])
 
 
 def test_a_change_made_while_it_was_off_is_logged_and_told_once(home):

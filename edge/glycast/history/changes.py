@@ -175,7 +175,8 @@ def _of_phones(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[Setti
                 lost = [kind for kind in KINDS if kind in was[name] and kind not in phone[name]]
                 titles = ", ".join(f"“{KINDS[kind].title}”" for kind in lost)
                 text = f"no longer {words} {titles}" if lost else f"{words} more kinds of alert"
-                yield SettingChanged(f"The phone {called(phone)} {text}.", frozenset(lost))
+                # By the lost kinds alone, the one phone that no longer gets them would not be told.
+                yield SettingChanged(f"The phone {called(phone)} {text}.", _ALL if lost else frozenset())
 
 
 def _of_tables(old: Mapping[str, str], new: Mapping[str, str]) -> Iterator[SettingChanged]:

@@ -6,6 +6,7 @@ setting, whichever of the two was changed last wins.
 
 import copy
 import json
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -52,9 +53,9 @@ def read_page_changes(state: Path) -> PageChanges:
     path = state / FILE_NAME
     try:
         return unpacked_changes(path.read_bytes(), path)
-    except (FileNotFoundError, NotADirectoryError, PermissionError):
-        return {}
     except OSError as error:
+        if not os.access(path, os.F_OK):
+            return {}
         raise GlycastError(f"cannot read {path}, which holds what was changed on the page: {error.strerror}") from None
 
 

@@ -46,7 +46,7 @@ def summary(text):
         (PHONE, PHONE + "kinds = ['low']", "The phone “Dad” no longer gets “Low soon”, ", "no_data"),
         (
             PHONE,
-            PHONE + "loud = ['low_soon', 'high', 'check_glucose']",
+            PHONE + "loud = ['low_soon', 'urgent_high', 'check_glucose']",
             "no longer rings loudly for “No data”.",
             "no_data",
         ),

@@ -102,6 +102,17 @@ def test_a_change_is_refused_with_its_cause(change, refusal):
         changed({}, change)
 
 
+def test_changes_that_are_there_but_cannot_be_read_are_not_taken_for_none(tmp_path, monkeypatch):
+    def refuse(_):
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(Path, "read_bytes", refuse)
+    assert read_page_changes(tmp_path) == {}
+    write_page_changes(tmp_path, {})
+    with pytest.raises(GlycastError, match="Permission denied"):
+        read_page_changes(tmp_path)
+
+
 def test_there_is_a_limit_on_phones():
     most = [SettingsChange(new_phone=phone(number)) for number in range(MOST_PHONES)]
     assert len(changed({}, *most).phones_of("me")) == MOST_PHONES
