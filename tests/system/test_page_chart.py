@@ -34,6 +34,7 @@ def open_day(tab, home, date="2026-03-01"):
 
 
 def test_it_switches_hours_and_steps_through_the_past(home, tab):
+    home.clock.time_s -= 30  # on the hour, the page could round its first step back either way
     backfill(home, *readings(NOON_S - 50 * HOUR_S - 60, NOON_S - 60))
     tab.goto(home.page.url)
     dots, shown = tab.locator("#chart .dot"), tab.locator("#shown-period")

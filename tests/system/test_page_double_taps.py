@@ -1,7 +1,5 @@
 """Every control of the live page is tapped twice, on a touch screen, against the real daemon."""
 
-import re
-
 import pytest
 
 from support.broker import wait_until
@@ -96,7 +94,8 @@ def test_sensor_off_and_the_question_about_a_dose(home, phone, twice):
 
 
 def test_the_view_the_what_if_and_the_report(home, phone, finger, twice):
-    backfill(home, *readings(NOON_S - 7200, NOON_S))
+    home.clock.time_s += 600  # on the hour, the page could round its first step back either way
+    backfill(home, *readings(NOON_S - 7200, NOON_S + 600))
     phone.goto(home.page.url)
     twice("#unit", "#value-unit >> text=mmol/L")
     twice("#theme", "html[data-theme=night]")
@@ -104,7 +103,7 @@ def test_the_view_the_what_if_and_the_report(home, phone, finger, twice):
     twice("#periods >> text=3 h", "[data-hours='3'][aria-pressed=true]")
     earlier = finger.tap("#earlier")
     assert finger.is_taken(earlier) and finger.is_taken(earlier)
-    expect(phone.locator("#shown-period")).to_contain_text(re.compile("01:00.*04:00"))
+    expect(phone.locator("#shown-period")).to_contain_text("02:00 to 05:00")
     twice("#to-now", "#later:disabled")
     twice("#ask-what-if", "#what-if")
     phone.fill("#what-if [name=carbs]", "20")
