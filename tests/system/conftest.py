@@ -1,5 +1,6 @@
 import shutil
 import time
+from contextlib import contextmanager
 
 import pytest
 
@@ -29,28 +30,30 @@ def browser():
         yield driver.chromium.launch(executable_path=CHROMIUM, args=_OFFLINE)
 
 
-@pytest.fixture
-def tab(browser):
-    """A small phone, in a time zone other than the person's. No script may fail on it."""
-    with browser.new_context(viewport={"width": 360, "height": 740}, timezone_id="Asia/Tokyo") as context:
-        context.set_default_timeout(1000 * PATIENCE_S)
-        context.add_init_script(holding_for_ms(0))  # playwright would wait at nearly every click
-        page, errors = context.new_page(), []
-        page.on("pageerror", lambda error: errors.append(error))
-        yield page
-        assert not errors
-
-
-@pytest.fixture
-def phone(browser):
-    """As `tab`, with a touch screen and the page's guard against a second tap."""
-    screen = {"viewport": {"width": 390, "height": 844}, "has_touch": True, "is_mobile": True}
+@contextmanager
+def opened_page(browser, **screen):
+    """In a time zone other than the person's. No script may fail on it."""
     with browser.new_context(**screen, timezone_id="Asia/Tokyo") as context:
         context.set_default_timeout(1000 * PATIENCE_S)
         page, errors = context.new_page(), []
         page.on("pageerror", lambda error: errors.append(error))
         yield page
         assert not errors
+
+
+@pytest.fixture
+def tab(browser):
+    """A small phone."""
+    with opened_page(browser, viewport={"width": 360, "height": 740}) as page:
+        page.context.add_init_script(holding_for_ms(0))  # playwright would wait at nearly every click
+        yield page
+
+
+@pytest.fixture
+def phone(browser):
+    """As `tab`, with a touch screen and the page's guard against a second tap."""
+    with opened_page(browser, viewport={"width": 390, "height": 844}, has_touch=True, is_mobile=True) as page:
+        yield page
 
 
 @pytest.fixture

@@ -12,9 +12,8 @@ from glycast.gateway.plugins.interface import PLUGINS, load_plugins
 from glycast.integrations.common.freshness import fresh_for_s
 from glycast.integrations.mappings import TopicMapping
 from glycast.integrations.nightscout.follower import Follower
-from glycast.settings.plugin_tables import RINGERS
+from glycast.settings.plugin_tables import FEED_TABLES, RINGERS
 
-_FEEDS = ("mappings", "nightscout", "upload", "dexcom", "librelinkup")
 _START = "start it with `sudo systemctl start glycast` or `glycast run`; `journalctl -u glycast` says why it stopped"
 
 
@@ -31,7 +30,7 @@ def check_broker(observed: Observations) -> Iterator[CheckResult]:
     else:
         unseen = f"no gateway named {settings.name} has been here, or the access list hides it"
         yield CheckResult(FAIL, f"{unseen}; give it the same settings as this command, and {_START}")
-    others = (name for name in PLUGINS if name not in (*_FEEDS, *RINGERS))
+    others = (name for name in PLUGINS if name not in (*FEED_TABLES, *RINGERS))
     yield from observed.complaints("alarm", "settings", "broker", "gateway", "model", "learning", *others)
 
 
@@ -45,7 +44,7 @@ def check_feeds(observed: Observations) -> Iterator[CheckResult]:
                 yield CheckResult(OK, f"{name}: {plugin.site.name} answers")
             except GlycastError as error:
                 yield CheckResult(FAIL, f"{name}: {error}")
-    yield from observed.complaints(*_FEEDS)
+    yield from observed.complaints(*FEED_TABLES)
     for name in observed.settings.people:
         yield _check_readings(observed, name)
 

@@ -3,7 +3,6 @@
 import contextlib
 import logging
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 from glycast.core.payloads import RESTART, SETTINGS, Problem
@@ -17,7 +16,6 @@ from glycast.settings.page_changes import (
     FILE_NAME,
     SettingsChange,
     read_page_changes,
-    with_change,
     write_page_changes,
 )
 from glycast.settings.restarting import restart_reasons, without_restart
@@ -72,13 +70,11 @@ class SettingsFollower:
 
     def change(self, person: str, change: SettingsChange, by: Answerer) -> None:
         """Stores a change from the page, and puts it in force. If it raises, nothing has changed."""
-        now, (flags, file_values, earlier) = self.settings, self.settings.origin
-        if now.file is None:
+        if self.settings.file is None:
             raise GlycastError("this gateway runs without a settings file; make one with `glycast setup`")
-        changed = make_settings(now.file, flags, file_values, with_change(earlier, file_values, person, change))
-        changed = replace(changed, name=now.name, state=now.state, broker=now.broker)
+        changed = self.settings.after_change(person, change)
         put_in_force = self._prepare(changed)
-        write_page_changes(now.state, changed.origin.page_changes)
+        write_page_changes(changed.state, changed.origin.page_changes)
         self.settings = changed
         put_in_force(by)
 

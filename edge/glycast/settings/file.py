@@ -14,7 +14,14 @@ from typing import Any, NamedTuple
 from glycast.domain.errors import GlycastError
 from glycast.settings.broker import BrokerSettings, read_broker
 from glycast.settings.learning import LearningSettings, read_learning
-from glycast.settings.page_changes import PageChanges, laid_over, read_page_changes, still_standing
+from glycast.settings.page_changes import (
+    PageChanges,
+    SettingsChange,
+    laid_over,
+    read_page_changes,
+    still_standing,
+    with_change,
+)
 from glycast.settings.people import PersonSettings, checked_name, read_person
 from glycast.settings.person_values import page_values
 from glycast.settings.plugin_tables import PLUGINS, phone_ids
@@ -87,6 +94,12 @@ class Settings:
         if len(self.people) > 1:
             raise GlycastError(f"the settings name {len(self.people)} people; choose one with --person")
         return next(iter(self.people.values()))
+
+    def after_change(self, person: str, change: SettingsChange) -> "Settings":
+        """These settings as they would be with a change from the page. Raises if they would have a mistake."""
+        flags, file_values, earlier = self.origin
+        changed = make_settings(self.file, flags, file_values, with_change(earlier, file_values, person, change))
+        return replace(changed, name=self.name, state=self.state, broker=self.broker)
 
     def values_of(self, person: str) -> dict[str, Any]:
         """Those of the person's settings that the page can change, as they are written. A default is left out."""

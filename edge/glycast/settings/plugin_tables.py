@@ -18,7 +18,8 @@ PLUGINS: dict[str, str] = {
     "home_assistant": "glycast.integrations.home_assistant:HomeAssistant",
 }
 RINGERS = ("notify", "heartbeat")  # the plug-ins that tell someone about an alert, or about a gateway that is down
-PERSONAL_TABLES = ("upload", "dexcom", "librelinkup", "nightscout", "mappings", "notify", "page")
+FEED_TABLES = ("upload", "dexcom", "librelinkup", "nightscout", "mappings")
+PERSONAL_TABLES = (*FEED_TABLES, "notify", "page")
 # The keys of a [[notify]] table that say where its messages go.
 _ADDRESS_KEYS = ("service", "url", "url_file", "url_env", "user", "user_file", "user_env", "device")
 

@@ -16,7 +16,7 @@ from glycast.domain.system import HAS_FILE_OWNERS
 from glycast.gateway.plugins.interface import load_plugins
 from glycast.settings.file import SettingsFlags, make_settings, read_toml
 from glycast.settings.people import checked_name
-from glycast.settings.plugin_tables import PERSONAL_TABLES
+from glycast.settings.plugin_tables import PERSONAL_TABLES, tables_in
 
 _HEADER = "# glycast's settings. Change them on the live page, with `glycast setup`, or here.\nversion = 1\n"
 
@@ -54,8 +54,7 @@ class SettingsDraft:
         return self.document["people"][self.name]
 
     def all_tables(self, name: str) -> list[Any]:
-        found = self.document.get(name, [])
-        return [table for table in (found if isinstance(found, list) else [found]) if isinstance(table, dict)]
+        return tables_in(self.document, name)
 
     def tables(self, name: str) -> list[Any]:
         """The tables of that name that are about this person."""

@@ -4,8 +4,8 @@ from contextlib import suppress
 from urllib.parse import quote
 
 from glycast.domain.errors import GlycastError
+from glycast.integrations.common.web_address import page_url
 from glycast.settings import Settings
-from glycast.settings.page_url import page_url
 from glycast.settings.table_person import fed_person
 
 

@@ -3,6 +3,7 @@
 from glycast.core.payloads import Message
 from glycast.gateway.plugins.interface import Host, Plugin
 from glycast.integrations.common.http_server import HttpServer, ListenAddress
+from glycast.integrations.common.web_address import page_url
 from glycast.integrations.page.access import LEAST_PASSWORD_CHARS, PageAccess
 from glycast.integrations.page.report import ReportMaker
 from glycast.integrations.page.routes import MAX_BODY_BYTES, page_app
@@ -10,7 +11,6 @@ from glycast.integrations.page.settings.screen import SettingsScreen
 from glycast.integrations.page.siblings import OpenPage
 from glycast.integrations.page.view import PageView
 from glycast.settings import Settings, SettingsSection
-from glycast.settings.page_url import page_url
 from glycast.settings.table_person import fed_person
 
 DEFAULT_PORT = 8470

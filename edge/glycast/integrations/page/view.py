@@ -19,13 +19,13 @@ from glycast.integrations.page.entries import sensor_points, shown_entries, show
 from glycast.integrations.page.held_lows import HeldLows
 from glycast.integrations.page.problems import shown_problems
 from glycast.settings import PersonSettings
+from glycast.settings.plugin_tables import FEED_TABLES
 
 RECENT_S = 12 * HOUR_S
 QUIET_S = 5.0  # the page hears from a living gateway at least this often
 SNOOZES_MIN = (30, 60, 120)
 # The kind of entry that an alert's card offers to log.
 _INVITES = {"urgent_high": "ketones"} | dict.fromkeys(SENSOR_KINDS, "sensor_start")
-_FEEDS = ("upload", "dexcom", "librelinkup", "nightscout", "mappings")
 
 log = logging.getLogger(__name__)
 
@@ -72,7 +72,7 @@ class PageView:
             "unit": self.person.unit,
             "is_night": self.is_night,
             "has_reading_in_a_day": any(event.is_reading for event in events),
-            "has_feed": self._has_table(*_FEEDS),
+            "has_feed": self._has_table(*FEED_TABLES),
             "has_phone": self._has_table("notify"),
             "limits": {"low": limits.low_mg_dl, "high": limits.high_mg_dl},
             "ketones_stand_s": KETONES_STAND_S,

@@ -12,8 +12,7 @@ from glycast.history.settings_summary import summary_of
 from glycast.integrations.page.settings.fields import Field, fields_of
 from glycast.integrations.page.settings.refusals import FieldsRefused, refused, typed_text
 from glycast.settings import Settings
-from glycast.settings.file import make_settings
-from glycast.settings.page_changes import SettingsChange, with_change
+from glycast.settings.page_changes import SettingsChange
 from glycast.settings.section import SettingError
 
 _NAMED_KEY = r"`(\w+)`"
@@ -72,10 +71,8 @@ def _now(field: Field) -> str:
 
 
 def _quieter_lines(now: Settings, person: str, change: SettingsChange) -> list[str]:
-    flags, file_values, earlier = now.origin
-    then = make_settings(now.file, flags, file_values, with_change(earlier, file_values, person, change))
     before = summary_of(now, person, None)
-    changes = changes_between(before, summary_of(then, person, before))
+    changes = changes_between(before, summary_of(now.after_change(person, change), person, before))
     return [line.text for line in changes if line.quieter_kinds]
 
 

@@ -146,3 +146,9 @@ export class Format {
     return /** @type {const} */ ([fromS, untilS]);
   }
 }
+
+// It is asked anew each time, since phones travel.
+export const phoneZone = () => Intl.DateTimeFormat().resolvedOptions().timeZone;
+
+/** @param {string} zone */
+export const zoneWords = (zone) => zone.replaceAll("_", " ");

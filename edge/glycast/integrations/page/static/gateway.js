@@ -2,7 +2,7 @@
 
 import { discard, recall, redraw, remember } from "./dom.js";
 
-const ANSWER_MS = 12000; // the gateway answers within five seconds even when nothing is new
+export const ANSWER_MS = 12000; // the gateway answers within five seconds even when nothing is new
 const RETRY_MS = 1500;
 const PAUSE_MS = 150; // between answers, when a backfill or the demo changes things fast
 // A browser opens only six connections to one address, for all its tabs. So only the person on the screen has a

@@ -1,6 +1,7 @@
 // The pieces that the settings screen's forms are built from.
 
 import { $, $$, html } from "./dom.js";
+import { zoneWords } from "./format.js";
 
 // A phone's keyboard would capitalise or "correct" an address or a key.
 export const VERBATIM = { autocapitalize: "none", autocorrect: "off", spellcheck: "false" };
@@ -9,12 +10,6 @@ let lastId = 0;
 const newId = () => `setting-${++lastId}`;
 
 export const randomId = () => crypto.getRandomValues(new Uint32Array(4)).join("-");
-
-// Leaves equal text alone, so that a screen reader does not repeat it.
-/** @param {Element} element @param {string} text */
-export function say(element, text) {
-  if (element.textContent !== text) element.textContent = text;
-}
 
 /** @param {HTMLElement} element @param {boolean} isShown */
 export function showIf(element, isShown) {
@@ -86,11 +81,6 @@ export function choiceControl(name, label, choices) {
     },
   };
 }
-
-export const phoneZone = () => Intl.DateTimeFormat().resolvedOptions().timeZone;
-
-/** @param {string} zone */
-export const zoneWords = (zone) => zone.replaceAll("_", " ");
 
 /** @param {string} name @param {string} label @returns {SettingControl} */
 export function zoneControl(name, label) {

@@ -1,7 +1,7 @@
 // What to do on a phone that has just been added. An ntfy topic is a secret, and is shown here and never again.
 
-import { $, html, svg } from "./dom.js";
-import { labelled, say } from "./settings-controls.js";
+import { $, html, svg, write } from "./dom.js";
+import { labelled } from "./settings-controls.js";
 import { SettingsForm } from "./settings-form.js";
 import { tester, testWords } from "./settings-phones.js";
 
@@ -25,7 +25,7 @@ function toCopy(label, value) {
   // A page on plain http has no navigator.clipboard.
   function copy() {
     $("input", HTMLInputElement, element).select();
-    say(said, document.execCommand("copy") ? "Copied." : "Hold a finger on it, and choose Copy.");
+    write(said, document.execCommand("copy") ? "Copied." : "Hold a finger on it, and choose Copy.");
   }
   $("label", HTMLElement, element).after(
     html("button", { type: "button", "aria-label": `Copy the ${label.toLowerCase()}`, click: copy }, "Copy"),
@@ -82,7 +82,7 @@ export function directions(visit, { phone, name, ntfy, waking_steps }, onDone) {
       const shown = screen.phones.find(({ id }) => id === phone);
       const words = shown ? testWords(shown) : "This phone has been removed.";
       if (form.isUnanswered && words !== outcome.textContent) form.tell("");
-      say(outcome, words);
+      write(outcome, words);
       outcome.classList.toggle("error", !shown || shown.test?.state === "failed");
       form.show(screen);
     },

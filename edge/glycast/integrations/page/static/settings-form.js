@@ -1,9 +1,9 @@
 // What every form of the settings screen does: ask for the password, send one thing at a time, and say what came of it.
 
-import { $, $$, html } from "./dom.js";
+import { $, $$, html, write } from "./dom.js";
 import { sentence } from "./format.js";
 import { explain, Refused } from "./gateway.js";
-import { say, showIf, textControl } from "./settings-controls.js";
+import { showIf, textControl } from "./settings-controls.js";
 
 export class SettingsForm {
   isBusy = false;
@@ -43,8 +43,8 @@ export class SettingsForm {
   /** @param {string} text */
   tell(text) {
     this.isUnanswered = false;
-    say(this.#error, "");
-    say(this.#status, text);
+    write(this.#error, "");
+    write(this.#status, text);
   }
 
   // `take` gets the answer before the screen is drawn with it. Whatever was typed stays, unless `take` clears it.
@@ -65,7 +65,7 @@ export class SettingsForm {
     } catch (error) {
       this.tell("");
       [this.isBusy, this.isUnanswered] = [false, !(error instanceof Refused)];
-      say(this.#error, `${sentence(explain(error))}.`);
+      write(this.#error, `${sentence(explain(error))}.`);
       this.#visit.redraw();
     }
   }
@@ -84,13 +84,13 @@ export class SettingsForm {
     for (const field of $$("[data-field]", HTMLElement, this.element)) {
       const name = field.dataset.field ?? "";
       const reason = field.closest("[hidden]") ? undefined : reasons[name];
-      say($(":scope > .error", HTMLElement, field), reason ?? "");
+      write($(":scope > .error", HTMLElement, field), reason ?? "");
       for (const input of $$("input, select", HTMLElement, field)) input.setAttribute("aria-invalid", String(!!reason));
       if (reason) unplaced.delete(name);
     }
-    if (unplaced.size) say(this.#error, [...unplaced.values()].join(" "));
+    if (unplaced.size) write(this.#error, [...unplaced.values()].join(" "));
     // The field may be far above the button, so the button's own line says so too.
-    else if (Object.keys(reasons).some((name) => name !== "password")) say(this.#error, "Not done: see above.");
+    else if (Object.keys(reasons).some((name) => name !== "password")) write(this.#error, "Not done: see above.");
     const first = this.element.querySelector("[aria-invalid=true]");
     if (first instanceof HTMLElement) {
       first.focus({ preventScroll: true });

@@ -1,8 +1,8 @@
 // The form that adds a phone.
 
-import { $, html } from "./dom.js";
+import { $, html, write } from "./dom.js";
 import { sentence } from "./format.js";
-import { choiceControl, randomId, say, section, showIf, textControl, VERBATIM } from "./settings-controls.js";
+import { choiceControl, randomId, section, showIf, textControl, VERBATIM } from "./settings-controls.js";
 import { directions } from "./settings-directions.js";
 import { SettingsForm } from "./settings-form.js";
 import { SERVICE_NAMES } from "./settings-phones.js";
@@ -93,7 +93,7 @@ function newPhoneForm(visit, { new_phone: offer }, onAdded) {
         earlier.element.replaceWith(fields.server.element);
       }
       const sharing = screen.new_phone.has_pushover ? "Leave it empty to use the one that another phone here has." : "";
-      say($(".muted", HTMLElement, fields.pushoverToken.element), sharing);
+      write($(".muted", HTMLElement, fields.pushoverToken.element), sharing);
       showWhatApplies();
       form.show(screen);
     },
@@ -131,7 +131,7 @@ export function newPhoneSection(visit, screen) {
     element,
     show(shown) {
       const { most_phones } = shown.new_phone;
-      say(now, shown.phones.length < most_phones ? "" : `There can be ${most_phones} at most, so remove one first.`);
+      write(now, shown.phones.length < most_phones ? "" : `There can be ${most_phones} at most, so remove one first.`);
       part.show(shown);
     },
   };

@@ -1,8 +1,8 @@
 // The phones that ring: each with its trouble, and with its test, its name and its removal.
 
-import { html } from "./dom.js";
+import { html, write } from "./dom.js";
 import { sentence } from "./format.js";
-import { randomId, say, section, showIf, textControl } from "./settings-controls.js";
+import { randomId, section, showIf, textControl } from "./settings-controls.js";
 import { SettingsForm } from "./settings-form.js";
 
 /** @type {Record<string, string>} */
@@ -86,13 +86,13 @@ class PhoneSection {
     if (phone.name !== this.#named && [this.#named, phone.name].includes(this.#name.get())) this.#takeName(phone.name);
     this.#phone = phone;
     const when = phone.after_min ? `only if nobody answers for ${phone.after_min} min` : "at once";
-    say(this.#section.heading, phone.name);
-    say(this.#section.now, `${SERVICE_NAMES[phone.service] ?? phone.service} · rings ${when}`);
-    say(this.#trouble, phone.troubles.map(sentence).join(". "));
-    say(this.#test, testWords(phone));
+    write(this.#section.heading, phone.name);
+    write(this.#section.now, `${SERVICE_NAMES[phone.service] ?? phone.service} · rings ${when}`);
+    write(this.#trouble, phone.troubles.map(sentence).join(". "));
+    write(this.#test, testWords(phone));
     this.#test.classList.toggle("error", phone.test?.state === "failed");
-    say(this.#question, `Remove “${phone.name}”? It will no longer ring for ${this.whose} alerts.`);
-    say(this.#warning, phone.if_removed);
+    write(this.#question, `Remove “${phone.name}”? It will no longer ring for ${this.whose} alerts.`);
+    write(this.#warning, phone.if_removed);
     this.#form.show(screen);
   }
 
@@ -140,20 +140,20 @@ export function phoneList(visit) {
     show(screen) {
       for (const [id, gone] of sections) {
         if (screen.phones.some((phone) => phone.id === id)) continue;
-        say(news, `“${gone.name}” has been removed.`);
+        write(news, `“${gone.name}” has been removed.`);
         gone.element.remove();
         sections.delete(id);
       }
       for (const phone of screen.phones) {
         const shown = sections.get(phone.id) ?? new PhoneSection(visit, phone);
         if (!sections.has(phone.id)) {
-          say(news, "");
+          write(news, "");
           list.append(shown.element);
         }
         sections.set(phone.id, shown);
         shown.show(screen, phone);
       }
-      say(gap, gapWords(screen.phones));
+      write(gap, gapWords(screen.phones));
     },
   };
 }

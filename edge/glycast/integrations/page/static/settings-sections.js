@@ -1,9 +1,9 @@
 // Which plain settings stand together on the screen, and what is said of them.
 
-import { html } from "./dom.js";
-import { sentence } from "./format.js";
+import { html, write } from "./dom.js";
+import { phoneZone, sentence, zoneWords } from "./format.js";
 import { awayWords } from "./settings-away.js";
-import { phoneZone, say, showIf, zoneWords } from "./settings-controls.js";
+import { showIf } from "./settings-controls.js";
 import { ValuesSection } from "./settings-values.js";
 
 const THRESHOLDS = ["urgent_low", "low", "high", "urgent_high"];
@@ -86,7 +86,7 @@ function zoneSection(visit, screen) {
   return {
     element: zone.element,
     show(now) {
-      say(offer, `Use this phone's zone, ${zoneWords(phoneZone())}`);
+      write(offer, `Use this phone's zone, ${zoneWords(phoneZone())}`);
       showIf(offer, !isPhoneZone(String(now.fields.timezone.value)));
       zone.show(now);
     },

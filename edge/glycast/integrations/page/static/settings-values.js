@@ -1,8 +1,8 @@
 // A form of plain settings. A field follows the gateway until it is touched, and only touched fields are sent.
 
-import { $, html, update } from "./dom.js";
+import { $, html, update, write } from "./dom.js";
 import { awayControl } from "./settings-away.js";
-import { choiceControl, say, section, showIf, textControl, zoneControl } from "./settings-controls.js";
+import { choiceControl, section, showIf, textControl, zoneControl } from "./settings-controls.js";
 import { SettingsForm } from "./settings-form.js";
 
 /** @param {string} key @param {SettingField} field @returns {SettingControl<SettingValue>} */
@@ -44,8 +44,8 @@ class ValueField {
     const isAsTyped = meaning(this.control.get()) === meaning(field.value);
     if (field.stamp !== this.begunFrom.stamp && (!this.isChanged || isAsTyped)) this.reset(field);
     if (field.kind !== "number") return;
-    say($("label span", HTMLElement, this.control.element), `${field.label}, ${field.unit}`);
-    say($(".muted", HTMLElement, this.control.element), field.hint);
+    write($("label span", HTMLElement, this.control.element), `${field.label}, ${field.unit}`);
+    write($(".muted", HTMLElement, this.control.element), field.hint);
   }
 }
 
@@ -90,7 +90,7 @@ export class ValuesSection {
     const isChanged = this.#fields.some((field) => field.isChanged);
     if (this.form.isUnanswered && !isChanged) this.form.tell("Saved."); // only its answer was lost
     if (!isChanged) showIf(this.#quieter, false);
-    say(this.#now, this.#summary(screen) + (isChanged ? " · a change is not saved yet" : ""));
+    write(this.#now, this.#summary(screen) + (isChanged ? " · a change is not saved yet" : ""));
     this.form.show(screen);
   }
 

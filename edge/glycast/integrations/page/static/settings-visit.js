@@ -1,10 +1,9 @@
 // One visit to one person's settings. The right to change them lives only here, so it ends when the screen is closed.
 
 import { browserName } from "./browser-name.js";
-import { Refused } from "./gateway.js";
+import { ANSWER_MS, Refused } from "./gateway.js";
 
 const LOOK_MS = 1500; // between looks at what others have changed, and at a test or a backup that is under way
-const ANSWER_MS = 12000;
 const ADDING_MS = 45000; // the gateway first tries the phone's service, which may take half a minute to fail
 
 export class Visit {

@@ -1,10 +1,9 @@
 // The settings screen. It takes the place of the page's other cards, while the alerts stay on top and the alarm runs on.
 
-import { $, html, onForget, redraw } from "./dom.js";
+import { $, html, onForget, redraw, write } from "./dom.js";
 import { sentence } from "./format.js";
 import { explain } from "./gateway.js";
 import { backupSection } from "./settings-backup.js";
-import { say } from "./settings-controls.js";
 import { newPhoneSection } from "./settings-new-phone.js";
 import { phoneList } from "./settings-phones.js";
 import { alertSections, personSections } from "./settings-sections.js";
@@ -20,7 +19,7 @@ let parts = [];
 /** @param {string} className @param {(screen: SettingsScreen) => string} words @returns {SettingsPart} */
 function line(className, words) {
   const element = html("p", { class: className });
-  return { element, show: (screen) => say(element, words(screen)) };
+  return { element, show: (screen) => write(element, words(screen)) };
 }
 
 /** @param {string} title @returns {SettingsPart} */
@@ -48,7 +47,7 @@ function draw() {
   if (!visit) return;
   const { screen, failure } = visit;
   const trouble = screen ? "These settings may be out of date" : "The settings cannot be shown";
-  say(
+  write(
     $("#settings-status"),
     failure ? `${trouble}. ${sentence(explain(failure).split(";")[0])}.` : screen ? "" : "One moment…",
   );

@@ -2,11 +2,10 @@
 // all show it. That moment is what is saved, whatever this phone's clock or zone, and however long the form was open.
 
 import { $, html, update, write } from "./dom.js";
-import { ago, Format, HOUR_S } from "./format.js";
+import { ago, Format, HOUR_S, phoneZone, zoneWords } from "./format.js";
 
 const minutesAgo = $("#editor [name=ago]", HTMLInputElement);
 const clockTime = $("#editor [name=when]", HTMLInputElement);
-const ownZone = () => Intl.DateTimeFormat().resolvedOptions().timeZone; // it is asked anew, since phones travel
 
 /** @type {Present} */
 let present;
@@ -21,7 +20,7 @@ const shown = new Map(); // what each field last stood for. A field is written o
 const nowS = () => Math.floor(present.isLost ? present.nowS : present.state.now_s);
 
 /** @param {string} zone */
-const zoneName = (zone) => `${zone.slice(zone.lastIndexOf("/") + 1).replaceAll("_", " ")} time`;
+const zoneName = (zone) => `${zoneWords(zone.slice(zone.lastIndexOf("/") + 1))} time`;
 
 // The moments at which the person's clocks show this. There are two when they go back, and none when they skip it.
 /** @param {string} dateAndClock */
@@ -91,7 +90,7 @@ function words() {
   const day = format.isoDate(timeS) === format.isoDate(nowS()) ? "Today" : format.longDate(timeS);
   const until = lastsMin ? ` until ${format.clock(timeS + 60 * lastsMin)}` : "";
   const age = timeS >= nowS() + 60 ? "still to come" : ago(nowS() - timeS);
-  const own = new Format(format.unit, ownZone(), format.unit).clock(timeS);
+  const own = new Format(format.unit, phoneZone(), format.unit).clock(timeS);
   const elsewhere = own === format.clock(timeS) ? "" : ` That is ${own} where this phone is.`;
   const clock = `${format.clock(timeS)}${format.whichTime(timeS)}`;
   return `${day} ${lastsMin ? "from" : "at"} ${clock}${until}, ${zoneName(format.zone)}: ${age}.${elsewhere}`;
