@@ -130,6 +130,14 @@ def test_a_new_unit_is_in_every_retained_message_at_once(home):
     assert latest["forecast"]["last_reading"]["value"] == pytest.approx(7.0, abs=0.01)
 
 
+def test_the_outlook_follows_a_new_low_level_without_a_new_reading(home):
+    with home.running() as host:
+        host.submit("me", [event("cgm", 126)])
+        wait_until(lambda: "outlook" in host.latest("me"))
+        host.change_settings("me", SettingsChange({"night.low": "90 mg/dL"}))
+        wait_until(lambda: host.latest("me")["outlook"]["night"]["threshold"] == 90)
+
+
 def test_home_assistant_never_gets_a_value_in_another_unit_than_it_was_told(home, monkeypatch):
     home.write(more="[home_assistant]")
     sent, publish = [], BrokerConnection.publish

@@ -41,7 +41,6 @@ class ForecastSchedule:
         self._caught_up_to: Event | None = None  # the newest reading at the time when the timeline last caught up
         self._outlook: OutlookUpdate | None = None  # the last outlook that was published
         self._is_outlook_stale = True
-        self._outlook_night: tuple[NightHours | None, float] | None = None  # the hours and level that it was made for
         self._shown: ForecastUpdate | None = None  # the last forecast that was published
         self._wanted_s: set[float] = set()  # times of readings that were the newest on arrival; each gets a message
         self._published_s = self._refreshed_s = self._outlook_s = 0.0
@@ -116,8 +115,6 @@ class ForecastSchedule:
         self, now_s: float, newest: Event | None, night_hours: NightHours | None, low_mg_dl: float
     ) -> list[OutlookUpdate]:
         """Returns an outlook after every event or change of the night's settings, and otherwise hourly."""
-        self._is_outlook_stale |= self._outlook_night != (night_hours, low_mg_dl)
-        self._outlook_night = (night_hours, low_mg_dl)
         head_s, shown, is_due = self.timeline.head_s, self._outlook, now_s - self._outlook_s >= OUTLOOK_S
         if not (self.with_outlook and self._is_caught_up and (is_due or self._is_outlook_stale)):
             return []
