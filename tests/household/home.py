@@ -16,6 +16,7 @@ from glycast.gateway.daemon import Gateway
 from glycast.gateway.plugins import starting
 from glycast.gateway.storage import journal
 from glycast.gateway.storage.database import Database
+from glycast.history.entries import LogEntry
 from glycast.integrations.common.http_client import RequestError
 from glycast.integrations.heartbeat.plugin import Heartbeat
 from glycast.ledger.claims import Source
@@ -62,6 +63,8 @@ class Home(ExitStack):
         self.enter_context(patch.object(Database, "_commit", commit))
         self.enter_context(patch.object(journal, "RETRY_S", 0.0))  # it counts real seconds
         self.enter_context(patch.object(models, "load_model", _load_model))
+        # The judge reads the whole alert log after each ring, and parsing it anew took a tenth of a life's time.
+        self.enter_context(patch.object(LogEntry, "unpacked", functools.cache(LogEntry.unpacked)))
         self.enter_context(patch.object(starting, "open_plugin", self._open_plugin))
         self.enter_context(self._bug)
         self.enter_context(self._running)
