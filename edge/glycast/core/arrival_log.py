@@ -162,15 +162,21 @@ class ArrivalLog:
         self.facts = self.facts._replace(sensor=live, delay_s=delay_s, refusals=refusals)
 
     def _note_delivery(self, readings: Sequence[Event], newest: Event, now_s: float) -> tuple[float, bool]:
-        """Returns the usual delay, which a single backfill cannot raise, and whether the last delivery was as late."""
-        longest_s = now_s - min(reading.time_s for reading in readings)
-        if now_s - self._delivery.came_s > _DELIVERY_S:
-            self._delivery_before = self._delivery
+        """Returns the usual delay, which a single backfill cannot raise, and whether a slow clock explains `newest`.
+
+        A slow clock runs on, so each delivery is as late as the one before, and has a later date. The old pieces of a
+        backfill may be as late by chance, but they are dated before what has just come.
+        """
+        longest_s, last = now_s - min(reading.time_s for reading in readings), self._delivery
+        is_latest, newest_delay_s = newest.time_s > last.came_s - last.newest_delay_s, now_s - newest.time_s
+        if now_s - last.came_s > _DELIVERY_S:
+            self._delivery_before = last
         else:
-            longest_s = max(longest_s, self._delivery.longest_delay_s)
-        self._delivery, before = _Delivery(now_s, longest_s, now_s - newest.time_s), self._delivery_before
-        drift_s = abs(self._delivery.newest_delay_s - before.newest_delay_s)
-        is_in_step = drift_s <= _IN_STEP_S and now_s - before.came_s <= 2 * HOUR_S
+            longest_s = max(longest_s, last.longest_delay_s)
+            newest_delay_s = min(newest_delay_s, last.newest_delay_s + now_s - last.came_s)
+        self._delivery, before = _Delivery(now_s, longest_s, newest_delay_s), self._delivery_before
+        drift_s = abs(newest_delay_s - before.newest_delay_s)
+        is_in_step = is_latest and drift_s <= _IN_STEP_S and now_s - before.came_s <= 2 * HOUR_S
         return max(min(longest_s, before.longest_delay_s), 0.0), is_in_step
 
     def _note_meter(

@@ -60,6 +60,20 @@ def test_a_sensor_with_a_wrong_clock_still_rings_its_low(off_min, clock):
     play(clock, sensor((0, 110), (40, 50), off_min=off_min)).check(rings(MEASURED_LOWS, first_low, first_low + 0.1))
 
 
+@pytest.mark.parametrize(
+    ("pause_min", "dates_min"),
+    [(0.3, [60, 15]), (0.6, [60, 21, 20, 19])],
+    ids=["as late as an earlier delivery", "each piece about as late as the last"],
+)
+def test_the_old_pieces_of_a_backfill_do_not_pass_for_a_slow_clock(pause_min, dates_min):
+    pieces = [
+        send(60 + number * pause_min, "cgm", 150 if number else 60, dated) for number, dated in enumerate(dates_min)
+    ]
+    played = play(send(10, "cgm", 150, -35), *pieces, until=64)
+    played.check(rings(["low"], 60, 60), {"no_all_clear": ["low"]})
+    assert played.on("assessment")[-1]["last_reading"]["value"] == 60
+
+
 def test_a_low_rings_after_the_senders_clock_is_put_back():
     played = play(unknown_clock(), sensor((0, 130), (30, 120), off_min=60), sensor((35, 110), (70, 60), (100, 60)))
     played.check(rings(["low"], 60, 70), {"no_all_clear": MEASURED_LOWS})
