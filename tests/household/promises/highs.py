@@ -13,7 +13,11 @@ class LongHighs(Promises):
 
     def judge(self, look):
         is_raised = self._has_raised_ketones(KETONES_RING_S + 2 * MINUTE)  # the gateway looks once a minute
-        self._raised_s = (self._raised_s or self._newest_test(DAY).came_s) if is_raised else None
+        if is_raised:
+            self._raised_s = self._raised_s or self._newest_test(DAY).came_s
+        elif "clock" not in self._truth.failing or "urgent_high" not in look.active:
+            # To a gateway whose clock is behind, a normal test is dated ahead, and so it ends nothing.
+            self._raised_s = None
         if not look.is_sound:
             return
         self._raised_ketones_are_heard(look)
