@@ -2,6 +2,9 @@
 
 Add a feature at the end of its group, and never change or move one: a trained network reads as many of a group's first
 features as there were when it was trained. Most are scaled to lie between about -2 and 2.
+
+Under each feature stand its meaning, the unit of what it is made from, and its formula for item i. They become the
+table in docs/reference/bundle-networks.md, which defines the formulas' names. A test evaluates each formula.
 """
 
 import math
@@ -28,35 +31,60 @@ class ReadingFeatures(Record):
     """The newest reading, as it was when it came. A network's memory sees only these. All are 0 before the first."""
 
     over_averages: Annotated[Floats, RUNNING_AVERAGES]
+    """The reading over each running average (mg/dL): asinh((G - average[i]) / [3, 8, 16, 30, 45, 50][i])"""
     glucose: float
+    """The reading (mg/dL): (G - 150) / 50"""
     log_glucose: float
+    """Its logarithm (mg/dL): 2.5 * log(G / 130)"""
     change: float
-    excess: float  # over the daily profile
-    log_step: float  # the length of the network's step
+    """Its change over the network's step (mg/dL in 5 min): 2 * asinh(change / 12)"""
+    excess: float
+    """The reading over the daily profile (mg/dL): excess / 50"""
+    log_step: float
+    """The length of the network's step (min): log(min(step, 1440) / 5) / 2"""
     step_is_short: float
+    """Near 1 for a short step (min): exp(-step / 10)"""
     is_meter: float
-    time_of_day: Annotated[Floats, 2]  # sine and cosine
-    gap_is_short: float  # the time since the reading before, even if both fall in one step of the network
+    """1 for a fingerstick, 0 for a sensor (none): is_meter"""
+    time_of_day: Annotated[Floats, 2]
+    """The sine and cosine of its time of day (min): wave(i, read_local)"""
+    gap_is_short: float
+    """Near 1 soon after the reading before, even within one step (min): exp(-gap / 3)"""
 
 
 class ContextFeatures(Record):
     """The present moment, and the person's habits."""
 
-    log_age: float  # of the newest reading
-    freshness: Annotated[Floats, len(_FRESHNESS_MIN)]  # 1 at a reading, then fading
-    time_of_day: Annotated[Floats, 3, 2]  # sine and cosine of three harmonics
-    usual_shape: Annotated[Floats, len(_SHAPE_AHEAD_MIN)]  # the daily profile less its level, now and ahead
-    recent_shape: Annotated[Floats, len(_SHAPE_AHEAD_MIN)]  # how the last days' profile differs from that
+    log_age: float
+    """The age of the newest reading (min): log(1 + age / 5) / 3"""
+    freshness: Annotated[Floats, len(_FRESHNESS_MIN)]
+    """1 at a reading, then fading (min): exp(-age / [15, 60, 240][i])"""
+    time_of_day: Annotated[Floats, 3, 2]
+    """The sine and cosine of three harmonics of the day (min): wave(i, local)"""
+    usual_shape: Annotated[Floats, len(_SHAPE_AHEAD_MIN)]
+    """The daily profile less its level, now and ahead (mg/dL): shape(0, local + ahead[i]) / 15"""
+    recent_shape: Annotated[Floats, len(_SHAPE_AHEAD_MIN)]
+    """How the last days' shape differs (mg/dL): (shape(1, local + ahead[i]) - shape(0, local + ahead[i])) / 15"""
     level: float
+    """The person's usual glucose (mg/dL): (level(0) - 150) / 30"""
     recent_level: float
+    """How the last days' level differs (mg/dL): (level(1) - level(0)) / 15"""
     last_day_level: float
-    lasting_excess: float  # the newest reading's distance from the profile, fading with its age
+    """How the last day's differs (mg/dL): (average[5] - level(0)) / 25"""
+    lasting_excess: float
+    """The newest reading over the profile, fading with its age (mg/dL): excess_now / 50 * exp(-age / 240)"""
     log_hours_seen: float
+    """How many readings the profile rests on (hours): log(1 + hours[0][48]) / 2 - 2"""
     roughness: float
+    """The usual size of a change (mg/dL in 5 min): 2 * log((roughness + 1) / 5)"""
     spread: float
+    """The usual distance from the profile (mg/dL): 3 * log((spread + 5) / 45)"""
     recent_spread: float
+    """The last day's distance, as a ratio to that (mg/dL): 3 * log((recent_spread + 5) / (spread + 5))"""
     usual_bolus: float
+    """The usual boluses (U a day): tanh(usual_bolus / 15) - 0.5"""
     usual_carbs: float
+    """The usual carbs (g a day): tanh(usual_carbs / 120) - 0.5"""
 
 
 class Features(Record):
@@ -64,10 +92,14 @@ class Features(Record):
 
     reading: ReadingFeatures
     context: ContextFeatures
-    doses: Annotated[Floats, ON_BOARD_CHAINS, STAGES]  # each rises with what raises glucose
-    guess: Annotated[Floats, HORIZONS]  # mg/dL: a plain forecast, which the networks correct
-    least_effect: Annotated[Floats, HORIZONS]  # mg/dL, of insulin and carbs: added to every network's forecast
-    scale: Annotated[Floats, HORIZONS]  # mg/dL: the usual size of an error
+    doses: Annotated[Floats, ON_BOARD_CHAINS, STAGES]
+    """What is on board, signed as its effect (U, g or min): 2 * asinh(board[i // 3][i % 3] / size[i // 3] / 2)"""
+    guess: Annotated[Floats, HORIZONS]
+    """A plain forecast to correct (mg/dL): level(0) + shape(0, local + H[i]) + excess_now * exp(-(age + H[i]) / 200)"""
+    least_effect: Annotated[Floats, HORIZONS]
+    """What carbs and insulin do at least, added to every forecast (mg/dL): 0.3 * used(6, H[i]) - 2 * used(1, H[i])"""
+    scale: Annotated[Floats, HORIZONS]
+    """The usual size of an error (mg/dL): 50 - 47 * exp(-(age + H[i]) / 65)"""
 
 
 FEATURES_DTYPE, FEATURES = Features.dtype, Features.defaults.size
