@@ -33,9 +33,10 @@ class PhoneApp:
         """With an SSLContext as `tls`, it speaks HTTPS."""
         self.port, self.secret, self.tls, self.packs = port, secret, tls, False
 
-    def ask(self, method, path, body=None, query=()):
+    def ask(self, method, path, body=None, query=(), headers=()):
         """A path with no leading slash is under /api/v1/. A body is bytes, or anything to send as JSON."""
-        headers = {"Content-Type": "application/json"} | ({"api-secret": sha1(self.secret)} if self.secret else {})
+        headers = {"Content-Type": "application/json", **dict(headers)}
+        headers |= {"api-secret": sha1(self.secret)} if self.secret else {}
         data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
         if data and self.packs:
             # OkHttp does not know the packed length beforehand, so it sends chunks.
@@ -48,13 +49,13 @@ class PhoneApp:
             reply = connection.getresponse()
             text = reply.read()
             is_json = reply.headers.get_content_type() == "application/json"
-            return Answer(reply.status, json.loads(text) if is_json else text, reply.headers)
+            return Answer(reply.status, json.loads(text) if is_json and text else text, reply.headers)
         finally:
             connection.close()
 
-    def call(self, method, path, body=None, query=()):
+    def call(self, method, path, body=None, query=(), headers=()):
         """The body of an answer that must be exactly 200, as Loop and Juggluco demand."""
-        answer = self.ask(method, path, body, query)
+        answer = self.ask(method, path, body, query, headers)
         assert answer.status == 200, answer.body
         return answer.body
 

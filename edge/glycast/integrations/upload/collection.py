@@ -15,14 +15,19 @@ from glycast.formats.nightscout.therapy import TherapyDocument, read_document
 from glycast.formats.timestamps import iso_milliseconds, moment_in
 from glycast.gateway.plugins.interface import PluginState
 from glycast.integrations.nightscout.client import Document
+from glycast.integrations.upload.documents import MAX_DOCUMENT_CHARS, checked_text
 from glycast.integrations.upload.identity import derived_id, marks_of, marks_to_find, object_id, text_of
 from glycast.integrations.upload.query import DocumentQuery
 
-MAX_DOCUMENT_CHARS = 2**16  # a profile with a step for every half hour is under a third of this
-MAX_DEPTH = 10
 MOST_EQUAL_ENTRIES = 20  # more equal entries than this at one moment are taken for repeats
 _TIME_FIELDS = ("eventTime", "created_at", "date", "timestamp", "mills")  # xDrip4iOS sends only the first
-_PROFILE_FIELDS = ("_id", "identifier", "startDate", "mills", "created_at", "defaultProfile", "store", "units")
+# These address the loop's phone for remote commands, such as a bolus. Loop has them within its loopSettings.
+PUSH_FIELDS = ("deviceToken", "bundleIdentifier", "teamID", "isAPNSProduction")
+_PROFILE_FIELDS = (
+    *("_id", "identifier", "startDate", "mills", "created_at", "defaultProfile", "store", "units"),
+    *("enteredBy", "loopSettings"),  # without these, Loop does not import its settings
+    *("overridePresets", "expirationDate", *PUSH_FIELDS),  # LoopFollow reads these of Trio
+)
 _origins = count()
 
 
@@ -49,8 +54,7 @@ class DocumentCollection:
     def put(self, posted: Document, now_s: float, taken: Container[str]) -> tuple[KeptDocument, KeptDocument | None]:
         """Returns the kept document and the version that it replaces. `taken` holds the ids used in this request."""
         document = _profile(posted) if self._is_of_profiles else _treatment(posted, now_s)
-        if _is_deeper_than(document, MAX_DEPTH) or len(json.dumps(document)) > MAX_DOCUMENT_CHARS:
-            raise GlycastError(f"it is over {MAX_DOCUMENT_CHARS} characters long, or over {MAX_DEPTH} levels deep")
+        checked_text(document)
         # xDrip4iOS posts entries without an id, and edits them by the id given here. So a post with no id is no edit.
         is_listed = "eventTime" in posted and not self._is_of_profiles
         stated = text_of(document, "identifier") or text_of(document, "_id")
@@ -103,6 +107,21 @@ class DocumentCollection:
         return kept
 
 
+def for_followers(kept: Document) -> Document:
+    """A treatment or a profile, for someone who may only read and so has no use for remote commands."""
+    if "store" in kept:
+        return _without_push_address(kept)
+    # A site adds the time as a number, and Nightguard has needed that to draw a meal.
+    return {"mills": round(moment_in(kept, "created_at") * 1000)} | kept if "created_at" in kept else kept
+
+
+def _without_push_address(settings: Document) -> Document:
+    shown = {name: value for name, value in settings.items() if name not in PUSH_FIELDS}
+    if isinstance(inner := shown.get("loopSettings"), dict):
+        shown["loopSettings"] = _without_push_address(inner)
+    return shown
+
+
 def _treatment(posted: Document, now_s: float) -> Document:
     has_time = any(posted.get(name) is not None for name in _TIME_FIELDS)
     time_s = moment_in(posted, *_TIME_FIELDS) if has_time else now_s
@@ -115,14 +134,7 @@ def _treatment(posted: Document, now_s: float) -> Document:
 
 
 def _profile(posted: Document) -> Document:
-    """Leaves out the app's own settings, which in Loop's and Trio's profiles include the phone's push token."""
+    """Leaves out whatever else an app adds, since nobody can say whether followers should see that."""
     if not isinstance(posted.get("store"), dict):
         raise GlycastError("it has no store")
     return {name: posted[name] for name in _PROFILE_FIELDS if name in posted}
-
-
-def _is_deeper_than(value: object, levels: int) -> bool:
-    if not isinstance(value, dict | list):
-        return False
-    inner = value.values() if isinstance(value, dict) else value
-    return levels == 0 or any(_is_deeper_than(one, levels - 1) for one in inner)

@@ -13,6 +13,8 @@ from glycast.integrations.common.http_server import HttpRefusal
 from glycast.integrations.nightscout.client import Document
 
 MOST_CONTAINERS = 4 * MAX_PAYLOAD_EVENTS  # objects and arrays: each takes far more memory than its two characters
+MAX_DOCUMENT_CHARS = 2**16  # a profile with a step for every half hour is under a third of this
+MAX_DEPTH = 10
 _GZIP_START = b"\x1f\x8b"
 _C_NON_NUMBER = re.compile(rb":-?(nan|inf)(?=[,}])")
 
@@ -35,6 +37,13 @@ def read_body(body: bytes) -> list[Document]:
     return documents
 
 
+def checked_text(document: Document) -> str:
+    """The document as JSON. Raises if it is too large to be kept."""
+    if _is_deeper_than(document, MAX_DEPTH) or len(text := json.dumps(document)) > MAX_DOCUMENT_CHARS:
+        raise GlycastError(f"it is over {MAX_DOCUMENT_CHARS} characters long, or over {MAX_DEPTH} levels deep")
+    return text
+
+
 def describe_refusals(what: str, reasons: Sequence[str]) -> str:
     """One line for all the documents of a request that could not be used.
 
@@ -54,6 +63,13 @@ def _unpacked(body: bytes) -> bytes:
     except zlib.error:
         pass
     raise GlycastError("the body's gzip packing is damaged or cut short; send it again")
+
+
+def _is_deeper_than(value: object, levels: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    inner = value.values() if isinstance(value, dict) else value
+    return levels == 0 or any(_is_deeper_than(one, levels - 1) for one in inner)
 
 
 def _finite(text: str) -> float | None:

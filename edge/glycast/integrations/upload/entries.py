@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator, Sequence
 
 from glycast.core.evidence.arrivals import PRESENT_S
+from glycast.core.evidence.clock import SKEW_S
 from glycast.domain.errors import GlycastError, NotStoredError
 from glycast.domain.events import MG_DL_PER_MMOL_L, Event
 from glycast.domain.times import DAY_S, MINUTE_S
@@ -87,11 +88,15 @@ class UploadedEntries:
         found = self._find_since(likely_s, query, count)
         return self._find_since(earliest_s, query, count) if len(found) < count and likely_s > earliest_s else found
 
+    def newest(self) -> Document | None:
+        """The sensor's last reading. A fingerstick is none, or it would hide a sensor that has fallen silent."""
+        return next(iter(self.find(DocumentQuery(limit=1).narrowed("type", "sgv"))), None)
+
     def pebble(self, count: int, in_mmol_l: bool) -> Document:
         """The short form that many watch faces read."""
         readings = []
         for entry in self.find(DocumentQuery(limit=count).narrowed("type", "sgv")):
-            sgv, delta = entry["sgv"], entry.get("delta", 0.0)
+            sgv, delta = entry["sgv"], entry["delta"]
             readings.append(
                 {
                     "sgv": f"{sgv / MG_DL_PER_MMOL_L:.1f}" if in_mmol_l else str(sgv),
@@ -104,7 +109,9 @@ class UploadedEntries:
         return {"status": [{"now": round(self._host.now_s() * 1000)}], "bgs": readings, "cals": []}
 
     def _find_since(self, since_s: float, query: DocumentQuery, count: int) -> list[Document]:
-        readings = [event for event in self._host.events(self._person, since_s - MOST_SLOPE_S) if event.is_reading]
+        # A reading that was stored while the clock was ahead would stay the newest, and hide all that came after it.
+        events = self._host.events(self._person, since_s - MOST_SLOPE_S, self._host.now_s() + SKEW_S)
+        readings = [event for event in events if event.is_reading]
         found: list[Document] = []
         for index in reversed(range(len(readings))):
             if readings[index].time_s < since_s or len(found) == count:
@@ -138,7 +145,8 @@ def _trend(readings: Sequence[Event], index: int) -> Document:
     """`delta` is the change in the last five minutes. The direction is over a longer span, and so steadier."""
     slopes = list(_slopes_back_from(readings, index))
     if not slopes:
-        return {"direction": "NOT COMPUTABLE", "trend": NO_TREND}
+        # The change is unknown, but py-nightscout gives up on the whole list if one reading has no number here.
+        return {"direction": "NOT COMPUTABLE", "trend": NO_TREND, "delta": 0.0}
     trend, direction = next(one for one in enumerate(DIRECTIONS, 1) if slopes[-1] >= DIRECTIONS[one[1]])
     return {"direction": direction, "trend": trend, "delta": round(5 * slopes[0], 1)}
 

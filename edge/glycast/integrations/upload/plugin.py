@@ -10,10 +10,10 @@ from glycast.domain.parsing import MAX_PAYLOAD_BYTES
 from glycast.gateway.plugins.interface import Host, Plugin
 from glycast.integrations.common.http_connection import Mistake
 from glycast.integrations.common.http_server import HttpServer, ListenAddress
-from glycast.integrations.upload import authority, https
+from glycast.integrations.upload import authority, follower_token, https
 from glycast.integrations.upload.mistakes import LastMistake
 from glycast.integrations.upload.routes import UploadRoutes
-from glycast.integrations.upload.secret import MOST_DELAYED, ApiSecret
+from glycast.integrations.upload.secret import MOST_DELAYED, ApiSecret, read_secret
 from glycast.integrations.upload.therapy import UploadedTherapy
 from glycast.settings import Settings, SettingsSection
 from glycast.settings.table_person import only_feed_person
@@ -32,9 +32,9 @@ class UploadServer(Plugin):
     def __init__(self, table: SettingsSection, settings: Settings) -> None:
         self.person = only_feed_person(table, settings, "upload", "already has an upload, which several apps can share")
         self.address = ListenAddress.from_table(table, DEFAULT_PORT)
-        if not (secret := (table.secret("secret") or "").strip()):
-            raise table.error("secret_file", "or secret_env must give a secret; apps call it the API secret")
-        self._secret, self._is_secret_short = ApiSecret(secret), len(secret) < ADVISED_SECRET_CHARS
+        secret = read_secret(table)
+        self._secret = ApiSecret(secret, follower_token.read_token(table, secret, self.person))
+        self._is_secret_short = len(secret) < ADVISED_SECRET_CHARS
         self._tls = https.read_certificate(table)
         self._https_address = self.address._replace(port=table.whole("https_port", https.DEFAULT_PORT, 0, 65535))
         self._authority, self._cannot_connect = authority.read_authority(table), LastMistake()

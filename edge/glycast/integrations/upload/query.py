@@ -93,6 +93,11 @@ class DocumentQuery(NamedTuple):
             raise GlycastError("in a deletion, each alternative of $or must name a value, with $eq or $in")
 
     @property
+    def fields(self) -> set[str]:
+        """Those that any condition names."""
+        return {one.field for group in (self.conditions, *self.alternatives) for one in group}
+
+    @property
     def since_s(self) -> float | None:
         """The earliest time that a matching document can have, if the query sets one."""
         bounds = (one.wanted for one in self.conditions if one.test in ("eq", "in", "gt", "gte"))

@@ -1,4 +1,4 @@
-"""The part of Nightscout's API version 1 that uploaders and followers use."""
+"""The part of Nightscout's API that uploaders and followers use."""
 
 import re
 from collections.abc import Callable
@@ -16,16 +16,20 @@ from glycast.gateway.plugins.interface import Host
 from glycast.integrations.common.http_server import HttpRefusal, json_app, json_reply, request_body
 from glycast.integrations.nightscout.client import Document
 from glycast.integrations.upload.activity import UploadedActivity
+from glycast.integrations.upload.collection import PUSH_FIELDS, for_followers
 from glycast.integrations.upload.documents import read_body
 from glycast.integrations.upload.entries import UploadedEntries
 from glycast.integrations.upload.identity import object_id
+from glycast.integrations.upload.properties import CURRENT_S, device_properties, glucose_properties
 from glycast.integrations.upload.query import DocumentQuery
 from glycast.integrations.upload.secret import ApiSecret
+from glycast.integrations.upload.statuses import UploadedStatuses
 from glycast.integrations.upload.therapy import PROFILE, UploadedTherapy
 
 API = "/api/v1"
 NIGHTSCOUT_VERSION = "15.0.0"  # apps choose their calls by it, and refuse old ones
 _THERAPY = "<name:re:treatments|profile>"
+_MAY_WRITE = "glycast.may_write"  # in the environ of the request in hand
 
 
 class UploadRoutes:
@@ -34,6 +38,7 @@ class UploadRoutes:
     def __init__(self, host: Host, person: str, secret: ApiSecret, therapy: UploadedTherapy) -> None:
         self._host, self._secret, self._therapy = host, secret, therapy
         self._entries, self._activity = UploadedEntries(host, person), UploadedActivity(host, person)
+        self._statuses = UploadedStatuses(host, person)
         self._units = lambda: "mmol" if host.settings.people[person].unit == MMOL_L else "mg/dl"
         # xDrip+ packs its bodies once it has seen that gzip is accepted.
         self.app = json_app("upload", {"Accept-Encoding": "gzip", "Cache-Control": "no-store"})
@@ -41,34 +46,39 @@ class UploadRoutes:
         routes: list[tuple[str, str, Callable[..., object]]] = [
             ("GET", f"{API}/status", self._status),
             ("GET", f"{API}/experiments/test", lambda: {"status": "ok"}),
-            ("GET", f"{API}/verifyauth", lambda: {"status": 200, "message": {"message": "OK", "canWrite": True}}),
+            ("GET", f"{API}/verifyauth", _rights),
             ("GET", f"{API}/entries", lambda: self._entries.find(_query())),
             ("GET", f"{API}/entries/<kind:re:sgv|mbg|cal|current>", self._entries_of_type),
             ("POST", f"{API}/entries", lambda: _stored(self._entries.put, _documents())),
             ("DELETE", f"{API}/entries", lambda: _deleted(self._entries.delete, _query())),
             ("DELETE", f"{API}/entries/<key>", self._delete_entry),
-            ("GET", f"{API}/{_THERAPY}", lambda name: self._therapy.find(name, _query())),
+            ("GET", f"{API}/{_THERAPY}", lambda name: self._find_therapy(name, _query())),
+            ("GET", f"{API}/profiles", lambda: self._find_therapy(PROFILE, _query())),
             ("GET", f"{API}/profile/current", self._current_profile),
             ("POST", f"{API}/{_THERAPY}", self._put_therapy),
             ("PUT", f"{API}/{_THERAPY}", self._replace_therapy),
             ("DELETE", f"{API}/{_THERAPY}", self._delete_therapy),
             ("DELETE", f"{API}/{_THERAPY}/<key>", self._delete_therapy),
             ("POST", f"{API}/activity", self._put_activity),
-            # A loop's status and forecast are not kept, but Loop wants one answer for each that it sent.
-            ("POST", f"{API}/devicestatus", lambda: [{} for _ in _documents()]),
-            ("GET", f"{API}/<:re:devicestatus|activity>", list),
+            ("GET", f"{API}/activity", list),
+            ("POST", f"{API}/devicestatus", lambda: _stored(self._statuses.put, _documents())),
+            ("GET", f"{API}/devicestatus", lambda: _array_reply(self._statuses.find(_query()))),
             ("GET", "/pebble", self._pebble),
+            ("GET", "/api/v2/properties", self._properties),
+            ("GET", "/api/v2/properties/<names:path>", self._properties),
         ]
         for method, path, answer in routes:
-            self.app.route(path, method, self._for_the_secret(answer))
+            self.app.route(path, method, self._guarded(answer, is_writing=method != "GET"))
+        # Nightguard asks for version 3 first, with no token, and turns to version 1 only on a 404.
         self.app.route("/<:re:api/v[23]/.*|socket.io.*>", "ANY", _refuse_later_versions)
 
-    def _for_the_secret(self, answer: Callable[..., object]) -> Callable[..., bottle.HTTPResponse]:
+    def _guarded(self, answer: Callable[..., object], is_writing: bool) -> Callable[..., bottle.HTTPResponse]:
         def route(**named: str) -> bottle.HTTPResponse:
             environ, parameters = bottle.request.environ, dict(_parameters())
             given = environ.get("HTTP_API_SECRET") or parameters.get("secret") or parameters.get("token", "")
-            self._secret.check(given, environ["REMOTE_ADDR"])
-            return json_reply(answer(**named))
+            environ[_MAY_WRITE] = self._secret.check(given, environ["REMOTE_ADDR"], is_writing)
+            reply = answer(**named)
+            return reply if isinstance(reply, bottle.HTTPResponse) else json_reply(reply)
 
         return route
 
@@ -93,11 +103,26 @@ class UploadRoutes:
     def _pebble(self) -> Document:
         return self._entries.pebble(_query().limit or 1, dict(_parameters()).get("units", self._units()) == "mmol")
 
+    def _properties(self, names: str = "") -> Document:
+        """`names` are joined by commas. As on a site, one that is unknown is left out."""
+        now_s = self._host.now_s()
+        found = glucose_properties(self._entries.newest(), self._units() == "mmol")
+        found |= device_properties(list(self._statuses.since(now_s - CURRENT_S)), now_s)
+        return {name: found[name] for name in names.split(",") if name in found} if names else found
+
     def _delete_entry(self, key: str) -> Document:
         return _deleted(self._entries.delete, DocumentQuery().narrowed("_id", key))
 
+    def _find_therapy(self, name: str, query: DocumentQuery) -> list[Document]:
+        if bottle.request.environ[_MAY_WRITE]:
+            return self._therapy.find(name, query)
+        # Which profiles match would give away, guess by guess, what a follower is not shown.
+        if hidden := sorted(query.fields.intersection(PUSH_FIELDS)):
+            raise HttpRefusal(HTTPStatus.UNAUTHORIZED, f"the follower token may not search by {hidden[0]}")
+        return [for_followers(one) for one in self._therapy.find(name, query)]
+
     def _current_profile(self) -> Document | None:
-        return next(iter(self._therapy.find(PROFILE, DocumentQuery())), None)
+        return next(iter(self._find_therapy(PROFILE, DocumentQuery())), None)
 
     def _put_therapy(self, name: str) -> list[Document]:
         return _stored(self._therapy.put, name, _documents())
@@ -132,6 +157,20 @@ def _query() -> DocumentQuery:
 
 def _documents() -> list[Document]:
     return read_body(request_body())
+
+
+def _rights() -> Document:
+    return {
+        "status": 200,
+        "message": {"message": "OK", "canRead": True, "canWrite": bottle.request.environ[_MAY_WRITE]},
+    }
+
+
+def _array_reply(texts: list[str]) -> bottle.HTTPResponse:
+    """The items are JSON already. Parsed, a day of a loop's statuses would take several megabytes."""
+    reply = json_reply([])
+    reply.body = f"[{','.join(texts)}]"
+    return reply
 
 
 def _stored(change: Callable[..., Any], *arguments: object) -> Any:

@@ -121,8 +121,7 @@ def test_loop(app, host):
         return when | {"eventType": event_type, "enteredBy": "loop://iPhone", "syncIdentifier": sync} | fields
 
     app.call("GET", "experiments/test")
-    post("profile", profile("Default") | {"loopSettings": {"deviceToken": "push-token"}})
-    assert "push-token" not in str([state.texts for state in host.states.values()])
+    post("profile", profile("Default"))
     assert app.call("GET", "profile/current")["defaultProfile"] == "Default"
     assert host.profiles == [Therapy(45.04, 9)]
     low = {"date": ms(0) + 0.3, "dateString": at(0), "type": "sgv", "sgv": 40, "condition": "belowRange", "trend": 5}
@@ -263,7 +262,8 @@ def test_tconnectsync(app, host):
     assert app.call("DELETE", f"treatments/{last_uploaded('Sleep')['_id']}", {})["deletedCount"] == 1
     app.call("POST", "entries", {"type": "sgv", "sgv": 131, "date": ms(-5), "device": PUMP})
     app.call("POST", "devicestatus", {"device": PUMP, "created_at": local(0), "pump": {"battery": {"percent": 80}}})
-    assert app.call("GET", "devicestatus", query={"find[device]": PUMP}) == []
+    (status,) = app.call("GET", "devicestatus", query={"find[device]": PUMP})
+    assert (status["created_at"], status["pump"]) == (local(0), {"battery": {"percent": 80}})
     assert host.rows("bolus", "carbs", "cgm") == ["-40 bolus 4", "-40 carbs 45", "-9 bolus 1", "-5 cgm 131"]
     assert rates_at(host, -21, -19, -1) == [1.1, 1.4, 0.6] and not host.rejected
 

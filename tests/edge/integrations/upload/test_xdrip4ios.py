@@ -35,7 +35,7 @@ def test_additions_edits_and_deletions_arrive_and_a_restart_loses_none(tmp_path,
         phone.upload_readings((at_s(-5), 99), (at_s(0), 99))
         app.call("POST", "devicestatus", {"uploader": {"name": "transmitter", "battery": 70}})
         app.call("POST", "treatments", {"_id": "sensor id", "eventType": "Sensor Start", "created_at": iso(at_s(-900))})
-        assert app.call("GET", "profile") == app.call("GET", "devicestatus") == []
+        assert app.call("GET", "profile") == [] and app.call("GET", "devicestatus")[0]["uploader"]["battery"] == 70
         dose, meal = phone.add("Bolus", 3, at_s(-30) + 0.123), phone.add("Carbs", 30, at_s(-30) + 0.123)
         phone.add("Exercise", 25, at_s(-20))
         phone.add("BG Check", 108, at_s(-10))
