@@ -20,6 +20,7 @@ _GROUPS = {
         "setup": (f"{_EDGE}.setup", "answer a few questions, and hear your phone ring"),
         "run": (f"{_EDGE}.run", "start the gateway, which watches glucose and sends alerts"),
         "test-alert": (f"{_EDGE}.test_alert", "ring your phones by the way that a real alert takes"),
+        "followers": (f"{_EDGE}.followers", "show how Nightguard, LoopFollow or a watch can follow"),
         "doctor": (f"{_EDGE}.doctor", "check that everything works, and say what to mend"),
         "demo": (f"{_TRAINER}.demo", "see it work on a simulated person, or on your own file"),
     },

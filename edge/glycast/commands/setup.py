@@ -11,7 +11,7 @@ from glycast.gateway.storage.lock import CAN_RUN_GATEWAY, CANNOT_RUN_HERE
 from glycast.integrations.notify.new_phone import PUBLIC_NTFY, SERVICES
 from glycast.settings import Settings, load_settings
 from glycast.settings.file import default_settings_path, settings_path_without_flag
-from glycast.setup import feed, phone
+from glycast.setup import feed, followers, phone
 from glycast.setup.addresses import checked_host
 from glycast.setup.draft import SettingsDraft
 from glycast.setup.gateway import choose_broker, is_service, running_gateway
@@ -104,6 +104,7 @@ def run(args: argparse.Namespace) -> int:
     if args.no_check:
         _show(upload_directions(interview, draft), phone_directions)
     unproved = [] if args.no_check else _prove(interview, draft, settings, is_new_feed, phone_directions)
+    _show(followers.short_directions(draft, args.address))
     _show(feed.page_directions(draft), _conclusion(draft, has_phone, unproved, args.no_check))
     return 1 if unproved else 0
 

@@ -8,7 +8,7 @@ from glycast.integrations.nightscout.client import Site
 from glycast.setup.addresses import qr_code
 from glycast.setup.draft import SettingsDraft
 from glycast.setup.interview import Interview
-from glycast.setup.ports import EVERYWHERE, host_of, port_of, unused_port
+from glycast.setup.ports import EVERYWHERE, host_of, is_open, port_of, unused_port
 from glycast.setup.upload import ask_upload
 
 FEEDS = {
@@ -19,7 +19,6 @@ FEEDS = {
 }
 KEEP, NONE = "keep", "none"
 _REGIONS = {"us": "the United States", "ous": "anywhere else", "jp": "Japan"}
-_LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _UPLOAD_FLAGS = ("upload_port", "https", "https_port", "app")
 
 
@@ -55,26 +54,22 @@ def ask_feed(interview: Interview, draft: SettingsDraft) -> bool:
 def ask_page(interview: Interview, draft: SettingsDraft) -> None:
     table: Any = next(iter(draft.tables("page")), None)
     question = "\nOpen the live page to phones at home, behind a password? It also logs meals, doses and fingersticks."
-    if not _is_open(table) and (interview.flags.page or (interview.confirm(question, True) and interview.may_ask)):
+    if not is_open(table) and (interview.flags.page or (interview.confirm(question, True) and interview.may_ask)):
         table = table or draft.add_table("page", {"port": unused_port(draft, "page")})
         table["listen"] = interview.flags.listen or EVERYWHERE
         draft.set_secret(table, "password", draft.secret(table, "password") or new_secret(12), "page-password")
     # A push links to this address. One that the user wrote, such as a proxy's, gives way only to --address.
-    if _is_open(table) and ("url" not in table or interview.flags.address):
+    if is_open(table) and ("url" not in table or interview.flags.address):
         table["url"] = _address(table, interview.flags.address)
 
 
 def page_directions(draft: SettingsDraft) -> str:
     if not (tables := draft.tables("page")):
         return ""
-    is_open, url = _is_open(tables[0]), tables[0].get("url") or _address(tables[0], None)
+    url = tables[0].get("url") or _address(tables[0], None)
     password = draft.secret(tables[0], "password")
     line = f"The live page is at {url}" + (f" and its password is {password}" if password else "")
-    return f"{line}\n{qr_code(url)}" if is_open else line
-
-
-def _is_open(page: Any) -> bool:
-    return page is not None and page.get("listen", "localhost") not in _LOOPBACK
+    return f"{line}\n{qr_code(url)}" if is_open(tables[0]) else line
 
 
 def _address(page: Any, host: str | None) -> str:

@@ -7,6 +7,7 @@ from glycast.setup.addresses import home_address
 from glycast.setup.draft import SettingsDraft
 
 EVERYWHERE = "0.0.0.0"
+_LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _USUAL = {"upload": 8471, "page": 8470}
 
 
@@ -18,6 +19,11 @@ def unused_port(draft: SettingsDraft, name: str, but: Any = None) -> int:
         if table is not but
     }
     return next(port for port in count(_USUAL[name], 10) if port not in used)
+
+
+def is_open(table: Any) -> bool:
+    """Whether other machines can reach that table's server."""
+    return table is not None and table.get("listen", "localhost") not in _LOOPBACK
 
 
 def host_of(table: Any, given: str | None) -> str:

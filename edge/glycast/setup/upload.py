@@ -40,14 +40,14 @@ def ask_upload(interview: Interview, draft: SettingsDraft, table: Any) -> None:
         table["https_port"] = flags.https_port
     # A new certificate stops every phone that trusts the one before, so it replaces one only when that is asked for.
     if flags.https or ("cert_file" not in table and (app in IPHONE_APPS or flags.https_port)):
-        _add_certificate(draft, table, host_of(table, flags.address))
+        add_certificate(draft, table, host_of(table, flags.address))
 
 
 def https_port_of(table: Any) -> int | None:
     return table.get("https_port", https.DEFAULT_PORT if "cert_file" in table else None)
 
 
-def _add_certificate(draft: SettingsDraft, table: Any, host: str) -> None:
+def add_certificate(draft: SettingsDraft, table: Any, host: str) -> None:
     if "cert_file" in table:
         print("\nThis makes a new certificate. No phone uploads over HTTPS until it trusts the new one.")
     made = make_certificate(host)

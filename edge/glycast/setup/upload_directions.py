@@ -70,7 +70,7 @@ def _for_an_iphone(draft: SettingsDraft, table: Any, app: str, host: str, secret
     paragraphs, certified = [], certified_host(draft.secret(table, "cert") or "") or host
     if certified != host:
         paragraphs += [f"The certificate is for {certified}. If that is no longer this machine's address, run {RENEW}."]
-    paragraphs += [_how_to_trust(draft, table, f"http://{certified}:{port_of(table, 'upload')}/{FILE_NAME}")]
+    paragraphs += [how_to_trust(draft, table, certified)]
     if app in (XDRIP4IOS, OTHER):
         paragraphs += [_XDRIP4IOS_WARNING + _unless_on_the_standard_port(port)]
     # Even 443 is spelled out: given an address without a port, xDrip4iOS keeps the one that it had before.
@@ -88,9 +88,10 @@ def _unless_on_the_standard_port(port: int) -> str:
     )
 
 
-def _how_to_trust(draft: SettingsDraft, table: Any, url: str) -> str:
+def how_to_trust(draft: SettingsDraft, table: Any, host: str) -> str:
     if not (signer := Authority.from_pem(draft.secret(table, "authority") or "")):
         return f"The iPhone must trust this machine's certificate. If it does not yet, run {RENEW}."
+    url = f"http://{host}:{port_of(table, 'upload')}/{FILE_NAME}"
     fingerprint = hashlib.sha256(signer.der).digest()[:12].hex(" ").upper()
     return (
         "Make the iPhone trust this machine, if it does not yet. While the gateway runs, and on your home network:\n"
