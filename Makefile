@@ -70,10 +70,11 @@ lint-page: page-tools
 format-page: page-tools
 	node_modules/.bin/biome check --write
 
-# Biome, TypeScript and axe-core. They only check the page, so neither the gateway nor the demo needs them.
+# Biome, TypeScript and axe-core check the page, and AsyncAPI's parser checks `glycast schema`. Neither the gateway nor
+# the demo needs them. No install script is run: one of the parser's dependencies has one that reports the installation.
 page-tools: node_modules/.installed
 node_modules/.installed: package.json
-	@command -v npm >/dev/null || { echo "Checking the page's script needs Node.js 20 or later, with npm." >&2; exit 1; }
+	@command -v npm >/dev/null || { echo "Checking the page's script and the schema needs Node.js 20 or later, with npm." >&2; exit 1; }
 	npm install --no-package-lock --no-audit --no-fund --ignore-scripts --loglevel=error
 	touch $@
 

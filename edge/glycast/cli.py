@@ -48,6 +48,7 @@ _GROUPS = {
     },
     "For programmers and researchers": {
         "replay": (f"{_EDGE}.replay", "print what the gateway would have published"),
+        "schema": (f"{_EDGE}.schema", "print the MQTT topics and their payloads, as an AsyncAPI document"),
         "cohort": (f"{_TRAINER}.cohort", "train a folder of people in parallel"),
         "population": (f"{_TRAINER}.population", "rebuild the population model from many diaries"),
         "series": (f"{_TRAINER}.series", "fit the HCNN to any evenly sampled series and run it on"),

@@ -15,7 +15,7 @@ from glycast.core.alerts.phrases import reading, when
 from glycast.core.alerts.rules.predicted import CHECK_AHEAD_MIN
 from glycast.core.alerts.rules.sensor import unconfirmed_fingerstick
 from glycast.core.evidence.prediction import Evidence, ForecastRisks
-from glycast.core.outputs import AlertDetails, Assessment
+from glycast.core.outputs import AlertDetails, Assessment, AssessmentState
 from glycast.domain.dose_history import MEAL_AFTER_S, MEAL_BEFORE_S
 from glycast.domain.events import Event, between
 from glycast.domain.times import HOUR_S, MINUTE_S
@@ -28,7 +28,7 @@ FINGERSTICK_SPEAKS_S = 2 * HOUR_S  # an older fingerstick cannot reassure: a mea
 FINGERSTICK_WARNS_S = 14 * HOUR_S  # a fingerstick can still warn of a low through the night that follows it
 _NEAR_LOW_MG_DL = 25.0
 
-_Verdict = tuple[str, str, str]  # state, headline, detail
+_Verdict = tuple[AssessmentState, str, str]  # state, headline, detail
 _POSSIBLE = "A low is possible within the hour"
 _ONLY_A_FINGERSTICK = "Only a fingerstick can tell."
 _UNMOVED = "This high has not come down so far, so do not count on a fall."

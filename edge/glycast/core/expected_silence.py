@@ -2,19 +2,20 @@
 
 from collections.abc import Sequence
 from datetime import tzinfo
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from glycast.domain.events import Event
 from glycast.domain.times import MINUTE_S
 from glycast.settings.away import Away, away_until_s
 
 FIRST_READING_S = 15 * MINUTE_S  # how long the first reading may take after a time away or a warm-up has ended
+SilenceReason = Literal["away", "warm_up"]
 
 
 class ExpectedSilence(NamedTuple):
     """Why no readings are expected, and until when."""
 
-    reason: str  # away or warm_up
+    reason: SilenceReason
     until_s: float
 
 

@@ -1,7 +1,7 @@
 """What the core says, before it is put into the person's unit and into JSON."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from glycast.core.expected_silence import ExpectedSilence
 from glycast.domain.answerers import Answerer
@@ -11,8 +11,11 @@ from glycast.model.forecast import Forecast
 if TYPE_CHECKING:
     from glycast.model.outlook.day_ahead import Outlook  # most commands need no model, and start sooner without it
 
+AlertChange = Literal["raised", "repeated", "cleared"]
+AssessmentState = Literal["unknown", "low", "high", "low_expected", "high_expected", "low_possible", "ok"]
 # Each name applies to a trend that is under its number, in mg/dL a minute.
 _DIRECTIONS = ((-2.0, "falling fast"), (-1.0, "falling"), (1.0, "steady"), (2.0, "rising"))
+DIRECTIONS = (*(name for _, name in _DIRECTIONS), "rising fast")
 
 
 class LowRisk(NamedTuple):
@@ -58,7 +61,7 @@ class AlertDetails(NamedTuple):
         """The trend in words, or "" if the reading has no trend."""
         if (trend := self.trend_mg_dl_per_min) is None:
             return ""
-        return next((name for under, name in _DIRECTIONS if trend < under), "rising fast")
+        return next((name for under, name in _DIRECTIONS if trend < under), DIRECTIONS[-1])
 
 
 class Grounds(NamedTuple):
@@ -93,7 +96,7 @@ class Alert:
     time_s: float
     id: str  # stays the same from when the alert is raised until it is cleared
     kind: str
-    state: str  # raised, repeated or cleared
+    state: AlertChange
     message: str
     replaced_by: str | None = None  # set when an alert is cleared without an all-clear: the kind that applies instead
     episode: str = ""  # shared by alerts that replace each other, such as low_soon and then low
@@ -133,7 +136,7 @@ class ActiveAlerts:
 class Assessment(NamedTuple):
     """A person's situation, summed up in a state, a headline and a detail."""
 
-    state: str  # unknown, low, high, low_expected, high_expected, low_possible or ok
+    state: AssessmentState
     headline: str
     detail: str
     details: AlertDetails = AlertDetails()

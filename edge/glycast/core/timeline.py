@@ -107,6 +107,7 @@ class Timeline:
     def _step(self, event: Event) -> str:
         self._checkpoint_before(event.time_s)
         self.steps += 1
+        ignored: str
         if event.is_reading:
             self.screen, ignored = screen_reading(self.screen, event)
         else:

@@ -28,11 +28,11 @@ LOWEST_MG_DL = 20.0  # a smaller number without a unit is an error code, or is i
 LOWEST_STATED_MG_DL = {"cgm": 13.0, "fingerstick": 10.0}
 HIGHEST_MG_DL = 650.0
 HIGHEST_MMOL_L = 33.4
-_OFF_SCALE_WORDS = {"low": "low", "lo": "low", "high": "high", "hi": "high"}
+OFF_SCALE_WORDS = {"low": "low", "lo": "low", "high": "high", "hi": "high"}
 
 # For each kind that is not a reading: the largest accepted value, and the spellings of its unit.
 _INSULIN_UNITS = ("U", "IU", "unit", "units")
-_AMOUNTS = {
+AMOUNTS = {
     "bolus": (200.0, _INSULIN_UNITS),
     "basal": (500.0, _INSULIN_UNITS),
     "basal_rate": (35.0, ("U/h", "U/hr", "IU/h", "units/hour")),
@@ -43,8 +43,8 @@ _AMOUNTS = {
     "ketones": (20.0, ("mmol/L", "mmol")),
     "sensor_start": (1440.0, ("min", "minute", "minutes")),
 }
-_MOST_MINUTES = {"basal_rate": MAX_RATE_MINUTES, "steps": MAX_STEPS_MINUTES}
-_DETAILS = {"carbs": ("fast", "medium", "slow"), "exercise": ("regular", "intense")}
+MOST_MINUTES = {"basal_rate": MAX_RATE_MINUTES, "steps": MAX_STEPS_MINUTES}
+DETAILS = {"carbs": ("fast", "medium", "slow"), "exercise": ("regular", "intense")}
 _URINE_WORDS = ("neg", "negative", "trace", "small", "moderate", "large")
 _BLOOD_KETONES_ONLY = (
     "ketones must be a blood meter's number in mmol/L, such as 0.6, or its HI or LO; "
@@ -98,12 +98,12 @@ def parse_event(fields: object, zone: tzinfo | None = None) -> Event:
         value, detail = _ketones(fields.get("value"), _text(fields, "unit"), detail)
     elif kind == "sensor_start" and _is_blank(fields.get("value")):
         value = WARM_UP_MINUTES
-    elif kind in _AMOUNTS:
+    elif kind in AMOUNTS:
         if detail and kind in ("bolus", "basal"):
             kind, detail = dose_as_taken(kind, detail)
         value = _amount(kind, fields.get("value"), _text(fields, "unit"))
-        if detail and detail not in _DETAILS.get(kind, (detail,)):
-            raise GlycastError(f"detail {detail!r} is not known for {kind}; use {', '.join(_DETAILS[kind])} or nothing")
+        if detail and detail not in DETAILS.get(kind, (detail,)):
+            raise GlycastError(f"detail {detail!r} is not known for {kind}; use {', '.join(DETAILS[kind])} or nothing")
         minutes = _minutes(kind, fields.get("minutes"))
     else:
         raise GlycastError(f"kind {kind!r} is not known; use one of {', '.join(EVENT_KINDS)}")
@@ -178,11 +178,11 @@ def parse_number(raw: object, name: str) -> float:
 
 def most_of(kind: str) -> float:
     """The largest value that is accepted for a kind that is not a reading."""
-    return _AMOUNTS[kind][0]
+    return AMOUNTS[kind][0]
 
 
 def is_off_scale_word(raw: object) -> bool:
-    return isinstance(raw, str) and raw.strip().lower() in _OFF_SCALE_WORDS
+    return isinstance(raw, str) and raw.strip().lower() in OFF_SCALE_WORDS
 
 
 def plain_number(value: float) -> int | float:
@@ -192,9 +192,9 @@ def plain_number(value: float) -> int | float:
 
 def _glucose(kind: str, raw: object, unit_text: str, detail: str, time_s: float) -> tuple[float, str]:
     unit, scale = glucose_unit(unit_text or MG_DL), SCALE_MG_DL[kind]
-    if isinstance(raw, str) and (side := _OFF_SCALE_WORDS.get(raw.strip().lower())):
+    if isinstance(raw, str) and (side := OFF_SCALE_WORDS.get(raw.strip().lower())):
         return scale[side], side
-    side = _OFF_SCALE_WORDS.get(detail)
+    side = OFF_SCALE_WORDS.get(detail)
     if side and _is_blank(raw):
         return scale[side], side
     number = parse_number(raw, "value")
@@ -245,15 +245,15 @@ def _ketones(raw: object, unit: str, detail: str) -> tuple[float, str]:
     """A urine strip measures another ketone, hours late, so no result of one is converted."""
     word = raw.strip().lower() if isinstance(raw, str) else ""
     is_from_strip = word in _URINE_WORDS or word.endswith("+") or "mg" in word or "mg" in unit.lower()
-    if is_from_strip or detail not in ("", "blood", *_OFF_SCALE_WORDS):
+    if is_from_strip or detail not in ("", "blood", *OFF_SCALE_WORDS):
         raise GlycastError(_BLOOD_KETONES_ONLY)
-    if side := _OFF_SCALE_WORDS.get(detail if _is_blank(raw) else word):
+    if side := OFF_SCALE_WORDS.get(detail if _is_blank(raw) else word):
         return KETONE_SCALE_MMOL_L[side], side
     try:
         mmol_l = _amount("ketones", raw, unit)
     except GlycastError as error:
         raise GlycastError(f"{error}; {_BLOOD_KETONES_ONLY}") from None
-    side = _OFF_SCALE_WORDS.get(detail, "")
+    side = OFF_SCALE_WORDS.get(detail, "")
     # Beside a number within the scale, the mark only means "outside the target range".
     return mmol_l, side if mmol_l == KETONE_SCALE_MMOL_L.get(side) else ""
 
@@ -270,7 +270,7 @@ def _note(value: object, detail: object) -> str:
 
 
 def _amount(kind: str, raw: object, unit: str) -> float:
-    most, units = _AMOUNTS[kind]
+    most, units = AMOUNTS[kind]
     if unit and unit.lower() not in map(str.lower, units):
         raise GlycastError(f"unit {unit!r} is not known for {kind}; give it in {units[0]}")
     amount = parse_number(raw, "value")
@@ -280,11 +280,11 @@ def _amount(kind: str, raw: object, unit: str) -> float:
 
 
 def _minutes(kind: str, raw: object) -> float | None:
-    if kind not in _MOST_MINUTES or _is_blank(raw):
+    if kind not in MOST_MINUTES or _is_blank(raw):
         return STEPS_MINUTES if kind == "steps" else None
     minutes = parse_number(raw, "minutes")
-    if not 0 <= minutes <= _MOST_MINUTES[kind]:
-        raise GlycastError(f"minutes {minutes:g} is not between 0 and {_MOST_MINUTES[kind]}")
+    if not 0 <= minutes <= MOST_MINUTES[kind]:
+        raise GlycastError(f"minutes {minutes:g} is not between 0 and {MOST_MINUTES[kind]}")
     return minutes
 
 

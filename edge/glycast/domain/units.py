@@ -6,12 +6,12 @@ from glycast.domain.events import MG_DL_PER_MMOL_L
 MG_DL = "mg/dL"
 MMOL_L = "mmol/L"
 LOW_MG_DL = 70.0  # where a low begins, by international consensus. Alerts go by the person's own limit
-_SPELLINGS = {"mg/dl": MG_DL, "mgdl": MG_DL, "mmol/l": MMOL_L, "mmol": MMOL_L}
+SPELLINGS = {"mg/dl": MG_DL, "mgdl": MG_DL, "mmol/l": MMOL_L, "mmol": MMOL_L}
 
 
 def glucose_unit(text: object) -> str:
     """Returns MG_DL or MMOL_L for any accepted spelling of the unit."""
-    unit = _SPELLINGS.get(text.strip().lower()) if isinstance(text, str) else None
+    unit = SPELLINGS.get(text.strip().lower()) if isinstance(text, str) else None
     if unit is None:
         raise GlycastError(f"unit {text!r:.40} is not a glucose unit; use {MG_DL} or {MMOL_L}")
     return unit

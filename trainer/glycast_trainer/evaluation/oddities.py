@@ -44,8 +44,8 @@ def _readings(split: Split, readings: Sequence[Event]) -> Iterator[Oddity]:
         yield Oddity("gaps", f"Gaps of over {named} without a reading: {len(gaps)}. {worst}")
     screen, reasons = SensorQuality(), Counter[str]()
     for reading in readings:
-        screen, reason = screen_reading(screen, reading)
-        reasons[reason] += 1
+        screen, skipped = screen_reading(screen, reading)
+        reasons[skipped] += 1
     for reason, label in _SCREENED.items():
         if reasons[reason]:
             yield Oddity(reason, f"{label}: {reasons[reason]:,}. The gateway keeps them out of its forecast.")

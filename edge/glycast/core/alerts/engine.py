@@ -23,7 +23,7 @@ from glycast.core.alerts.snoozes import SensorOff, Snooze, check_snooze
 from glycast.core.alerts.state import AlertState
 from glycast.core.evidence.prediction import Evidence
 from glycast.core.guards import Guards
-from glycast.core.outputs import ActiveAlert, ActiveAlerts, Alert, AlertDetails
+from glycast.core.outputs import ActiveAlert, ActiveAlerts, Alert, AlertChange, AlertDetails
 from glycast.core.track_record import RECORD_DAYS
 from glycast.domain.times import DAY_S, MINUTE_S
 
@@ -218,7 +218,8 @@ class AlertEngine:
             state.warned_s = [*(each for each in state.warned_s if now_s - each < RECORD_DAYS * DAY_S), now_s]
         details, is_loud = self._details.get(kind, AlertDetails()), row_of(kind, finding.cause).is_loud
         grounds = self.guards.run(f"wording of the grounds of {kind}", grounds_of, kind, finding, trigger, evidence)
-        head = (now_s, episode.id, kind, "raised" if trigger == "new" else "repeated", episode.message)
+        change: AlertChange = "raised" if trigger == "new" else "repeated"
+        head = (now_s, episode.id, kind, change, episode.message)
         return [Alert(*head, None, episode.episode, details, is_loud, cover, grounds)]
 
 

@@ -1,12 +1,14 @@
 """Decides which readings the model sees, and whether to believe the sensor, from the readings in order of time."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from glycast.domain.events import Event
 from glycast.domain.parsing import SCALE_MG_DL
 from glycast.domain.times import HOUR_S, MINUTE_S
 from glycast.domain.units import LOW_MG_DL
+
+SkipReason = Literal["twin", "spike", "stuck"]
 
 TWIN_S = 30.0  # readings this close may be one reading sent by two routes; even a one-minute sensor is slower
 TWIN_MG_DL = 2.0  # twins may differ this much, because one route may have rounded to mmol/L
@@ -87,8 +89,8 @@ class SensorQuality(NamedTuple):
         return not SCALE_MG_DL["cgm"]["low"] < self.cgm_mg_dl < SCALE_MG_DL["cgm"]["high"]
 
 
-def screen_reading(screen: SensorQuality, reading: Event) -> tuple[SensorQuality, str]:
-    """Returns the updated quality, and why the model must skip this reading: "twin", "spike", "stuck" or ""."""
+def screen_reading(screen: SensorQuality, reading: Event) -> tuple[SensorQuality, SkipReason | Literal[""]]:
+    """Returns the updated quality, and why the model must skip this reading, or "" if it need not."""
     if reading.kind == "fingerstick":
         is_twin = _is_twin(reading, screen.stick_s, screen.stick_mg_dl)
         return (screen, "twin") if is_twin else (_after_fingerstick(screen, reading), "")
