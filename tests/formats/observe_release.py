@@ -67,6 +67,10 @@ def commands():
     return found
 
 
+def schema():
+    return json.loads(printed_by("schema"))
+
+
 def python_names():
     """The arguments of each public name, in order. One that may be left out ends in `=`."""
     found = {}

@@ -11,12 +11,15 @@ import pytest
 
 import observe_release as observe
 from glycast.gateway.storage.reading import stored_events
+from schema_changes import breaking_changes, undeclared
 from support.broker import free_port, running_broker
 from support.gateways import open_plugins
 from support.listener import Listener
 
 RELEASES = sorted(Path(__file__).parent.glob("release-*"))
 BUNDLES = [bundle for release in RELEASES for bundle in sorted((release / "bundles").iterdir())]
+# The first two releases printed no schema.
+SCHEMAS = [Path(__file__).with_name("schema-v1.json"), *Path(__file__).parent.glob("release-*/schema.json")]
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 # The first release had no upload and no pushes.
 each_release_with_phones = pytest.mark.parametrize("release", RELEASES[1:], ids=lambda path: path.name)
@@ -64,6 +67,16 @@ def test_no_topic_or_field_is_gone(release, tmp_path):
     with running_broker(tmp_path) as broker:
         now = observe.messages(tmp_path, broker, release / "bundles" / "lm")
     assert missing(recorded(release, "messages"), now) == {}
+
+
+@each_release
+def test_the_schema_declares_each_released_topic_and_field_with_its_type(release):
+    assert undeclared(recorded(release, "messages"), observe.schema()) == []
+
+
+@pytest.mark.parametrize("stored", SCHEMAS, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_the_schema_breaks_no_program_that_was_written_against_an_earlier_one(stored):
+    assert breaking_changes(json.loads(stored.read_text()), observe.schema()) == []
 
 
 @each_release

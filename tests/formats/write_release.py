@@ -216,6 +216,7 @@ def write_release(folder):
         "commands": observe.commands(),
         "python": observe.python_names(),
         "messages": messages,
+        "schema": observe.schema(),
         "settings": observe.settings_values(folder / "settings.toml"),
         "scenario": observe.replayed_readings(folder / "scenario.toml", bundles / "lm"),
         "journal": journal,

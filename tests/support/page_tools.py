@@ -1,4 +1,4 @@
-"""The npm packages that check the page."""
+"""The npm packages that check the page and the schema."""
 
 import pytest
 
@@ -8,5 +8,5 @@ from support.paths import PROJECT
 def page_tool(path):
     """A file under node_modules. The test is skipped without it."""
     if not (file := PROJECT / "node_modules" / path).exists():
-        pytest.skip("the page's npm packages are not installed; `make page-tools` does that")
+        pytest.skip("the npm packages are not installed; `make page-tools` does that")
     return file
