@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo quick soak test test-arm test-home-assistant test-lowest lint lint-page format-page page-tools
+.PHONY: demo quick soak test test-arm test-home-assistant test-lowest test-package lint lint-page format-page page-tools
 
 demo: $(VENV)/.train
 	$(BIN)/glycast demo
@@ -56,6 +56,9 @@ $(LOWEST)/installed: pyproject.toml tests/lowest_versions.py
 	$(LOWEST)/bin/python tests/lowest_versions.py >$(LOWEST)/lowest.txt
 	$(LOWEST)/bin/pip install -q -r $(LOWEST)/lowest.txt -e ".[cluster]" pytest hypothesis
 	touch $@
+
+test-package: $(VENV)/.dev
+	PYTHON=$(BIN)/python tests/system/deploy/check_package.sh
 
 lint: $(VENV)/.dev lint-page
 	$(BIN)/ruff check .
