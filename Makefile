@@ -47,7 +47,7 @@ LOWEST_TESTS ?= tests/formats/test_release.py tests/system/test_connection.py te
 	tests/system/test_demo.py::test_into_a_pipe_it_prints_lines_and_ends_by_itself tests/system/test_setup.py \
 	tests/system/test_notify.py::test_apprise_carries_an_alert_and_reports_a_failure tests/edge/integrations/upload \
 	tests/trainer/readers/test_spreadsheets.py tests/trainer/readers/test_cases.py \
-	tests/trainer/cohort/test_cohort.py::test_on_a_dask_cluster
+	tests/trainer/cohort/test_cohort.py::test_on_a_dask_cluster tests/specification/test_forecast_example.py
 test-lowest: $(LOWEST)/installed
 	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/cache $(LOWEST)/bin/python -m pytest -q $(LOWEST_TESTS)
 
