@@ -120,6 +120,14 @@ def test_after_a_journey_west_only_the_first_late_dose_is_asked_about():
     play(daily(), meter(0), doses, until=3 * DAY + 400).check(rings(ASKS, 120, 130), ONCE)
 
 
+@pytest.mark.parametrize("is_taken", [True, False])
+def test_a_dose_that_moves_between_two_times_is_one_dose(is_taken):
+    early, late = 60, 360
+    doses = [(at - DAY * day, 22) for day, at in enumerate([early, late, late, late, early, early], 1)]
+    played = play(history("basal", *doses), meter(0), send(early, "basal", 22) if is_taken else [], until=600)
+    played.check(*([NEVER] if is_taken else [rings(ASKS, early + 120, early + 130)]))
+
+
 @pytest.mark.parametrize(("ago_days", "is_asked"), [(1, False), (6.9, False), (7.4, True)])
 def test_a_weekly_insulin_is_missed_only_after_a_week(ago_days, is_asked):
     earlier = daily(-ago_days * DAY, days=5)

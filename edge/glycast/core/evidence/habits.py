@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from datetime import datetime, tzinfo
+from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
 from glycast.domain.events import Event
-from glycast.domain.times import MINUTE_S
+from glycast.domain.times import DAY_S, MINUTE_S
 
 SPLIT_S = 30 * MINUTE_S  # doses this close together are one injection, as when a pen runs out halfway
 SAME_HOUR_MIN = 180.0  # injections this close on the clock belong to the same daily habit
@@ -52,6 +53,11 @@ def usual_injections(long_acting: Sequence[Event], zone: tzinfo) -> list[UsualIn
     return usual
 
 
+def are_both_daily(one: UsualInjection, other: UsualInjection) -> bool:
+    """Whether two habits are two doses a day. If they take turns, they are one dose that moves, as with shift work."""
+    return max(_days_around(one, other), _days_around(other, one)) >= LEAST_DAYS - 1
+
+
 def clock_min(time_s: float, zone: tzinfo) -> float:
     local = datetime.fromtimestamp(time_s, zone)
     return 60.0 * local.hour + local.minute
@@ -60,6 +66,15 @@ def clock_min(time_s: float, zone: tzinfo) -> float:
 def minutes_after(at_min: float, usual_min: float) -> float:
     """How much later one time of day is than another, the short way round the clock: from -720 to 720."""
     return (at_min - usual_min + _DAY_MIN / 2) % _DAY_MIN - _DAY_MIN / 2
+
+
+def _days_around(habit: UsualInjection, other: UsualInjection) -> int:
+    """How often `other` was taken between two of the habit's doses that were a day apart."""
+    return sum(
+        any(first.time_s < each.time_s < second.time_s for each in other.taken)
+        for first, second in pairwise(habit.taken)
+        if round((second.time_s - first.time_s) / DAY_S) == 1
+    )
 
 
 def _near(times_min: dict[Injection, float], centre_min: float) -> tuple[Injection, ...]:

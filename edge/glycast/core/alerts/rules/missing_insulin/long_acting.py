@@ -8,7 +8,14 @@ from typing import NamedTuple
 
 from glycast.core.alerts.finding import NOTHING, Finding
 from glycast.core.alerts.rules.missing_insulin.asking import ask
-from glycast.core.evidence.habits import SAME_HOUR_MIN, UsualInjection, clock_min, minutes_after, usual_injections
+from glycast.core.evidence.habits import (
+    SAME_HOUR_MIN,
+    UsualInjection,
+    are_both_daily,
+    clock_min,
+    minutes_after,
+    usual_injections,
+)
 from glycast.core.evidence.measurements import Measurements
 from glycast.core.evidence.recent import WEEK_KEPT_S
 from glycast.domain.dose_history import is_weekly
@@ -93,7 +100,8 @@ def _gaps_of(
     habit: UsualInjection, usual: Sequence[UsualInjection], doses: Sequence[Event], zone: tzinfo
 ) -> Iterator[Overdue]:
     # A dose counts for the usual time that is nearest to it, however early or late it is.
-    ahead_s = [(other.clock_min - habit.clock_min) * MINUTE_S % DAY_S for other in usual if other is not habit]
+    others = [other for other in usual if other is not habit and are_both_daily(habit, other)]
+    ahead_s = [(other.clock_min - habit.clock_min) * MINUTE_S % DAY_S for other in others]
     before_s, after_s = (DAY_S - max(ahead_s, default=0.0)) / 2, min(ahead_s, default=DAY_S) / 2
     latest_min = max(minutes_after(clock_min(each.time_s, zone), habit.clock_min) for each in habit.taken)
     late_s = max(LATE_MIN, latest_min + LATER_THAN_EVER_MIN) * MINUTE_S
