@@ -56,7 +56,7 @@ class Truth:
         self.changed_s = -math.inf  # when the settings last changed under a running gateway
         self.sensor_off_until_s = -math.inf
         self.deleted_s = -math.inf  # when a reading was last deleted
-        self._misdated_s = -math.inf  # when a late reading came to a gateway with a wrong clock
+        self._misdated_s = -math.inf  # when a late reading last came that the gateway may fairly take as new
         self.failing, self._mended_s = set(), {}
 
     @property
@@ -65,7 +65,7 @@ class Truth:
 
     @property
     def may_be_misdated(self):
-        """A gateway with a wrong clock takes a late reading as new, and that stands until there is a newer one."""
+        """A late reading can pass for a new one if either clock seems wrong. That stands until there is a newer one."""
         return self.newest is not None and self.newest.time_s <= self._misdated_s + 15 * MINUTE
 
     def limits(self, time_s):
@@ -101,11 +101,21 @@ class Truth:
         if "clock" in self.failing and (reading.kind == "fingerstick" or now_s - reading.time_s > 20 * MINUTE):
             self._misdated_s = now_s
         if key not in self._by_id and key not in self._deleted:
+            self._misdated_s = now_s if self._looks_like_a_slow_clock(reading) else self._misdated_s
             self._by_id[key] = reading
             insort(self.readings, reading)
             self.arrivals.append(reading)
             name = "sensor" if reading.kind == "cgm" else "fingerstick"
             setattr(self, name, max(filter(None, (getattr(self, name), reading))))
+
+    def _looks_like_a_slow_clock(self, reading):
+        """Two backfills in a row may end equally late. Nobody could tell that from a sender whose clock is behind."""
+        late_s = reading.came_s - reading.time_s
+        if late_s < 30 * MINUTE or reading.kind != "cgm" or not self.sensor or reading < self.sensor:
+            return False
+        earlier = (each for each in reversed(self.readings) if each.kind == "cgm" and each.came_s < reading.came_s - 30)
+        before = next(earlier, None)
+        return before is not None and abs(before.came_s - before.time_s - late_s) < 3 * MINUTE
 
     def delete(self, key, now_s):
         self._deleted.add(key)

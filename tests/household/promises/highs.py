@@ -13,11 +13,13 @@ class LongHighs(Promises):
 
     def judge(self, look):
         is_raised = self._has_raised_ketones(KETONES_RING_S + 2 * MINUTE)  # the gateway looks once a minute
-        if is_raised:
-            self._raised_s = self._raised_s or self._newest_test(DAY).came_s
-        elif "clock" not in self._truth.failing or "urgent_high" not in look.active:
-            # To a gateway whose clock is behind, a normal test is dated ahead, and so it ends nothing.
-            self._raised_s = None
+        is_ringing = "high: ketones" in look.active_before.get("urgent_high", {}).get("message", "")
+        if is_ringing and "clock" in self._truth.failing:
+            # To a gateway whose clock is behind, an old test still stands, and a normal one is dated ahead. So the
+            # ketones never seem to have ended, and another raised test is no news.
+            self._raised_s = self._raised_s or look.now_s - REPEAT_S
+        else:
+            self._raised_s = (self._raised_s or self._newest_test(DAY).came_s) if is_raised else None
         if not look.is_sound:
             return
         self._raised_ketones_are_heard(look)

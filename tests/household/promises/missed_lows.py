@@ -45,7 +45,10 @@ class MissedLows(Promises):
     def _is_end_of_snooze(self, alert, look):
         """Any alert is published again when its snooze ends. A phone must still get it only once."""
         before = look.active_before.get("missed_low", {})
-        return before.get("snoozed_until") and NAMED.findall(before["message"]) == NAMED.findall(alert["message"])
+        # A fault in the code may have kept the snooze from being shown.
+        is_unseen = before and "code" in self._truth.failing and "missed_low" in self._truth.asked_quiet
+        was_snoozed = before.get("snoozed_until") or is_unseen
+        return was_snoozed and NAMED.findall(before["message"]) == NAMED.findall(alert["message"])
 
     def _follow(self, arrivals, look):
         for each in arrivals:
