@@ -46,8 +46,10 @@ def growth_a_day(diary: Path) -> list[tuple[float, float]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("diaries", nargs="+", type=Path)
-    with Pool() as pool:
-        people = pool.map(growth_a_day, parser.parse_args().diaries)
+    parser.add_argument("--jobs", type=int, default=2)
+    args = parser.parse_args()
+    with Pool(args.jobs) as pool:
+        people = pool.map(growth_a_day, args.diaries)
     for log, rates in zip(LOGS, zip(*people, strict=True), strict=True):
         rows, sizes = zip(*rates, strict=True)
         for name, pick in (("median", statistics.median), ("most", max)):
