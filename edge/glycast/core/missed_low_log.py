@@ -22,6 +22,7 @@ class MissedLowLog:
         self.is_unsaved = False
         self._lows: list[PastLow] = []
         self._watched_since_s = math.inf  # when the first live reading came; all that is older is imported history
+        self._began_in_this_run = False
         self._number, self._told_s, self._backfilled_s = 0, 0.0, 0.0
 
     def note(
@@ -37,7 +38,7 @@ class MissedLowLog:
             if age_s > PRESENT_S:
                 self._backfilled_s = now_s
             elif now_s < self._watched_since_s:
-                self._watched_since_s, self.is_unsaved = now_s, True
+                self._watched_since_s, self._began_in_this_run, self.is_unsaved = now_s, True, True
             if reading.time_s >= self._watched_since_s and age_s < OLDEST_S and is_low(reading):
                 self._add(reading, now_s)
 
@@ -60,6 +61,8 @@ class MissedLowLog:
 
     def shift(self, jump_s: float) -> None:
         self._told_s, self._backfilled_s = self._told_s + jump_s, self._backfilled_s + jump_s
+        if self._began_in_this_run:  # a time that an earlier run saved was not read from this clock
+            self._watched_since_s += jump_s
 
     def saved(self) -> dict[str, Any]:
         since_s = None if math.isinf(self._watched_since_s) else self._watched_since_s

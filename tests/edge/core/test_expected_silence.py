@@ -140,6 +140,12 @@ def test_a_first_import_tells_of_no_low(order):
     play(sensor((0, 130), (60, 130)), in_one_array(history[:-2], 30)).check(quiet(MISSED))
 
 
+def test_a_first_import_tells_of_no_low_after_a_first_start_with_the_clock_behind():
+    clock = [Step(START_S, "clock", (-7200.0, False)), Step(START_S + 300, "clock", (0.0, True))]
+    history = in_one_array(sensor((-100, 140), (-70, 50), (-40, 130), (0, 130)), 30)
+    play(clock, send(1, "fingerstick", 130, -125), sensor((10, 130), (60, 130)), history).check(quiet(MISSED))
+
+
 def test_a_low_that_rang_is_not_told_again_by_a_second_sensor():
     corners = (0, 120), (30, 60), (50, 60), (80, 130), (200, 130)
     second = in_one_array(sensor(*((at + 2, mg_dl - 4) for at, mg_dl in corners[:-1])), 150)
