@@ -156,7 +156,7 @@ class Home(ExitStack):
         self.chosen.write(values, is_broken)
         self.gateway.make_round()
         self.clock.time_s += EDIT_S
-        self._turn()
+        self._serve_phones()
         self.judge.look()
         self.gateway.make_round()
         self._after_change()
@@ -265,18 +265,20 @@ class Home(ExitStack):
 
     def _work(self):
         self._worked_s = self.now_s
+        self._serve_phones()
+        self.gateway.make_round()
+        self.gateway.plugins.by_name["heartbeat"].beat()
+        if "disk" not in self.truth.failing:
+            self._unstored = []
+
+    def _serve_phones(self):
         self._turn()
-        running = self.gateway.plugins.by_name
-        notifiers = [plugin for name, plugin in running.items() if name.startswith("notify")]
+        notifiers = [plugin for name, plugin in self.gateway.plugins.by_name.items() if name.startswith("notify")]
         for notifier in notifiers:
             notifier.listen()
             self._turn()
             notifier.send_due()
             notifier.check()
-        self.gateway.make_round()
-        running["heartbeat"].beat()
-        if "disk" not in self.truth.failing:
-            self._unstored = []
 
     def _turn(self):
         while self.gateway.has_work or self.broker.has_news or self._monitor.due_s <= self.now_s:

@@ -112,17 +112,19 @@ class Judge:
         if self._age_min(newest) > 29 or newest.mg_dl >= limits.low - 0.1:
             return
         kind = "urgent_low" if newest.mg_dl < limits.urgent_low - 0.1 else "low"
+        phone, has_excuse = self._home.phone, truth.failed_since(self._now_s - 3 * MINUTE, "phone", "code")
+        # When the push server is back, a second carer's phone may be tried first, and that restarts the heartbeat.
+        shown = [*phone.shown.values(), *(phone.shown_by_other.values() if has_excuse else ())]
         if any(
             push.loudness == Loudness.LOUD
             and re.match("(Urgent low|Low)(:|$)", push.title)
             and self._now_s - max(at_s, self._started_without_clock_s) < 1020
-            for at_s, push in self._home.phone.shown.values()
+            for at_s, push in shown
         ):
             self.met["a low is heard"] += 1
         elif self._now_s <= truth.snoozed_until_s.get(kind, 0.0) + 1:
             self.met["a low is snoozed"] += 1
         else:
-            has_excuse = truth.failed_since(self._now_s - 3 * MINUTE, "phone", "code")
             self._require(
                 has_excuse and self.beat_s < self._now_s, "a fresh low reaches a phone, or the heartbeat stops"
             )

@@ -91,15 +91,16 @@ class Phone(Target):
     name = address = "the phone"
 
     def __init__(self, clock):
-        self._clock, self.failure, self.pressed = clock, None, []
+        self.clock, self.failure, self.pressed = clock, None, []
         self.shown = {}  # by handle: when it came, and the push
         self.unread = []  # every push since the judge last looked
+        self.shown_by_other = {}  # like `shown`, for a second carer's phone
 
     def send(self, push):
         self.check()
         self.unread.append(push)
         if push.token:
-            self.shown[push.handle] = self._clock.time_s, push
+            self.shown[push.handle] = self.clock.time_s, push
         return push.token
 
     def withdraw(self, handle):
@@ -117,15 +118,16 @@ class Phone(Target):
 
 
 class OtherPhone(Target):
-    """A second carer's phone on the same push server. Nobody looks at it."""
+    """A second carer's phone on the same push server. Nobody answers it."""
 
     name = address = "another phone"
 
     def __init__(self, first):
-        self.check = first.check
+        self._first, self.check = first, first.check
 
     def send(self, push):
         self.check()
+        self._first.shown_by_other[push.handle] = self._first.clock.time_s, push
         return ""
 
 
