@@ -184,8 +184,11 @@ class ArrivalLog:
     ) -> None:
         newest, known = _newest(readings), self.facts.meter
         misdated_s, age_s = _misdated_s(newest, now_s, behind_s), now_s - newest.time_s
-        # Taken as new, a fingerstick that was only logged late would hide a lower one that is dated after it.
-        would_hide = known and not known.misdated_s and known.time_s > newest.time_s and known.value < newest.value
+        # Taken as new, a fingerstick that was only logged late would hide a lower reading that is dated after it.
+        would_hide = any(
+            live and not live.misdated_s and live.time_s > newest.time_s and live.value < newest.value
+            for live in (known, self.facts.sensor)
+        )
         if behind_s and len(readings) == 1 and age_s > SKEW_S and not would_hide:
             misdated_s = -age_s  # the person's clock was learnt from another sender, so it cannot date this reading
         if age_s + misdated_s <= PRESENT_S:

@@ -91,6 +91,13 @@ def test_a_fingerstick_logged_late_hides_no_later_low_while_the_clock_is_behind(
     assert [each["kind"] for each in played.on("alerts")[-1]["active"]] == ["urgent_low"]
 
 
+def test_a_fingerstick_logged_late_hides_no_sensor_low_while_the_clock_is_behind():
+    behind = [Step(START_S, "clock", (-3600.0, False))]
+    played = play(behind, sensor((1, 62), (6, 60)), send(7, "fingerstick", 300, -200), until=10)
+    played.check(rings(["low"], 1, 6), quiet(["high"]), {"no_all_clear": ["low"]})
+    assert played.on("assessment")[-1]["state"] == "low"
+
+
 def test_a_deleted_reading_is_gone_even_if_the_clock_was_set_since_it_came():
     wrong, right = Step(START_S, "clock", (-3600.0, True)), Step(START_S + 300, "clock", (0.0, True))
     logged, deleted = send(2, "fingerstick", 58, -70, id="a"), send(8, "fingerstick", 58, id="a", deleted=True)
