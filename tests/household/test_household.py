@@ -91,6 +91,30 @@ def test_an_urgent_high_that_ends_just_as_the_sensor_spikes_gets_no_all_clear(tm
         assert [each.get("replaced_by") for each in ended if each["kind"] == "urgent_high"] == ["sensor"]
 
 
+def test_a_missed_low_is_not_sent_again_if_its_words_change_as_a_snooze_ends(tmp_path):
+    with Home(tmp_path, EVENING_S - 8 * 3600, UTC) as home:
+        home.send(home.reading("cgm", 130))
+        home.wait(12 * 3600)
+        home.send(low := home.reading("cgm", 55, 11 * 3600), home.reading("cgm", 130))
+        home.wait(low["at_s"] + 12 * 3600 + 1 - 450 - home.now_s)  # after 12 hours, the words gain a date
+        home.snooze("missed_low", 7.5)
+        home.wait(600)
+        log = [each.fields for each in home.screen.host.alert_log("me", 0)]
+        rings = [each["id"] for each in log if each["type"] == "alert" and each["kind"] == "missed_low"]
+        assert len(rings) == 2
+        assert sum(each["type"] == "delivery" and each.get("id") == rings[0] for each in log) == 1
+
+
+def test_an_old_fingerstick_does_not_reassure_while_an_urgent_high_stands(tmp_path):
+    with Home(tmp_path, EVENING_S - 8 * 3600, UTC) as home:
+        home.change_on_page(limit_values("alerts", Limits(urgent_high=260)))
+        for wait_min, mg_dl, age_min in ((1, 290, 0), (150, 286, 0), (39, 219, 25)):
+            home.wait(60 * wait_min)
+            home.send(home.reading("fingerstick", mg_dl, 60 * age_min))
+        assert [each["kind"] for each in home.screen.shown["alerts"]["active"]] == ["urgent_high"]
+        assert home.screen.shown["assessment"]["state"] != "ok"
+
+
 @pytest.mark.parametrize("mg_dl", [43, 62])
 @pytest.mark.parametrize("part", PARTS_THAT_CAN_BREAK)
 def test_with_a_fault_in_any_one_part_a_measured_low_rings_or_the_heartbeat_stops(part, mg_dl, tmp_path):

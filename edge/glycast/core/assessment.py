@@ -154,7 +154,10 @@ def _foreseen(evidence: Evidence, found: Mapping[str, Finding]) -> _Verdict | No
         return _by_sensor(evidence, prediction) or _no_low(evidence, prediction, found)
     if last.kind == "fingerstick" and evidence.age_s < FINGERSTICK_WARNS_S:
         # A fingerstick near a low may have caused a warning, which must not turn into "ok" just because time passes.
-        may_age = "no_data" not in found and evidence.excess_mg_dl("low") < -_NEAR_LOW_MG_DL
+        # Nor may an old one speak against an alert that is still active.
+        may_age = (
+            found.keys().isdisjoint(("no_data", "urgent_high")) and evidence.excess_mg_dl("low") < -_NEAR_LOW_MG_DL
+        )
         is_recent = evidence.is_fresh or (may_age and evidence.age_s < FINGERSTICK_SPEAKS_S)
         return _by_meter(evidence, prediction) or (_no_low(evidence, prediction, found) if is_recent else None)
     return None

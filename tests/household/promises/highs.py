@@ -14,9 +14,9 @@ class LongHighs(Promises):
     def judge(self, look):
         is_raised = self._has_raised_ketones(KETONES_RING_S + 2 * MINUTE)  # the gateway looks once a minute
         is_ringing = "high: ketones" in look.active_before.get("urgent_high", {}).get("message", "")
-        if is_ringing and "clock" in self._truth.failing:
-            # To a gateway whose clock is behind, an old test still stands, and a normal one is dated ahead. So the
-            # ketones never seem to have ended, and another raised test is no news.
+        if is_ringing and self._truth.failing & {"clock", "code"}:
+            # With its clock behind or its rule broken, the gateway cannot see that a test has grown old or was
+            # followed by a normal one. The ketones never seem to have ended, so another raised test is no news.
             self._raised_s = self._raised_s or look.now_s - REPEAT_S
         else:
             self._raised_s = (self._raised_s or self._newest_test(DAY).came_s) if is_raised else None

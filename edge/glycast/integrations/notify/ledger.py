@@ -120,8 +120,8 @@ class DeliveryLedger:
         """An alert was raised or repeated."""
         if (alert := self.alerts.get(said.id)) is None:
             alert = self.alerts[said.id] = TrackedAlert(said.id, said.kind, "", now_s, now_s, None, said.kind in LOWS)
-        elif said.kind == TOLD_ONCE and said.message == alert.message:
-            return alert  # the core repeats any alert when its snooze ends
+        elif said.kind == TOLD_ONCE and _is_end_of_snooze(said):
+            return alert
         alert.follow(said)
         alert.worded_s, alert.is_due = now_s, not alert.has_just_eased(now_s)
         if alert.unanswered_s is None:
@@ -283,3 +283,8 @@ class DeliveryLedger:
                 self.end(alert.id, now_s)
         self.notes = [note for note in self.notes if now_s < note.until_s]
         self.withdrawals = {handle: until_s for handle, until_s in self.withdrawals.items() if now_s < until_s}
+
+
+def _is_end_of_snooze(said: Alert | ActiveAlert) -> bool:
+    """The core repeats any alert then. Its words cannot tell, since they change with the date and the settings."""
+    return isinstance(said, Alert) and said.grounds is not None and said.grounds.trigger == "snooze_ended"
