@@ -159,7 +159,10 @@ class ArrivalLog:
                     return
                 misdated_s = newest.time_s - now_s
         live = self._live(newest, now_s, misdated_s, known, ambiguous)
-        self.facts = self.facts._replace(sensor=live, delay_s=delay_s, refusals=refusals)
+        meter = self.facts.meter
+        if meter and meter.time_s > meter.dated_s and _would_hide(meter.dated_s, meter.value, live):
+            meter = None
+        self.facts = self.facts._replace(sensor=live, meter=meter, delay_s=delay_s, refusals=refusals)
 
     def _note_delivery(self, readings: Sequence[Event], newest: Event, now_s: float) -> tuple[float, bool]:
         """Returns the usual delay, which a single backfill cannot raise, and whether a slow clock explains `newest`.
@@ -184,11 +187,7 @@ class ArrivalLog:
     ) -> None:
         newest, known = _newest(readings), self.facts.meter
         misdated_s, age_s = _misdated_s(newest, now_s, behind_s), now_s - newest.time_s
-        # Taken as new, a fingerstick that was only logged late would hide a lower reading that is dated after it.
-        would_hide = any(
-            live and not live.misdated_s and live.time_s > newest.time_s and live.value < newest.value
-            for live in (known, self.facts.sensor)
-        )
+        would_hide = any(_would_hide(newest.time_s, newest.value, live) for live in (known, self.facts.sensor))
         if behind_s and len(readings) == 1 and age_s > SKEW_S and not would_hide:
             misdated_s = -age_s  # the person's clock was learnt from another sender, so it cannot date this reading
         if age_s + misdated_s <= PRESENT_S:
@@ -234,6 +233,11 @@ class ArrivalLog:
 def _newest(readings: Sequence[Event]) -> Event:
     """Returns the newest reading, and the lower one if two have the same time."""
     return readings[0] if len(readings) == 1 else max(readings, key=lambda each: (each.time_s, -each.value))
+
+
+def _would_hide(dated_s: float, mg_dl: float, live: LiveReading | None) -> bool:
+    """Whether a fingerstick with this date, if taken as new all the same, would hide a later and lower reading."""
+    return live is not None and not live.misdated_s and live.time_s > dated_s and live.value < mg_dl
 
 
 def _misdated_s(reading: Event, now_s: float, behind_s: float) -> float:

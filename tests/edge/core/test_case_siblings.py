@@ -91,10 +91,11 @@ def test_a_fingerstick_logged_late_hides_no_later_low_while_the_clock_is_behind(
     assert [each["kind"] for each in played.on("alerts")[-1]["active"]] == ["urgent_low"]
 
 
-def test_a_fingerstick_logged_late_hides_no_sensor_low_while_the_clock_is_behind():
-    behind = [Step(START_S, "clock", (-3600.0, False))]
-    played = play(behind, sensor((1, 62), (6, 60)), send(7, "fingerstick", 300, -200), until=10)
-    played.check(rings(["low"], 1, 6), quiet(["high"]), {"no_all_clear": ["low"]})
+@pytest.mark.parametrize("low_comes", [6, 7.1])
+def test_a_fingerstick_logged_late_hides_no_sensor_low_while_the_clock_is_behind(low_comes):
+    behind, earlier = [Step(START_S, "clock", (-3600.0, False))], sensor((0, 100), (4, 98), every=2)
+    played = play(behind, earlier, send(low_comes, "cgm", 60, 6), send(7, "fingerstick", 90, -200), until=10)
+    played.check(rings(["low"], low_comes, low_comes + 0.1), {"no_all_clear": ["low"]})
     assert played.on("assessment")[-1]["state"] == "low"
 
 
