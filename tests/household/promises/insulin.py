@@ -57,7 +57,9 @@ class Insulin(Promises):
             is_unheard_of = all(each.value < dose.value / 2 for each in others)
             has_meal = truth.logged("carbs", dose.time_s - 2 * HOUR)
             if is_unheard_of and not has_meal and dose.value == self._usual_units(dose.time_s):
-                self._require(question and question["loud"], "the wrong pen is asked about loudly")
+                # From a very high glucose, even that dose may bring no low within the forecast's reach.
+                may_be_quiet = truth.newest and truth.newest.mg_dl > 300
+                self._require(question and (question["loud"] or may_be_quiet), "the wrong pen is asked about loudly")
                 self._met["the wrong pen"] += 1
 
     def _missing_insulin_is_asked_about(self, look):
