@@ -141,7 +141,8 @@ def _known_between(known: Sequence[Scheduled], from_s: float, to_s: float) -> It
 
 def _steps_between(steps: Steps, zone: tzinfo, shift_s: float, from_s: float, to_s: float) -> list[tuple[float, float]]:
     midnight = datetime.combine(datetime.fromtimestamp(from_s - DAY_S * 2, zone).date(), time(), zone)
-    days = range(int((to_s - from_s) / DAY_S) + 4)
+    # The days are counted on the calendar, since one on which the clocks go forward is short.
+    days = range((datetime.fromtimestamp(to_s, zone).date() - midnight.date()).days + 1)
     laid_out = sorted(
         ((midnight + timedelta(day, (seconds + shift_s) % DAY_S)).timestamp(), rate_u_h)
         for day in days
