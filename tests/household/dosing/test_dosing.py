@@ -1,25 +1,55 @@
 """A short run of the lives of doses, and the faults of a release put back to see that they are found."""
 
+import random
 import secrets
 import sqlite3
 from contextlib import closing
+from zoneinfo import ZoneInfo
 
 import pytest
 
 from glycast.backup import journals
+from glycast.domain.times import parse_time
 from glycast.formats.nightscout import rates
 from glycast.formats.nightscout import therapy as documents
 from glycast.integrations.upload import collection, therapy_events
 from glycast.ledger import pairing
+from household.dosing.apps import Trio
+from household.dosing.home import DosingHome
 from household.dosing.life import DosingLife
 from household.judge import Fault
 
 pytestmark = pytest.mark.slow
+UTC = ZoneInfo("UTC")
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_a_life(seed, tmp_path):
     assert DosingLife(seed, tmp_path, days=2).live().doses
+
+
+@pytest.mark.parametrize("lost", [0, 1, 2], ids=["oldest", "middle", "newest"])
+def test_a_lost_profile_changes_no_past_rate_and_the_schedule_goes_on(lost, tmp_path):
+    def stored():
+        home.catch_up(0)
+        return [(one.time_s, one.value) for one in home.journal() if one.kind == "basal_rate"]
+
+    with DosingHome(tmp_path, parse_time("2026-01-12T10:00:00Z"), UTC, follows_site=False) as home:
+        app = Trio(random.Random(0), [home.upload])
+        for day_u_h in (0.6, 0.9, 1.2):
+            app.upload_profile(home.clock.time_s, UTC, {0: 0.5, 6: day_u_h, 13: day_u_h + 0.1, 20: 0.4})
+            app.set_rate(home.clock.time_s, 2.0, 30)
+            home.clock.time_s += 14 * 3600
+            before = stored()
+        key = home.upload("GET", "profile")[::-1][lost]["_id"]
+        home._page.host.state("up:therapy:me").delete(f"profile:{key}")
+        home._gateway.journal.flush()
+        home.restart()
+        assert len(home.upload("GET", "profile")) == 2
+        assert stored() == before
+        home.clock.time_s += 24 * 3600
+        day_u_h = 0.9 if lost == 2 else 1.2
+        assert [value for _, value in stored()[len(before) :]] == pytest.approx([day_u_h, day_u_h + 0.1, 0.4, 0.5])
 
 
 def a_missing_document_deletes_its_dose(patch):

@@ -61,7 +61,9 @@ class TherapyEvents:
         rates = own_rates + restored_rates
         documents += earlier_rates.unexplained_temporaries(rates, kept + self.unsettled)
         earlier_steps = self._earlier_schedule(rates, kept, laid_from_s)
-        result = combine(documents, laid_from_s, laid_until_s, self._host.zone(self._person), earlier_steps)
+        own_steps, zone = earlier_rates.scheduled_steps(own_rates, self._changed_s), self._host.zone(self._person)
+        current = earlier_rates.without_outdated_profiles(documents, own_steps, zone)
+        result = combine(current, laid_from_s, laid_until_s, zone, earlier_steps)
         result.records = earlier_rates.without_restated(result.records, restored_rates)
         made = {
             record._replace(origin=0, id=event_id_of(record)): source
@@ -78,6 +80,11 @@ class TherapyEvents:
         self.withdrawn.clear()
         self._profile_watch.review(documents, now_s)
 
+    @property
+    def _changed_s(self) -> float:
+        """The time from which the journal's scheduled rates may be out of date."""
+        return min((one.time_s for one in self.unsettled if one.profile or one.switch), default=inf)
+
     def _rates_in_journal(self, since_s: float, until_s: float) -> tuple[list[Event], list[Event]]:
         """Returns the upload's own rates, and those from files at the moments for which the upload has none."""
         rates = [one for one in self._host.claims(self._person, since_s, until_s) if one.event.kind == "basal_rate"]
@@ -87,8 +94,7 @@ class TherapyEvents:
 
     def _earlier_schedule(self, rates: list[Event], kept: list[TherapyDocument], from_s: float) -> list[Scheduled]:
         """The journal's scheduled rates from before a profile changed. Before those, the oldest profile is used."""
-        changed_s = min((one.time_s for one in self.unsettled if one.profile or one.switch), default=inf)
-        if not (steps := earlier_rates.scheduled_steps(rates, changed_s)):
+        if not (steps := earlier_rates.scheduled_steps(rates, self._changed_s)):
             return []
         profiles = sorted((one.profile for one in kept if one.profile), key=attrgetter("time_s"))[:1]
         before = schedule(profiles, [], from_s, steps[0].time_s, self._host.zone(self._person))
