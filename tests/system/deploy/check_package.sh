@@ -37,6 +37,6 @@ from-wheel/bin/glycast schema | "$python" -m json.tool >/dev/null # the gateway 
 install from-wheel "${wheel}[train]"
 run_demo from-wheel
 
-install from-git "glycast[train] @ git+file://$checkout"
+install from-git "glycast[train] @ git+file://localhost$checkout" # an older pip refuses a URL with no host
 run_demo from-git
 echo "Both installations ran the demo."
