@@ -95,7 +95,7 @@ def combine(
     known_schedule: Sequence[Scheduled] = (),
 ) -> ReadResult:
     """Turns documents, given in any order, into events. Basal rates are produced from start_s to end_s."""
-    ordered, result = _in_order(documents), ReadResult()
+    ordered, result = in_time_order(documents), ReadResult()
     copies = _once_each(ordered, result)
     result.records += _with_carbs_corrected(list(copies), result)
     result.copies += [copy for record in result.records for copy in copies.get(record, ())]
@@ -114,7 +114,7 @@ def statements(result: ReadResult, documents: Iterable[TherapyDocument], route: 
 
 def stated_therapy(documents: Iterable[TherapyDocument], time_s: float) -> Therapy:
     """The insulin sensitivity and carb ratio of the profile in force at that time."""
-    return therapy_in_force(*profiles_and_switches(_in_order(documents)), time_s)
+    return therapy_in_force(*profiles_and_switches(in_time_order(documents)), time_s)
 
 
 class ProfileWatch:
@@ -131,7 +131,7 @@ class ProfileWatch:
             self._told = stated
 
 
-def _in_order(documents: Iterable[TherapyDocument]) -> list[TherapyDocument]:
+def in_time_order(documents: Iterable[TherapyDocument]) -> list[TherapyDocument]:
     return sorted(documents, key=lambda one: (one.time_s, one.key))
 
 

@@ -8,13 +8,12 @@ from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from datetime import tzinfo
 from math import inf
-from operator import attrgetter
 
 from glycast.domain.events import Event, event_order
 from glycast.domain.times import DAY_S
 from glycast.formats.nightscout.profile import schedule
 from glycast.formats.nightscout.rates import RESUME, profiles_and_switches
-from glycast.formats.nightscout.therapy import TherapyDocument
+from glycast.formats.nightscout.therapy import TherapyDocument, in_time_order
 from glycast.formats.pump import Scheduled, Temporary
 from glycast.formats.raw_event import RawEvent
 
@@ -61,7 +60,7 @@ def without_outdated_profiles(
     If one of them differs from the profile in force, it came from a later profile that has been lost. The profile in
     force must not be laid over it, so it begins again only at the next step.
     """
-    in_order = sorted(documents, key=attrgetter("time_s", "key"))
+    in_order = in_time_order(documents)
     profiles, switches = profiles_and_switches(in_order)
     if not (steps and profiles):
         return documents
